@@ -1,0 +1,5 @@
+import sys
+
+from casmo_ros.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Experiments, baselines and benchmarks."""

@@ -1,0 +1,30 @@
+"""`casmo bench`: hands over to the chosen benchmark's module."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+
+_BENCHMARKS = {
+    "ex1": "the paper's simulated worlds (Tables II and III)",
+    "ex2": "the paper's room (Table IV)",
+    "planners": "the planners against each other and the optimum",
+    "speed": "visibility, selection, planning and detection times",
+    "missions": "whole simulated missions, with or without faults",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "benchmark", choices=_BENCHMARKS, help="; ".join(f"{name}: {text}" for name, text in _BENCHMARKS.items())
+    )
+    parser.add_argument("options", nargs=argparse.REMAINDER, help="see `casmo bench BENCHMARK --help`")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    module = importlib.import_module(f"casmo_ros.cli.bench_{arguments.benchmark}")
+    parser = argparse.ArgumentParser(
+        prog=f"casmo bench {arguments.benchmark}", description=_BENCHMARKS[arguments.benchmark]
+    )
+    module.add_arguments(parser)
+    return module.run(parser.parse_args(arguments.options))

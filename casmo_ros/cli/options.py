@@ -1,0 +1,49 @@
+"""Command-line options that set settings."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from casmo_ros.errors import SettingsError
+from casmo_ros.settings import Settings
+
+
+def add_config_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", action="append", default=[], metavar="FILE", help="a YAML file of settings")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; `casmo settings` lists them"
+    )
+
+
+def add_setting_option(parser: argparse.ArgumentParser, flag: str, name: str, **options: Any) -> None:
+    """A flag, or a positional argument, for the setting `name`. Its help and checks come from the declaration."""
+    declaration = Settings().declarations()[name]
+    description = declaration.description + (f" One of: {declaration.range_text()}." if declaration.choices else "")
+    if declaration.default not in ("", ()):
+        description += f" Default: {declaration.default} {declaration.unit}".rstrip() + "."
+    options.setdefault("metavar", flag.lstrip("-").upper())
+    options.setdefault("help", description.replace("%", "%%"))
+    if flag.startswith("-"):
+        parser.add_argument(flag, dest=name, **options)
+    else:
+        parser.add_argument(name, **options)
+
+
+def add_start_option(parser: argparse.ArgumentParser) -> None:
+    add_setting_option(parser, "--start", "mission.start", nargs=3, metavar=("X", "Y", "Z"))
+
+
+def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
+    """The defaults, then each --config, then each --set, then the named flags."""
+    settings = base or Settings()
+    for path in arguments.config:
+        settings = settings.updated_from_file(path)
+    values = {}
+    for assignment in arguments.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise SettingsError(f"--set {assignment}: has no value. Write --set NAME=VALUE.")
+        values[name] = value
+    values.update({name: value for name, value in vars(arguments).items() if "." in name and value is not None})
+    return settings.updated(values)

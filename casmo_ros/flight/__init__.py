@@ -1,0 +1,1 @@
+"""The mission state machine, its guards, and the MAVSDK vehicle."""

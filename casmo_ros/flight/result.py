@@ -1,0 +1,67 @@
+"""How a mission ended, and result.json."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.files import read_json, write_json
+
+FORMAT_VERSION = 1
+ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, ABORTED = "all_found", "plan_complete", "time_limit", "aborted"
+
+
+@dataclass(frozen=True)
+class FoundTarget:
+    label: str
+    time_s: float  # on the mission clock
+    position: tuple[float, ...]
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Visit:
+    subgoal: int
+    hover_s: float
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float  # on the mission clock, which stands still until take-off ends
+    code: str
+    detail: str
+
+
+@dataclass
+class Result:
+    outcome: str
+    reason: str
+    detail: str = ""
+    detector: str = "yolov5"
+    duration_s: float = 0.0
+    landed: bool = False
+    clock_zero_s: float | None = None  # the ROS time at which the mission clock read zero
+    targets: list[FoundTarget] = field(default_factory=list)
+    visits: list[Visit] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    simulation: dict[str, Any] | None = None
+
+    def save(self, path: str | Path) -> None:
+        document = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
+        if self.simulation is None:
+            del document["simulation"]
+        write_json(path, document)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Result:
+        document = read_json(path, FORMAT_VERSION)
+        fields = {field.name: document[field.name] for field in dataclasses.fields(cls) if field.name in document}
+        try:
+            for name, kind in (("targets", FoundTarget), ("visits", Visit), ("events", Event)):
+                fields[name] = [kind(**entry) for entry in fields.get(name, [])]
+            return cls(**fields)
+        except TypeError as error:
+            raise CasmoError(f"{path}: is not a whole result ({error}). Check the path.") from error

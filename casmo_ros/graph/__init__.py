@@ -1,0 +1,1 @@
+"""Each node graph, described once for the launch files and the casmo command."""

@@ -1,0 +1,36 @@
+"""A graph: which processes run, with which settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from casmo_ros.files import config_path
+from casmo_ros.settings import Settings
+from casmo_ros.settings.yaml_file import write_ros_parameters
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str  # the module in casmo_ros.nodes, its executable and its node name
+    use_sim_time: bool = False
+    required: bool = False  # the whole graph shuts down when this one exits
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Building one checks the settings and the map, so that bad input is refused before anything starts."""
+
+    settings: Settings
+    nodes: tuple[NodeSpec, ...]
+    environment: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # to print before starting
+
+    def write_parameters(self, path: Path) -> None:
+        """The ROS parameter file that every node of the graph reads."""
+        write_ros_parameters(path, {"mission.budget_s": self.settings.mission.budget_s, **self.settings.changed()})
+
+
+def loopback_environment() -> dict[str, str]:
+    """Keeps Fast DDS on this machine, with room in shared memory for images."""
+    return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(config_path("loopback_dds.xml"))}

@@ -1,0 +1,108 @@
+"""Runs a graph as child processes, where `ros2 launch` is not installed."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import importlib.util
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Iterator
+
+from casmo_ros.errors import CasmoError, MissingDependencyError
+from casmo_ros.graph.description import Graph, NodeSpec
+
+_LANDING_S = 120.0  # how long nodes may linger after Ctrl-C
+_PR_SET_PDEATHSIG = 1
+
+
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None or importlib.util.find_spec("casmo_ros.msg") is None:
+        raise MissingDependencyError(
+            "this command needs ROS 2 and casmo_ros's generated messages. Use Python 3.10 to 3.14 in a venv on "
+            "x86_64 Linux, or build the package with colcon on ROS 2 Humble or Jazzy and source it."
+        )
+
+
+@contextlib.contextmanager
+def private_domain() -> Iterator[int]:
+    """A DDS domain that no other casmo on this machine uses. The lock is a socket name, so it dies with us."""
+    for domain in range(40, 100):
+        with socket.socket(socket.AF_UNIX) as lock:
+            try:
+                lock.bind(f"\0casmo_ros-domain-{domain}")
+            except OSError:
+                continue
+            yield domain
+            return
+    raise CasmoError("every private DDS domain is in use. Set ROS_DOMAIN_ID.")
+
+
+def run_graph(graph: Graph) -> int:
+    """Run until a required node ends, a node refuses its input, or Ctrl-C. Returns the exit status."""
+    require_ros()
+    for note in graph.notes:
+        print(note, file=sys.stderr, flush=True)
+    interrupts: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handlers = [signal.signal(number, lambda received, _frame: interrupts.append(received)) for number in numbers]
+    processes: dict[NodeSpec, subprocess.Popen[bytes]] = {}
+    with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
+        parameters = Path(folder, "parameters.yaml")
+        graph.write_parameters(parameters)
+        environment = {"ROS_LOG_DIR": folder, **os.environ, **graph.environment}
+        try:
+            for node in graph.nodes:
+                processes[node] = _start(node, parameters, environment)
+                environment[pid_variable(node.name)] = str(processes[node].pid)
+            status = None
+            while status is None and not interrupts:
+                time.sleep(0.05)
+                status = _ending_status(processes)
+        finally:
+            _stop(list(processes.values()))
+            for number, handler in zip(numbers, handlers):
+                signal.signal(number, handler)
+    return 130 if status is None else status
+
+
+def pid_variable(node_name: str) -> str:
+    """The environment variable that tells later nodes this one's process id, for injecting faults."""
+    return f"CASMO_PID_{node_name.upper()}"
+
+
+def _start(node: NodeSpec, parameters: Path, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", f"casmo_ros.nodes.{node.name}", "--ros-args", "--params-file", str(parameters)]
+    command += ["-p", f"use_sim_time:={str(node.use_sim_time).lower()}"]
+    prctl = ctypes.CDLL(None).prctl
+    # If we are killed, the nodes land the drone and exit as they do on Ctrl-C.
+    return subprocess.Popen(
+        command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    )
+
+
+def _ending_status(processes: dict[NodeSpec, subprocess.Popen[bytes]]) -> int | None:
+    for node, process in processes.items():
+        status = process.poll()
+        if status == 2 or (status is not None and node.required):
+            return status if status >= 0 else 1
+    return None
+
+
+def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        process.send_signal(signal.SIGTERM)
+        process.send_signal(signal.SIGCONT)
+    deadline = time.monotonic() + _LANDING_S
+    for process in processes:
+        try:
+            process.wait(max(0.0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()

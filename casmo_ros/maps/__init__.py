@@ -1,0 +1,1 @@
+"""The voxel map, one reader per format, and map building."""

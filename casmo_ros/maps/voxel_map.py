@@ -1,0 +1,37 @@
+"""The voxel map that everything else works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+FREE, OCCUPIED, UNKNOWN = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelMap:
+    """`cells` is uint8 [nx, ny, nz]; `origin` is the low corner of cell (0, 0, 0). All outside is unknown."""
+
+    cells: np.ndarray
+    origin: np.ndarray
+    resolution: float
+    notes: tuple[str, ...] = ()  # what the reader assumed or warns of, for the user
+
+    @property
+    def high(self) -> np.ndarray:
+        """The corner opposite the origin."""
+        return self.origin + np.array(self.cells.shape) * self.resolution
+
+    def index_of(self, points: np.ndarray) -> np.ndarray:
+        return np.floor((np.asarray(points) - self.origin) / self.resolution).astype(np.int64)
+
+    def centre_of(self, indices: np.ndarray) -> np.ndarray:
+        return self.origin + (np.asarray(indices) + 0.5) * self.resolution
+
+    def state_at(self, points: np.ndarray) -> np.ndarray:
+        """The state of the cell at each point of [..., 3]."""
+        indices = self.index_of(points)
+        clipped = np.clip(indices, 0, np.array(self.cells.shape) - 1)
+        states = self.cells[clipped[..., 0], clipped[..., 1], clipped[..., 2]]
+        return np.where((indices == clipped).all(axis=-1), states, UNKNOWN)

@@ -1,0 +1,19 @@
+"""Our own topics, services and frames. Topics are relative, so a namespace moves them all."""
+
+DETECTIONS = "casmo/detections"
+TARGETS = "casmo/targets"  # latched
+ANNOTATED_IMAGE = "casmo/annotated_image"
+TREE = "casmo/tree"  # latched
+ROUTE = "casmo/route"  # latched
+MARKERS = "casmo/markers"  # latched
+STATUS = "casmo/status"  # latched
+MAP_TO_ODOM = "casmo/map_to_odom"  # latched; a new one begins a mission
+SCORE = "sim/score"  # latched; the truth, for scoring alone
+
+PLAN = "casmo/plan"
+SEARCH = "casmo/search"
+FINISH_RECORDING = "casmo/finish_recording"
+OPERATOR_SERVICES = {command: f"casmo/{command}" for command in ("start", "pause", "resume", "home", "land")}
+
+MAP_FRAME, ODOM_FRAME, BODY_FRAME = "map", "odom", "base_link"
+OPTICAL_FRAME = "camera_color_optical_frame"

@@ -1,0 +1,107 @@
+"""Between ROS messages and the library's types. Every number goes through float(): rclpy corrupts an int there."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, Sequence
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Pose as PoseMessage
+from std_msgs.msg import Header
+
+from casmo_ros import msg, names
+from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
+from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
+
+_PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
+
+
+def seconds(stamp: Time) -> float:
+    return stamp.sec + stamp.nanosec * 1e-9
+
+
+def to_stamp(time_s: float) -> Time:
+    whole, nanoseconds = divmod(round(time_s * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def to_header(time_s: float, frame: str = names.MAP_FRAME) -> Header:
+    return Header(stamp=to_stamp(time_s), frame_id=frame)
+
+
+def to_point(values: Sequence[float] | np.ndarray) -> Point:
+    return Point(x=float(values[0]), y=float(values[1]), z=float(values[2]))
+
+
+def to_vector(values: Sequence[float] | np.ndarray) -> Vector3:
+    return Vector3(x=float(values[0]), y=float(values[1]), z=float(values[2]))
+
+
+def xyz(message: Any) -> tuple[float, float, float]:
+    return message.x, message.y, message.z
+
+
+def _to_quaternion(matrix: np.ndarray) -> Quaternion:
+    x, y, z, w = quaternion_from_rotation(matrix)
+    return Quaternion(x=x, y=y, z=z, w=w)
+
+
+def to_pose(matrix: np.ndarray) -> PoseMessage:
+    return PoseMessage(position=to_point(matrix[:3, 3]), orientation=_to_quaternion(matrix))
+
+
+def from_pose(pose: PoseMessage) -> np.ndarray:
+    return transform(xyz(pose.position), rotation_from_quaternion((*xyz(pose.orientation), pose.orientation.w)))
+
+
+def to_transform(time_s: float, parent: str, child: str, parent_from_child: np.ndarray) -> TransformStamped:
+    message = TransformStamped(header=to_header(time_s, parent), child_frame_id=child)
+    message.transform.translation = to_vector(parent_from_child[:3, 3])
+    message.transform.rotation = _to_quaternion(parent_from_child)
+    return message
+
+
+def from_transform(message: TransformStamped) -> np.ndarray:
+    rotation = message.transform.rotation
+    return transform(xyz(message.transform.translation), rotation_from_quaternion((*xyz(rotation), rotation.w)))
+
+
+def to_waypoint(point: Waypoint) -> msg.Waypoint:
+    return msg.Waypoint(
+        position=to_point(point.pose),
+        yaw=float(point.yaw),
+        hover_s=float(point.hover_s),
+        subgoal=-1 if point.subgoal is None else int(point.subgoal),
+    )
+
+
+def from_waypoint(point: msg.Waypoint) -> Waypoint:
+    return Waypoint(*xyz(point.position), point.yaw, point.hover_s, None if point.subgoal < 0 else point.subgoal)
+
+
+def to_tree(time_s: float, plan: Plan) -> msg.SubgoalTree:
+    tree = [
+        msg.Subgoal(
+            id=int(node.id),
+            parent=-1 if node.parent is None else int(node.parent),
+            position=to_point((node.x, node.y, node.z)),
+            yaw=float(node.yaw),
+            selected=bool(node.selected),
+        )
+        for node in plan.tree
+    ]
+    figures = {name: float(getattr(plan, name)) for name in _PLAN_FIGURES}
+    route = [to_waypoint(point) for point in plan.route]
+    return msg.SubgoalTree(header=to_header(time_s), planner=plan.planner, tree=tree, route=route, **figures)
+
+
+def from_tree(message: msg.SubgoalTree) -> Plan:
+    tree = tuple(
+        TreeNode(node.id, None if node.parent < 0 else node.parent, *xyz(node.position), node.yaw, node.selected)
+        for node in message.tree
+    )
+    figures = {name: getattr(message, name) for name in _PLAN_FIGURES}
+    route = tuple(from_waypoint(point) for point in message.route)
+    return Plan(planner=message.planner, tree=tree, route=route, **figures)

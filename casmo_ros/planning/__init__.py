@@ -1,0 +1,1 @@
+"""Subgoals, visibility, the tree and the planners."""

@@ -1,0 +1,73 @@
+"""What to search for, and how the drone may move."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from casmo_ros.errors import SettingsError
+from casmo_ros.geometry import Pose
+from casmo_ros.settings.schema import Section, setting
+
+
+@dataclass(frozen=True)
+class MissionSettings(Section):
+    SECTION = "mission"
+
+    start: tuple[float, ...] = setting(
+        (), "x, y, z in the air above the take-off spot. The built-in room has its own.", "m", group=3
+    )
+    start_yaw_deg: float = setting(0.0, "The drone's heading on the ground, from the map's x axis.", "deg", -360, 360)
+    budget_s: float = setting(600.0, "Time for planning, flight and hovers, without take-off and landing.", "s", 0, 1e6)
+    targets: tuple[str, ...] = setting(
+        ("person", "sports ball"), "The model's classes to find. `chair:3` asks for three chairs."
+    )
+    out: str = setting("", "The folder for results. Empty makes a dated one under casmo_runs/.")
+    autostart: bool = setting(True, "In simulation, start the search at once. Hardware never does.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.start) > 3:
+            raise SettingsError(f"mission.start needs 3 values, not {len(self.start)}.")
+        if not self.wanted():
+            raise SettingsError("mission.targets is empty. Name at least one class, such as person.")
+
+    def wanted(self) -> dict[str, int]:
+        """How many of each label to find."""
+        counts: dict[str, int] = {}
+        for entry in self.targets:
+            label, _, count = (part.strip() for part in entry.lower().partition(":"))
+            if not label or (count and not (count.isdecimal() and int(count) > 0)):
+                raise SettingsError(f"mission.targets has {entry!r}. Write a class, or a class and a count: chair:3.")
+            counts[label] = counts.get(label, 0) + int(count or 1)
+        return counts
+
+    def start_pose(self) -> Pose:
+        if not self.start:
+            raise SettingsError("no start is set. Give --start X Y Z, or set mission.start.")
+        x, y, z = self.start
+        return Pose(x, y, z, math.radians(self.start_yaw_deg))
+
+
+@dataclass(frozen=True)
+class VehicleSettings(Section):
+    SECTION = "vehicle"
+
+    speed_m_s: float = setting(0.2, "Speed along the route.", "m/s", 0.02, 2)
+    yaw_rate_deg_s: float = setting(120.0, "Turn rate.", "deg/s", 5, 200)
+    hover_s: float = setting(3.0, "Time spent looking at each selected subgoal.", "s", 0.1, 60)
+    clearance_m: float = setting(
+        0.4, "The drone's radius plus a margin: the route keeps this far from all that is not free.", "m", 0.05, 5
+    )
+
+
+@dataclass(frozen=True)
+class TopicSettings(Section):
+    SECTION = "topics"
+
+    color: str = setting("camera/color/image_raw", "Colour images.")
+    depth: str = setting("camera/aligned_depth_to_color/image_raw", "Depth aligned to colour.")
+    camera_info: str = setting("camera/color/camera_info", "The colour camera's intrinsics.")
+    imu: str = setting("camera/imu", "The depth camera's IMU.")
+    odometry: str = setting("odom", "nav_msgs/Odometry of the body.")
+    confidence: str = setting("tracker/confidence", "Tracking confidence from 0 (failed) to 3, if the driver has it.")

@@ -1,0 +1,1 @@
+"""The built-in world, its camera and its MAVLink vehicle."""

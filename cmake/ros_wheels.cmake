@@ -1,0 +1,10 @@
+# PyPI's ROS wheels export include folders of the machine that built them. An official install has none of these.
+get_directory_property(_targets IMPORTED_TARGETS)
+list(FILTER _targets INCLUDE REGEX "__rosidl_generator_py$")
+foreach(_target IN LISTS _targets)
+  get_target_property(_folders ${_target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(_folders)
+    list(FILTER _folders EXCLUDE REGEX "^/opt/python/")
+    set_target_properties(${_target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${_folders}")
+  endif()
+endforeach()

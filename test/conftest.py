@@ -1,0 +1,43 @@
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from casmo_ros.graph.description import loopback_environment
+
+os.environ.update(loopback_environment(), ROS_PYTHON_CHECK_FIELDS="1")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck])
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    if importlib.util.find_spec("rclpy") is None:
+        for item in items:
+            if item.get_closest_marker("ros") or item.get_closest_marker("mission"):
+                item.add_marker(pytest.mark.skip(reason="needs ROS 2"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of third-party maps, weights and recordings."""
+    folder = os.environ.get("CASMO_TEST_DATA", "")
+    if not (folder and Path(folder).is_dir()):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("CASMO_TEST_DATA names no folder of test data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def weights(data):
+    return data / "models" / "yolov5n.onnx"
+
+
+@pytest.fixture
+def ros_domain(monkeypatch):
+    """A DDS domain of this test's own, for it and the processes that it starts."""
+    from casmo_ros.graph.runner import private_domain
+
+    with private_domain() as domain:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
+        yield domain
