@@ -9,6 +9,7 @@ from typing import Any, Mapping
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings.flight import FlightSettings
+from casmo_ros.settings.gazebo import GazeboSettings
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.settings.mission import MissionSettings, TopicSettings, VehicleSettings
 from casmo_ros.settings.perception import CameraSettings, DetectorSettings, TrackerSettings
@@ -34,6 +35,7 @@ class Settings:
     recording: RecordingSettings = dataclasses.field(default_factory=RecordingSettings)
     topics: TopicSettings = dataclasses.field(default_factory=TopicSettings)
     sim: SimSettings = dataclasses.field(default_factory=SimSettings)
+    gazebo: GazeboSettings = dataclasses.field(default_factory=GazeboSettings)
 
     def declarations(self) -> dict[str, Declaration]:
         return {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from casmo_ros.errors import SettingsError
 from casmo_ros.settings.schema import Section, setting
 
 
@@ -12,3 +13,34 @@ class FlightSettings(Section):
     SECTION = "flight"
 
     autopilot: str = setting("udpin://127.0.0.1:14540", "The MAVSDK address, such as serial:///dev/ttyTHS0:921600.")
+    rest_height_m: float = setting(0.1, "The body's height over the map's floor before take-off.", "m", -0.5, 1)
+    time_reserve: float = setting(
+        0.12, "The share of the budget kept from the planner, for settling and facing the way of travel.", "", 0, 0.9
+    )
+    face_travel: bool = setting(True, "Look along each leg before flying it, so that depth can guard it.")
+    replan: bool = setting(True, "With casmo-plus, plan the rest again in flight.")
+    arrival_m: float = setting(0.12, "How near a waypoint counts as there.", "m", 0.02, 1)
+    arrival_yaw_deg: float = setting(10.0, "How near a subgoal's heading counts as there.", "deg", 1, 45)
+    corridor_m: float = setting(0.3, "How far the drone may stray from its leg.", "m", 0.05, 2)
+    obstacle_margin_m: float = setting(0.25, "Kept from unmapped things, on top of the clearance.", "m", 0.1, 3)
+    preflight_timeout_s: float = setting(20.0, "How long the checks, and then arming, may take.", "s", 1, 600)
+    link_timeout_s: float = setting(
+        0.8, "Silence that means the link is lost. Keep it under PX4's COM_OF_LOSS_T.", "s", 0.2, 10
+    )
+    pose_timeout_s: float = setting(0.5, "The age at which odometry is stale.", "s", 0.1, 3)
+    pose_hold_s: float = setting(1.5, "How long to hold for a bad pose before landing.", "s", 0, 3)
+    pose_jump_m: float = setting(0.25, "A step in odometry that flight cannot explain.", "m", 0.05, 5)
+    pose_deviation_m: float = setting(0.5, "The largest standard deviation that odometry may report.", "m", 0.01, 100)
+    min_confidence: int = setting(2, "The least tracking confidence that is good.", "", 0, 3)
+    camera_timeout_s: float = setting(2.0, "The age at which depth or detections are stale.", "s", 0.2, 10)
+    camera_hold_s: float = setting(5.0, "How long to hold while blind before going home.", "s", 0, 60)
+    battery_takeoff_percent: float = setting(40.0, "The least charge to arm with. 0 skips the check.", "%", 0, 100)
+    battery_home_percent: float = setting(20.0, "The charge to have left on landing at home.", "%", 0, 100)
+    battery_land_percent: float = setting(7.0, "The charge at which to land on the spot.", "%", 0, 100)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.arrival_m >= self.corridor_m:
+            raise SettingsError("flight.arrival_m must be less than flight.corridor_m.")
+        if self.battery_land_percent > self.battery_home_percent:
+            raise SettingsError("flight.battery_land_percent must not exceed flight.battery_home_percent.")

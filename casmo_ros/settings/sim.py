@@ -2,9 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
+from casmo_ros.errors import SettingsError
 from casmo_ros.settings.schema import Section, setting
+
+FAULTS = (
+    "pose_lost",
+    "pose_nan",
+    "pose_low_confidence",
+    "pose_jump",
+    "camera_lost",
+    "detector_dead",
+    "link_lost",
+    "telemetry_lost",
+    "pilot_takeover",
+    "low_battery",
+    "obstacle",
+    "gust",
+    "stuck",
+    "executor_killed",
+    "executor_hung",
+    "interrupt",
+)
 
 
 @dataclass(frozen=True)
@@ -12,3 +33,35 @@ class SimSettings(Section):
     SECTION = "sim"
 
     seed: int = setting(0, "Places the targets and seeds the noise.", "", 0, 2**31)
+    world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
+    faults: tuple[str, ...] = setting(
+        (), f"Faults as NAME@SECONDS after take-off ends. Names: {', '.join(FAULTS)}.", item=str
+    )
+    autopilot: str = setting("", "An external PX4 SITL to fly, such as udpin://127.0.0.1:14540.")
+    ground_truth: bool = setting(False, "Detect from the truth, without YOLOv5. The result says so.")
+    max_speed: float = setting(12.0, "The most simulated seconds a real second.", "", 0.1, 100)
+    frame_rate_hz: float = setting(2.0, "Camera frames a simulated second.", "Hz", 1, 20)
+    image_width: int = setting(640, "The height follows from the field of view.", "px", 32, 1920)
+    body_radius_m: float = setting(0.25, "The drone's true radius, for counting collisions.", "m", 0.01, 2)
+    odometry_noise_m: float = setting(0.002, "Standard deviation of each odometry sample.", "m", 0, 0.05)
+    odometry_drift: float = setting(0.003, "Odometry's random walk over one metre flown.", "m", 0, 0.5)
+    odometry_delay_s: float = setting(0.0, "From capture to delivery of odometry.", "s", 0, 0.2)
+    depth_holes: float = setting(0.02, "The share of each depth image that has no reading.", "", 0, 0.9)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.fault_times()
+
+    def fault_times(self) -> dict[str, float]:
+        times = {}
+        for entry in self.faults:
+            name, _, seconds = (part.strip() for part in entry.lower().partition("@"))
+            if name not in FAULTS:
+                raise SettingsError(f"sim.faults: there is no fault {name!r}. Choose from {', '.join(FAULTS)}.")
+            try:
+                times[name] = float(seconds)
+            except ValueError:
+                times[name] = math.nan
+            if not 0 <= times[name] < math.inf:
+                raise SettingsError(f"sim.faults: {entry!r} has no time of 0 or more. Write it as {name}@20.")
+        return times

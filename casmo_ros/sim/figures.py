@@ -1,0 +1,109 @@
+"""Targets built from primitives, shaped so that YOLOv5 knows them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Sequence
+
+import numpy as np
+
+from casmo_ros.geometry import Pose, transform_points
+
+Color = Sequence[float]
+BALL_RADIUS_M = 0.11
+PERSON_RADIUS_M, PERSON_HEIGHT_M = 0.3, 1.75
+_SHIRTS = ((0.75, 0.15, 0.15), (0.15, 0.35, 0.7), (0.2, 0.5, 0.3), (0.85, 0.85, 0.8), (0.9, 0.55, 0.15))
+_TROUSERS = ((0.12, 0.16, 0.3), (0.15, 0.15, 0.16), (0.35, 0.3, 0.22))
+_SKINS = ((0.87, 0.67, 0.55), (0.7, 0.5, 0.36), (0.45, 0.3, 0.22))
+_DARK = (0.1, 0.07, 0.05)
+
+
+class Shape(NamedTuple):
+    """`size` is (radius,) for a sphere, (radius, half length along z) for a capsule, and radii for an ellipsoid."""
+
+    kind: str
+    size: tuple[float, ...]
+    position: np.ndarray
+    rotation: np.ndarray
+    color: Color
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A thing in the map frame, within an upright cylinder about `position`."""
+
+    label: str
+    position: np.ndarray
+    radius_m: float
+    height_m: float
+    shapes: tuple[Shape, ...]
+
+
+def person(feet: Pose, random: np.random.Generator) -> Placed:
+    shirt, trousers, skin = (options[random.integers(len(options))] for options in (_SHIRTS, _TROUSERS, _SKINS))
+    shapes = [
+        _ellipsoid((0.0, 0.0, 1.63), (0.095, 0.08, 0.115), skin),
+        _ellipsoid((-0.02, 0.0, 1.665), (0.095, 0.087, 0.09), _DARK),
+        _ellipsoid((0.095, 0.0, 1.62), (0.018, 0.014, 0.025), skin),
+        _ellipsoid((0.083, 0.0, 1.575), (0.008, 0.025, 0.007), (0.55, 0.25, 0.25)),
+        _capsule((0.0, 0.0, 1.46), (0.0, 0.0, 1.54), 0.048, skin),
+        _capsule((0.0, -0.15, 1.41), (0.0, 0.15, 1.41), 0.065, shirt),
+        _ellipsoid((0.0, 0.0, 1.27), (0.12, 0.185, 0.21), shirt),
+        _ellipsoid((0.0, 0.0, 1.09), (0.11, 0.165, 0.2), shirt),
+        _ellipsoid((0.0, 0.0, 0.92), (0.115, 0.175, 0.13), trousers),
+    ]
+    for side in (-1.0, 1.0):
+        stride = 0.07 * side
+        elbow, wrist = (-stride / 2, 0.25 * side, 1.13), (0.08 - stride, 0.26 * side, 0.9)
+        knee, ankle = (0.02 + stride, 0.11 * side, 0.5), (stride * 1.3, 0.13 * side, 0.11)
+        shapes += [
+            _ellipsoid((0.083, 0.033 * side, 1.65), (0.008, 0.014, 0.009), _DARK),
+            _capsule((0.0, 0.2 * side, 1.4), elbow, 0.05, shirt),
+            _capsule(elbow, wrist, 0.037, skin),
+            _ellipsoid((wrist[0] + 0.015, wrist[1], 0.83), (0.04, 0.022, 0.07), skin),
+            _capsule((0.0, 0.09 * side, 0.88), knee, 0.08, trousers),
+            _capsule(knee, ankle, 0.06, trousers),
+            _ellipsoid((ankle[0] + 0.05, ankle[1], 0.04), (0.13, 0.05, 0.045), _DARK),
+        ]
+    return _placed("person", feet, PERSON_RADIUS_M, PERSON_HEIGHT_M, shapes)
+
+
+def ball(resting_point: Pose) -> Placed:
+    """A football-sized ball in tennis-ball colours."""
+    centre = np.array([0.0, 0.0, BALL_RADIUS_M])
+    angles = np.linspace(0, math.tau, 25)
+    seam = np.column_stack(
+        [
+            0.72 * np.cos(angles) + 0.28 * np.cos(3 * angles),
+            0.72 * np.sin(angles) - 0.28 * np.sin(3 * angles),
+            0.9 * np.sin(2 * angles),
+        ]
+    )
+    seam = centre + BALL_RADIUS_M * 0.99 * seam / np.linalg.norm(seam, axis=1, keepdims=True)
+    shapes = [Shape("sphere", (BALL_RADIUS_M,), centre, np.eye(3), (0.8, 0.9, 0.15))]
+    shapes += [_capsule(a, b, 0.004, (0.95, 0.95, 0.9)) for a, b in zip(seam, seam[1:])]
+    return _placed("sports ball", resting_point, BALL_RADIUS_M, 2 * BALL_RADIUS_M, shapes)
+
+
+def _placed(label: str, base: Pose, radius_m: float, height_m: float, shapes: list[Shape]) -> Placed:
+    matrix = base.matrix()
+    moved = tuple(
+        shape._replace(position=transform_points(matrix, shape.position), rotation=matrix[:3, :3] @ shape.rotation)
+        for shape in shapes
+    )
+    return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, moved)
+
+
+def _ellipsoid(centre: Sequence[float], radii: tuple[float, float, float], color: Color) -> Shape:
+    return Shape("ellipsoid", radii, np.array(centre), np.eye(3), color)
+
+
+def _capsule(a: Sequence[float], b: Sequence[float], radius: float, color: Color) -> Shape:
+    along = np.subtract(b, a)
+    length = float(np.linalg.norm(along))
+    z_axis = along / length
+    x_axis = np.cross(z_axis, np.eye(3)[np.argmin(np.abs(z_axis))])
+    x_axis /= np.linalg.norm(x_axis)
+    rotation = np.column_stack([x_axis, np.cross(z_axis, x_axis), z_axis])
+    return Shape("capsule", (radius, length / 2), np.add(a, b) / 2, rotation, color)

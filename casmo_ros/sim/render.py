@@ -1,0 +1,159 @@
+"""Colour and depth of a voxel map and the things in it, drawn by MuJoCo."""
+
+from __future__ import annotations
+
+import ctypes.util
+import math
+import os
+from typing import Any, Sequence
+
+import numpy as np
+
+from casmo_ros.errors import MissingDependencyError, import_extra
+from casmo_ros.geometry import Intrinsics, body_from_optical
+from casmo_ros.maps.boxes import merged_boxes
+from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
+from casmo_ros.settings import Settings
+from casmo_ros.sim.figures import Placed, Shape
+from casmo_ros.sim.rooms import CELL_M, generate_room
+
+_NEAR_M, _FAR_M = 0.05, 16.0
+_DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
+_MAX_BOXES = 4000  # the nearest are drawn
+_COLORS = {
+    "floor": (0.56, 0.48, 0.4),
+    "ceiling": (0.95, 0.95, 0.95),
+    "wall": (0.85, 0.84, 0.8),
+    "partition": (0.68, 0.74, 0.78),
+    "table": (0.5, 0.33, 0.2),
+    "sofa": (0.3, 0.36, 0.46),
+    "cabinet": (0.62, 0.62, 0.64),
+    "crate": (0.7, 0.56, 0.38),
+    "bench": (0.4, 0.28, 0.2),
+}
+_MODEL = """
+<mujoco>
+  <statistic extent="1"/>
+  <visual>
+    <global offwidth="{width}" offheight="{height}"/>
+    <quality offsamples="0" shadowsize="0" numslices="16" numstacks="10" numquads="1"/>
+    <map znear="{near}" zfar="{far}"/>
+    <headlight ambient=".42 .42 .42" diffuse=".3 .3 .3" specular="0 0 0"/>
+  </visual>
+  <worldbody>
+    <light directional="true" dir=".35 .2 -1" diffuse=".4 .4 .4" specular="0 0 0" castshadow="false"/>
+    <body mocap="true"><camera xyaxes="1 0 0 0 -1 0" fovy="{fovy}"/></body>
+  </worldbody>
+</mujoco>
+"""
+
+
+def import_mujoco() -> Any:
+    """MuJoCo, rendering in software unless MUJOCO_GL says otherwise, so that no display is needed."""
+    if os.environ.setdefault("MUJOCO_GL", "osmesa") == "osmesa" and not ctypes.util.find_library("OSMesa"):
+        raise MissingDependencyError("the simulator needs OSMesa to render. Run: sudo apt-get install libosmesa6")
+    os.environ.setdefault("LP_NUM_THREADS", "0")  # the other cores are the detector's
+    return import_extra("mujoco", "sim")
+
+
+class Camera:
+    """The drone's RGB-D camera. `things` is read at each frame, so it may grow."""
+
+    def __init__(self, voxel_map: VoxelMap, things: Sequence[Placed], settings: Settings) -> None:
+        self._mujoco = mujoco = import_mujoco()
+        self._things = things
+        self._centres, self._half_sizes, self._colors = _scenery(voxel_map)
+        camera, width = settings.camera, settings.sim.image_width
+        focal = width / 2 / math.tan(math.radians(camera.horizontal_fov_deg / 2))
+        height = 2 * max(1, round(focal * math.tan(math.radians(camera.vertical_fov_deg / 2))))
+        self.intrinsics = Intrinsics(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2)
+        self.body_from_optical = body_from_optical(camera.position, camera.pitch_down_deg)
+
+        fovy = math.degrees(2 * math.atan(height / 2 / focal))
+        xml = _MODEL.format(width=width, height=height, near=_NEAR_M, far=_FAR_M, fovy=fovy)
+        self._model = mujoco.MjModel.from_xml_string(xml)
+        self._data = mujoco.MjData(self._model)
+        self._scene = mujoco.MjvScene(self._model, 2 * _MAX_BOXES)
+        self._view = mujoco.MjvCamera()
+        self._view.type, self._view.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
+        self._gl = mujoco.GLContext(width, height)
+        self._gl.make_current()
+        self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+
+    def render(self, map_from_body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """RGB uint8, and depth in metres with NaN outside the sensor's range."""
+        mujoco, (width, height) = self._mujoco, self.intrinsics[:2]
+        self._build_scene(map_from_body @ self.body_from_optical)
+        color, buffer = np.empty((height, width, 3), np.uint8), np.empty((height, width), np.float32)
+        viewport = mujoco.MjrRect(0, 0, width, height)
+        self._gl.make_current()
+        mujoco.mjr_render(viewport, self._scene, self._context)
+        mujoco.mjr_readPixels(color, buffer, viewport, self._context)
+        depth = _NEAR_M / (1 - buffer[::-1] * (1 - _NEAR_M / _FAR_M))
+        depth[(depth < _DEPTH_RANGE_M[0]) | (depth > _DEPTH_RANGE_M[1])] = np.nan
+        return np.ascontiguousarray(color[::-1]), depth
+
+    def close(self) -> None:
+        self._gl.make_current()
+        self._context.free()
+        self._gl.free()
+
+    def _build_scene(self, map_from_optical: np.ndarray) -> None:
+        mujoco, eye = self._mujoco, map_from_optical[:3, 3]
+        self._data.mocap_pos[0] = eye
+        mujoco.mju_mat2Quat(self._data.mocap_quat[0], map_from_optical[:3, :3].flatten())
+        mujoco.mj_kinematics(self._model, self._data)
+        mujoco.mj_camlight(self._model, self._data)
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        mujoco.mjv_updateScene(self._model, self._data, mujoco.MjvOption(), None, self._view, everything, self._scene)
+        for thing in self._things:
+            reach = np.array([[thing.radius_m, thing.radius_m, thing.height_m / 2]])
+            if len(self._in_view(map_from_optical, thing.position[None], reach)):
+                for shape in thing.shapes:
+                    self._add(shape)
+        upright = np.eye(3)
+        for index in self._in_view(map_from_optical, self._centres, self._half_sizes)[:_MAX_BOXES]:
+            self._add(Shape("box", tuple(self._half_sizes[index]), self._centres[index], upright, self._colors[index]))
+
+    def _in_view(self, map_from_optical: np.ndarray, centres: np.ndarray, half_sizes: np.ndarray) -> np.ndarray:
+        """The indices of the boxes that the frustum may touch, nearest first."""
+        across, down = self.intrinsics.width / 2 / self.intrinsics.fx, self.intrinsics.height / 2 / self.intrinsics.fy
+        inward = np.array([[1, 0, across], [-1, 0, across], [0, 1, down], [0, -1, down]]) @ map_from_optical[:3, :3].T
+        offsets = centres - map_from_optical[:3, 3]
+        distances = np.linalg.norm(np.maximum(np.abs(offsets) - half_sizes, 0), axis=1)
+        inside = (offsets @ inward.T + half_sizes @ np.abs(inward.T) > 0).all(axis=1) & (distances < _FAR_M)
+        indices = np.flatnonzero(inside)
+        return indices[np.argsort(distances[indices])]
+
+    def _add(self, shape: Shape) -> None:
+        scene = self._scene
+        if scene.ngeom < scene.maxgeom:
+            kind = getattr(self._mujoco.mjtGeom, f"mjGEOM_{shape.kind.upper()}")
+            size = np.array((*shape.size, 0.0, 0.0)[:3])
+            color = np.array((*shape.color, 1.0), np.float32)
+            self._mujoco.mjv_initGeom(
+                scene.geoms[scene.ngeom], kind, size, shape.position, shape.rotation.ravel(), color
+            )
+            scene.ngeom += 1
+
+
+def _scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centres, half sizes and colours of boxes that fill the occupied cells."""
+    room = generate_room()
+    if voxel_map.resolution == CELL_M and np.array_equal(voxel_map.cells, room.voxel_map().cells):
+        cells = np.array([(*block.low, *block.high) for block in room.blocks]) + 1
+        kinds = [block.kind for block in room.blocks]
+    else:
+        occupied = voxel_map.cells == OCCUPIED
+        floor_level = int(np.argmax((occupied[:, :, :-1] & ~occupied[:, :, 1:]).sum(axis=(0, 1)).tolist() or [0]))
+        floor = np.zeros_like(occupied)
+        floor[:, :, : floor_level + 1] = occupied[:, :, : floor_level + 1]
+        floors, others = merged_boxes(floor), merged_boxes(occupied & ~floor)
+        cells = np.concatenate([floors, others])
+        low = (others[:, 5] - floor_level - 1) * voxel_map.resolution < 1.2
+        kinds = ["floor"] * len(floors) + ["table" if is_low else "wall" for is_low in low]
+    low_corners, high_corners = (
+        voxel_map.origin + part * voxel_map.resolution for part in (cells[:, :3], cells[:, 3:])
+    )
+    return (low_corners + high_corners) / 2, (high_corners - low_corners) / 2, np.array([_COLORS[k] for k in kinds])

@@ -1,0 +1,112 @@
+"""The true world: where the targets are, and what the drone touches."""
+
+from __future__ import annotations
+
+import math
+from typing import Mapping, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from casmo_ros.errors import MapError
+from casmo_ros.geometry import Pose
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.sim import figures
+from casmo_ros.sim.figures import Placed
+
+LABELS = ("person", "sports ball")
+BODY_HALF_HEIGHT_M = 0.08
+_FROM_START_M = 1.5
+_BALL_HIGHEST_M = 1.0
+
+
+def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[str, int], seed: int) -> list[Placed]:
+    """People stand on the floor and balls lie on it or on furniture, anywhere in the start's part of the map.
+
+    Nothing ensures that a viewpoint sees them. Labels outside LABELS are left out.
+    """
+    random = np.random.default_rng(seed)
+    spots = _resting_spots(voxel_map, start)
+    levels, counts = np.unique(spots[:, 2], return_counts=True)
+    floor_z = levels[np.argmax(counts)] if len(spots) else 0.0
+    placed: list[Placed] = []
+    for label in (label for label in LABELS for _ in range(wanted.get(label, 0))):
+        is_person = label == "person"
+        radius_m = figures.PERSON_RADIUS_M if is_person else figures.BALL_RADIUS_M
+        height_m = figures.PERSON_HEIGHT_M if is_person else 2 * figures.BALL_RADIUS_M
+        low_enough = spots[spots[:, 2] <= floor_z + (0.01 if is_person else _BALL_HIGHEST_M)]
+        for x, y, z in random.permutation(low_enough):
+            apart = all(math.dist((x, y), other.position[:2]) > 1.0 for other in placed)
+            if (
+                apart
+                and math.dist((x, y), start[:2]) > _FROM_START_M
+                and not len(solid_cells(voxel_map, (x, y), radius_m, z + 0.01, z + height_m))
+            ):
+                base = Pose(x, y, z, random.uniform(-math.pi, math.pi))
+                placed.append(figures.person(base, random) if is_person else figures.ball(base))
+                break
+        else:
+            raise MapError(
+                f"the map has no room for a {label} over {_FROM_START_M} m from the start. "
+                "Use a larger map, or fewer mission.targets."
+            )
+    return placed
+
+
+def _resting_spots(voxel_map: VoxelMap, start: Sequence[float]) -> np.ndarray:
+    """Points [n, 3] on top of something, in the free space that the start is part of."""
+    regions, _ = ndimage.label(voxel_map.cells == FREE)
+    index = np.clip(voxel_map.index_of(np.asarray(start[:3])), 0, np.array(regions.shape) - 1)
+    spots = (regions == regions[tuple(index)]) & (regions > 0)
+    spots[:, :, 1:] &= voxel_map.cells[:, :, :-1] == OCCUPIED
+    return voxel_map.centre_of(np.argwhere(spots)) - [0.0, 0.0, voxel_map.resolution / 2]
+
+
+def solid_cells(voxel_map: VoxelMap, xy: Sequence[float], radius_m: float, low_z: float, high_z: float) -> np.ndarray:
+    """The centres of the occupied cells that an upright cylinder touches."""
+    low = np.maximum(voxel_map.index_of(np.array([xy[0] - radius_m, xy[1] - radius_m, low_z])), 0)
+    high = np.maximum(voxel_map.index_of(np.array([xy[0] + radius_m, xy[1] + radius_m, high_z])) + 1, 0)
+    block = voxel_map.cells[low[0] : high[0], low[1] : high[1], low[2] : high[2]] == OCCUPIED
+    if not block.any():
+        return np.empty((0, 3))
+    centres = voxel_map.centre_of(np.argwhere(block) + low)
+    gaps = np.maximum(np.abs(centres[:, :2] - xy[:2]) - voxel_map.resolution / 2, 0)
+    return centres[np.hypot(*gaps.T) < radius_m]
+
+
+class World:
+    """Scores a flight against the truth. The drone is a flat upright cylinder."""
+
+    def __init__(self, voxel_map: VoxelMap, targets: list[Placed], body_radius_m: float, floor_z: float) -> None:
+        self.voxel_map = voxel_map
+        self.targets = targets
+        self.things = list(targets)  # with whoever walks in later
+        self.collisions = 0
+        self.nearest_person_m = math.inf  # from the body's rim
+        self._radius_m = body_radius_m
+        self._floor_z = floor_z
+        self._touching = False
+
+    def surface_below(self, position: np.ndarray) -> float:
+        """The height of the highest thing under the body, on which it would come to rest."""
+        below = position[2] - BODY_HALF_HEIGHT_M
+        cells = solid_cells(self.voxel_map, position[:2].tolist(), self._radius_m, self.voxel_map.origin[2], below)
+        tops = cells[:, 2] + self.voxel_map.resolution / 2
+        tops = tops[tops <= position[2]]
+        return float(tops.max()) if len(tops) else min(self._floor_z, float(position[2]))
+
+    def is_furniture(self, surface_z: float) -> bool:
+        return surface_z > self._floor_z + 0.2
+
+    def check_contact(self, position: np.ndarray) -> None:
+        """Count one collision for each unbroken contact. Legs on a surface are none."""
+        x, y, z = position.tolist()
+        touching = len(solid_cells(self.voxel_map, (x, y), self._radius_m, z, z + BODY_HALF_HEIGHT_M)) > 0
+        for thing in self.things:
+            gap_m = math.dist((x, y), thing.position[:2]) - thing.radius_m - self._radius_m
+            if abs(z - thing.position[2]) < thing.height_m / 2 + BODY_HALF_HEIGHT_M:
+                touching |= gap_m < 0
+                if thing.label == "person":
+                    self.nearest_person_m = min(self.nearest_person_m, gap_m)
+        self.collisions += touching and not self._touching
+        self._touching = touching
