@@ -16,6 +16,18 @@ class CameraSettings(Section):
     range_m: float = setting(3.0, "How far a target can be detected.", "m", 0.1, 30)
     pitch_down_deg: float = setting(0.0, "How far the camera is tilted down.", "deg", -90, 90)
     position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "On the body: forward, left, up.", "m", -1, 1, group=3)
+    serial: str = setting("", "The D435i's serial number. Empty takes the only one.")
+    recording: str = setting("", "A RealSense SDK recording to play in place of the device.")
+    size: tuple[int, ...] = setting(
+        (640, 360),
+        "Image width and height. Sizes of 16:9 keep the D435i's whole field of view.",
+        "px",
+        1,
+        8192,
+        group=2,
+    )
+    frame_rate_hz: int = setting(15, "Frames a second. The D435i has 6, 15, 30 and 60.", "Hz", 1, 300)
+    imu: bool = setting(True, "Publish the camera's IMU, if it has one.")
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,12 @@ class TrackerSettings(Section):
     SECTION = "tracker"
 
     serial: str = setting("", "The T265's serial number. Empty takes the only one.")
+    recording: str = setting("", "A RealSense SDK recording to play in place of the device.")
+    position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "On the body: forward, left, up.", "m", -1, 1, group=3)
+    roll_deg: float = setting(0.0, "Roll about the lenses' axis: 180 is upside down.", "deg", -180, 180)
+    pitch_down_deg: float = setting(0.0, "How far the lenses are tilted down.", "deg", -90, 90)
+    yaw_deg: float = setting(0.0, "Where the lenses face: 0 forward, 90 left, 180 to the rear.", "deg", -180, 180)
+    rate_hz: float = setting(50.0, "Odometry messages a second. The T265 gives 200.", "Hz", 1, 200)
 
 
 @dataclass(frozen=True)
@@ -31,3 +49,11 @@ class DetectorSettings(Section):
 
     weights: str = setting("", "The model file. Empty tries CASMO_WEIGHTS, the cache, then the official download.")
     threshold: float = setting(0.6, "The least confidence that counts as a detection.", "", 0.01, 1)
+    confirm_frames: int = setting(3, "Frames that must show an object before it is a target.", "", 2, 50)
+    confirm_window_s: float = setting(10.0, "The time within which those frames must fall.", "s", 0.1, 3600)
+    merge_distance_m: float = setting(
+        0.6, "Sightings of a class this close are one object, unless one frame shows both.", "m", 0.05, 10
+    )
+    max_depth_m: float = setting(6.0, "Beyond this, depth is too poor to place a detection.", "m", 0.3, 100)
+    device: str = setting("auto", "Where the model runs. auto takes a GPU if there is one.", choices=("auto", "cpu"))
+    threads: int = setting(1, "CPU threads for an .onnx model.", "", 1, 64)
