@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class VoxelMap:
     def high(self) -> np.ndarray:
         """The corner opposite the origin."""
         return self.origin + np.array(self.cells.shape) * self.resolution
+
+    def noting(self, *notes: str) -> VoxelMap:
+        """The same cells with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def index_of(self, points: np.ndarray) -> np.ndarray:
         return np.floor((np.asarray(points) - self.origin) / self.resolution).astype(np.int64)
