@@ -1,0 +1,92 @@
+"""ROS messages without ROS: their types, their CDR bytes and their geometry."""
+
+from __future__ import annotations
+
+import functools
+import struct
+from typing import Any
+
+import numpy as np
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from casmo_ros.files import config_path
+from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
+
+IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
+STRING, BYTES, TRANSFORM = "std_msgs/msg/String", "std_msgs/msg/UInt8MultiArray", "geometry_msgs/msg/TransformStamped"
+DETECTIONS, TARGETS = "casmo_ros/msg/DetectionArray", "casmo_ros/msg/TargetArray"
+STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
+
+
+@functools.lru_cache(maxsize=None)
+def _standard_types() -> Any:
+    return get_typestore(Stores.ROS2_HUMBLE)  # what we record is the same on Jazzy
+
+
+def _store_for(type_name: str) -> Any:
+    store = _standard_types()
+    if type_name.startswith("casmo_ros/") and type_name not in store.types:
+        ours: dict[str, Any] = {}
+        for path in config_path("../msg").glob("*.msg"):
+            ours.update(get_types_from_msg(path.read_text(encoding="utf-8"), f"casmo_ros/msg/{path.stem}"))
+        store.register(ours)
+    return store
+
+
+def definition(type_name: str) -> str:
+    """The .msg text with every type that it uses, as a bag stores it."""
+    return _store_for(type_name).generate_msgdef(type_name, ros_version=2)[0]
+
+
+def build(type_name: str, /, **fields: Any) -> Any:
+    return _store_for(type_name).types[type_name](**fields)
+
+
+def serialize(message: Any) -> bytes:
+    return bytes(_store_for(message.__msgtype__).serialize_cdr(message, message.__msgtype__))
+
+
+def deserialize(data: bytes, type_name: str) -> Any:
+    """Raises ValueError if the bytes are no such message."""
+    store = _store_for(type_name)
+    try:
+        return store.deserialize_cdr(data, type_name)
+    except Exception as error:  # the generated decoders raise whatever they run into
+        raise ValueError(f"not a whole {type_name}") from error
+
+
+def stamp_ns(data: bytes) -> int:
+    """The stamp of a serialized message that begins with a header, without decoding the rest."""
+    whole, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
+    return whole * 10**9 + nanoseconds
+
+
+def seconds(stamp: Any) -> float:
+    return stamp.sec + stamp.nanosec * 1e-9
+
+
+def build_stamp(time_s: float) -> Any:
+    whole, nanoseconds = divmod(round(time_s * 1e9), 10**9)
+    return build("builtin_interfaces/msg/Time", sec=whole, nanosec=nanoseconds)
+
+
+def build_header(time_s: float, frame: str) -> Any:
+    return build("std_msgs/msg/Header", stamp=build_stamp(time_s), frame_id=frame)
+
+
+def build_xyz(kind: str, values: Any) -> Any:
+    """A Point or a Vector3."""
+    return build(f"geometry_msgs/msg/{kind}", **dict(zip("xyz", map(float, values))))
+
+
+def build_quaternion(matrix: np.ndarray) -> Any:
+    return build("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", quaternion_from_rotation(matrix))))
+
+
+def xyz(point: Any) -> tuple[float, float, float]:
+    return point.x, point.y, point.z
+
+
+def matrix_of(position: Any, orientation: Any) -> np.ndarray:
+    return transform(xyz(position), rotation_from_quaternion((*xyz(orientation), orientation.w)))
