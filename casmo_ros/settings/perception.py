@@ -49,6 +49,8 @@ class DetectorSettings(Section):
 
     weights: str = setting("", "The model file. Empty tries CASMO_WEIGHTS, the cache, then the official download.")
     threshold: float = setting(0.6, "The least confidence that counts as a detection.", "", 0.01, 1)
+    glimpse_threshold: float = setting(0.25, "The least confidence that counts as a glimpse of a target.", "", 0.01, 1)
+    max_skew_s: float = setting(0.05, "How far the stamps of a colour image and its depth may differ.", "s", 0, 1)
     confirm_frames: int = setting(3, "Frames that must show an object before it is a target.", "", 2, 50)
     confirm_window_s: float = setting(10.0, "The time within which those frames must fall.", "s", 0.1, 3600)
     merge_distance_m: float = setting(

@@ -1,0 +1,166 @@
+"""The detector node: images and odometry in; detections, confirmed targets and an annotated image out."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import cv2
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import CameraInfo, Image
+
+from casmo_ros import msg, names
+from casmo_ros.nodes import convert
+from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node, sensor_qos
+from casmo_ros.nodes.images import to_image
+from casmo_ros.perception import images
+from casmo_ros.perception.boxes import Detection, annotate
+from casmo_ros.perception.detector import load_detector
+from casmo_ros.perception.pairing import FramePairer
+from casmo_ros.perception.pipeline import Pipeline
+
+_STARVED_S = 3.0
+_ODOMETRY_QUEUE = 400  # two seconds at a T265's full rate
+
+
+class _Polled(ReentrantCallbackGroup):
+    """Its subscriptions never wake the executor, which would cost more than reading their messages does."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class DetectorNode(CasmoNode):
+    def __init__(self) -> None:
+        super().__init__("detector")
+        cv2.setNumThreads(self.settings.detector.threads)
+        self.pipeline = Pipeline(self.settings, load_detector(self.settings))
+        self._pairer = FramePairer(self.settings.detector.max_skew_s)
+        self._camera_info: CameraInfo | None = None
+        self._mission_began = convert.to_stamp(0.0)
+        self._last_frame_s = time.monotonic()
+        self._problem = ""
+        self._detections = self.create_publisher(msg.DetectionArray, names.DETECTIONS, 10)
+        self._targets = self.create_publisher(msg.TargetArray, names.TARGETS, LATCHED)
+        self._annotated = self.create_publisher(Image, names.ANNOTATED_IMAGE, 1)
+        topics, polled = self.settings.topics, _Polled()
+        self._inputs = [
+            self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_map, LATCHED),
+            self.create_subscription(Image, topics.color, self._pairer.add_color, sensor_qos(1)),
+            self.create_subscription(Image, topics.depth, self._pairer.add_depth, sensor_qos(1)),
+            self.create_subscription(
+                CameraInfo, topics.camera_info, self._on_camera_info, sensor_qos(1), callback_group=polled
+            ),
+            self.create_subscription(
+                Odometry, topics.odometry, self._on_odometry, sensor_qos(_ODOMETRY_QUEUE), callback_group=polled
+            ),
+        ]
+        self._publish_targets(0.0)
+        self.get_logger().info(f"running {self.pipeline.detector.description}")
+
+    def diagnose(self) -> tuple[bytes, str]:
+        if time.monotonic() - self._last_frame_s > _STARVED_S:
+            return ERROR, f"no colour images on {self.settings.topics.color}. Start the camera, or set topics.color."
+        if self._problem:
+            return WARN, self._problem
+        return OK, f"{self.pipeline.detector.description}; targets confirmed: {len(self.pipeline.targets)}"
+
+    def spin_once(self, executor: SingleThreadedExecutor) -> None:
+        executor.spin_once(timeout_sec=0.02 if self._pairer.is_waiting else 0.1)
+        if not self._pairer.is_waiting:
+            return
+        # Read everything that came during the last inference, so that the next one is on the newest frame.
+        for subscription in self._inputs:
+            with subscription.handle:
+                while taken := subscription.handle.take_message(subscription.msg_type, False):
+                    subscription.callback(taken[0])
+        needs_pose = self.pipeline.map_from_odom is not None
+        frame = self._pairer.take(time.monotonic(), self.pipeline.poses.newest_s if needs_pose else math.inf)
+        if frame:
+            self._last_frame_s = time.monotonic()
+            problem = self._process(*frame)
+            if problem and problem != self._problem:
+                self.get_logger().warning(problem, throttle_duration_sec=10.0)
+            self._problem = problem
+
+    def _on_camera_info(self, camera_info: CameraInfo) -> None:
+        self._camera_info = camera_info
+
+    def _on_odometry(self, odometry: Odometry) -> None:
+        self.pipeline.poses.add(images.stamp_s(odometry), convert.from_pose(odometry.pose.pose))
+
+    def _on_map(self, tie: TransformStamped) -> None:
+        self.pipeline.begin_mission(convert.from_transform(tie))
+        self._mission_began = tie.header.stamp
+        self._publish_targets(0.0)
+
+    def _process(self, color: Image, depth: Image | None) -> str:
+        """Publish what the frame shows. Gives what was wrong with it, if anything."""
+        time_s, topics = images.stamp_s(color), self.settings.topics
+        try:
+            rgb = images.decode_color(color)
+        except images.ImageError as error:
+            return str(error)
+        depth_m, intrinsics, problem = None, None, ""
+        if depth is None:
+            problem = f"no depth on {topics.depth} within detector.max_skew_s of the colour image's stamp."
+        elif self._camera_info is None:
+            problem = f"no camera info on {topics.camera_info}."
+        else:
+            try:
+                intrinsics = images.intrinsics_of(self._camera_info)
+                images.check_aligned(color, depth, intrinsics)
+                depth_m = images.decode_depth(depth)
+            except images.ImageError as error:
+                problem = str(error)
+        if not problem and self.pipeline.poses.at(time_s) is None:
+            problem = f"no odometry on {topics.odometry} at the colour image's stamp. Both must use one clock."
+
+        result = self.pipeline.process(time_s, rgb, depth_m, intrinsics)
+        if result.targets_changed:
+            self._publish_targets(time_s)
+        self._detections.publish(
+            msg.DetectionArray(
+                header=color.header,
+                posed=result.posed,
+                detections=[_to_detection(box) for box in result.detections],
+                glimpses=[_to_detection(box) for box in result.glimpses],
+            )
+        )
+        if self._annotated.get_subscription_count():
+            self._annotated.publish(to_image(color.header, annotate(rgb, result.detections), "rgb8"))
+        return problem
+
+    def _publish_targets(self, time_s: float) -> None:
+        header = convert.to_header(time_s)
+        # The executor takes targets stamped before its mission began to be the last mission's.
+        header.stamp = max(header.stamp, self._mission_began, key=lambda stamp: (stamp.sec, stamp.nanosec))
+        targets = [
+            msg.Target(
+                id=target.id,
+                label=target.label,
+                confidence=float(target.confidence),
+                position=convert.to_point(target.position),
+                confirmed_at=convert.to_stamp(target.time_s),
+            )
+            for target in self.pipeline.targets
+        ]
+        self._targets.publish(msg.TargetArray(header=header, detector="yolov5", targets=targets))
+
+
+def _to_detection(box: Detection) -> msg.Detection:
+    return msg.Detection(
+        label=box.label,
+        confidence=float(box.confidence),
+        box=[float(value) for value in box.box],
+        located=box.position is not None,
+        position=convert.to_point(box.position or (0.0, 0.0, 0.0)),
+    )
+
+
+if __name__ == "__main__":
+    run_node(DetectorNode)

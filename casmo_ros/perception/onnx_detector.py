@@ -1,0 +1,127 @@
+"""YOLOv5 through onnxruntime, in the classic output layout and in ultralytics'."""
+
+from __future__ import annotations
+
+import ast
+import math
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import onnx
+import onnxruntime
+
+from casmo_ros.perception import yolov5_head
+from casmo_ros.perception.boxes import Detection
+from casmo_ros.perception.weights import WeightsError
+from casmo_ros.settings.perception import DetectorSettings
+
+# TensorRT's provider is left out: it would build its engine for minutes at every start. Give an .engine file instead.
+_GPU_PROVIDERS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "ROCMExecutionProvider")
+_CPU_PROVIDER = "CPUExecutionProvider"
+_USUAL_SIZE = 640
+_LARGEST_STRIDE = 64
+_PADDING = 114 / 255
+_SAME_OBJECT_OVERLAP = 0.45
+_REMEDY = "Export a detection model with YOLOv5's `export.py --include onnx` or with `yolo export format=onnx`."
+
+
+class OnnxDetector:
+    def __init__(self, path: Path, settings: DetectorSettings) -> None:
+        self.inference_cpu_s = 0.0
+        self._levels: list[yolov5_head.Level] = []
+        self._blob = np.empty(0)
+        self._blob_is_for = (0, 0)
+        try:
+            self._load(path, settings)
+        except WeightsError:
+            raise
+        except Exception as cause:  # neither protobuf's errors nor onnxruntime's share a narrower base
+            reason = str(cause).strip().partition("\n")[0]
+            raise WeightsError(f"{path}: is damaged or is not a YOLO model ({reason}). {_REMEDY}") from cause
+        self.description = f"{path.name} on onnxruntime's {self._session.get_providers()[0]}"
+
+    def _load(self, path: Path, settings: DetectorSettings) -> None:
+        model = onnx.load(str(path), format="protobuf")
+        metadata = {entry.key: entry.value for entry in model.metadata_props}
+        if "names" not in metadata:
+            raise WeightsError(f"{path}: does not name its classes, as exports since YOLOv5 v6.2 do. {_REMEDY}")
+        names = ast.literal_eval(metadata["names"])
+        self.labels = tuple(str(names[index]).lower() for index in range(len(names)))
+        if len(model.graph.output) != 1 or metadata.get("task", "detect") != "detect":
+            raise WeightsError(f"{path}: is a model for another task than detection. {_REMEDY}")
+        sides = [side.dim_value for side in model.graph.input[0].type.tensor_type.shape.dim[2:]]
+        self._height, self._width = (side or _USUAL_SIZE for side in sides)
+        self._stride = 0 if all(sides) else int(metadata.get("stride", _LARGEST_STRIDE))  # 0 for a fixed size
+
+        present = onnxruntime.get_available_providers() if settings.device == "auto" else []
+        gpus = [provider for provider in _GPU_PROVIDERS if provider in present]
+        session = _open_session(str(path), gpus, settings.threads) if gpus else None
+        # A GPU build of onnxruntime falls back to the CPU when it finds no driver.
+        if session is None or session.get_providers()[0] == _CPU_PROVIDER:
+            self._levels = yolov5_head.find_levels(model)
+            source = yolov5_head.without_head(model, self._levels) if self._levels else str(path)
+            session = _open_session(source, [], settings.threads)
+            self._stride = max((level.stride for level in self._levels), default=self._stride)
+        self._session = session
+        (self._input,) = session.get_inputs()
+        self.detect(np.zeros((1, self._width, 3), np.uint8), 1.0)  # so that a strange output is refused now
+
+    def detect(self, rgb: np.ndarray, threshold: float) -> list[Detection]:
+        scale, corner = self._letterbox(rgb)
+        started_s = time.thread_time()
+        outputs = self._session.run(None, {self._input.name: self._blob})
+        self.inference_cpu_s += time.thread_time() - started_s
+        boxes, scores = self._candidates(outputs, threshold)
+        classes, confidences = scores.argmax(axis=1), scores.max(axis=1)
+        size = rgb.shape[1::-1]
+        low = np.clip((boxes[:, :2] - boxes[:, 2:] / 2 - corner) / scale, 0, size)
+        high = np.clip((boxes[:, :2] + boxes[:, 2:] / 2 - corner) / scale, 0, size)
+        boxes = np.hstack([low, high - low])
+        likely = np.flatnonzero((confidences >= threshold) & (high > low).all(axis=1))
+        kept = cv2.dnn.NMSBoxesBatched(
+            boxes[likely].tolist(), confidences[likely].tolist(), classes[likely].tolist(), 0.0, _SAME_OBJECT_OVERLAP
+        )
+        return [
+            Detection(self.labels[classes[index]], float(confidences[index]), tuple(boxes[index].tolist()))
+            for index in likely[list(kept)]
+        ]
+
+    def _letterbox(self, rgb: np.ndarray) -> tuple[float, tuple[int, int]]:
+        """Fill the input with the image, scaled to fit and centred. Gives the scale and the image's corner."""
+        scale = min(self._height / rgb.shape[0], self._width / rgb.shape[1])
+        height, width = (max(1, round(side * scale)) for side in rgb.shape[:2])
+        if self._blob_is_for != (height, width):
+            sides = [self._height, self._width]
+            if self._stride:
+                sides = [math.ceil(side / self._stride) * self._stride for side in (height, width)]
+            half = self._input.type == "tensor(float16)"
+            self._blob = np.full((1, 3, *sides), _PADDING, np.float16 if half else np.float32)
+            self._blob_is_for = (height, width)
+        if rgb.shape[:2] != (height, width):
+            rgb = cv2.resize(rgb, (width, height), interpolation=cv2.INTER_LINEAR)
+        top, left = (self._blob.shape[2] - height) // 2, (self._blob.shape[3] - width) // 2
+        for plane, channel in zip(self._blob[0], cv2.split(rgb)):
+            np.multiply(channel, np.float32(1 / 255), out=plane[top : top + height, left : left + width])
+        return scale, (left, top)
+
+    def _candidates(self, outputs: list[np.ndarray], threshold: float) -> tuple[np.ndarray, np.ndarray]:
+        """Boxes by centre and size [n, 4], and their class scores [n, classes]."""
+        rows = yolov5_head.decode(outputs, self._levels, threshold) if self._levels else outputs[0][0]
+        if rows.shape[1:] == (5 + len(self.labels),):  # classic: a row a box, with objectness
+            rows = rows[rows[:, 4] >= threshold].astype(np.float32)
+            return rows[:, :4], rows[:, 5:] * rows[:, 4:5]
+        if rows.ndim == 2 and len(rows) == 4 + len(self.labels):  # ultralytics: a column a box, without
+            rows = rows[:, rows[4:].max(axis=0) >= threshold].T.astype(np.float32)
+            return rows[:, :4], rows[:, 4:]
+        raise ValueError(f"its output of shape {outputs[0].shape} fits neither layout for {len(self.labels)} classes")
+
+
+def _open_session(source: str | bytes, gpus: list[str], threads: int) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 3
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # idle threads would starve the flight
+    return onnxruntime.InferenceSession(source, options, providers=[*gpus, _CPU_PROVIDER])

@@ -1,0 +1,74 @@
+"""Odometry and RGB-D frames in; detections and confirmed targets out. The node and replay both run this."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from casmo_ros.geometry import Intrinsics, body_from_optical
+from casmo_ros.perception.boxes import Detection, Detector
+from casmo_ros.perception.confirm import Confirmer, Target
+from casmo_ros.perception.locate import locate
+from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
+from casmo_ros.settings import Settings
+
+
+class FrameResult(NamedTuple):
+    posed: bool  # depth and a map pose were at hand, so a target in view would have been located
+    detections: list[Detection]  # of every class, at or above the threshold
+    glimpses: list[Detection]  # of the wanted classes, below it
+    targets_changed: bool
+
+
+class Pipeline:
+    def __init__(self, settings: Settings, detector: Detector) -> None:
+        self.detector = detector
+        self.poses = PoseBuffer()  # of the body in the odometry frame
+        self.map_from_odom: np.ndarray | None = None
+        self._settings = settings.detector
+        self._wanted = settings.mission.wanted()
+        self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
+        self._confirmer = Confirmer(settings.detector)
+        self._last_frame_s = -math.inf
+
+    @property
+    def targets(self) -> list[Target]:
+        """The confirmed objects of the wanted classes."""
+        return self._confirmer.targets
+
+    def begin_mission(self, map_from_odom: np.ndarray) -> None:
+        """Tie the map to the odometry, and forget all targets. Nothing is located before the first call."""
+        self.map_from_odom = map_from_odom
+        self._confirmer.reset()
+
+    def process(
+        self, time_s: float, rgb: np.ndarray, depth_m: np.ndarray | None, intrinsics: Intrinsics | None
+    ) -> FrameResult:
+        """Add odometry to `poses` up to `time_s` or beyond first. Time going back forgets all targets."""
+        changed = False
+        if time_s < self._last_frame_s - CLOCK_RESTART_S:
+            changed = bool(self.targets)
+            self._confirmer.reset()
+        self._last_frame_s = time_s
+        threshold = self._settings.threshold
+        found = self.detector.detect(rgb, min(threshold, self._settings.glimpse_threshold))
+        found = [box for box in found if box.confidence >= threshold or box.label in self._wanted]
+
+        posed = False
+        odom_from_body = self.poses.at(time_s)
+        if depth_m is not None and intrinsics and odom_from_body is not None and self.map_from_odom is not None:
+            posed = True
+            map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
+            sightings = []
+            for index, box in enumerate(found):
+                sighting = locate(box, depth_m, intrinsics, map_from_optical, self._settings.max_depth_m)
+                if sighting:
+                    x, y, z = sighting.position
+                    found[index] = box._replace(position=(x, y, z))
+                    if box.confidence >= threshold and box.label in self._wanted:
+                        sightings.append(sighting)
+            changed |= self._confirmer.add(time_s, sightings)
+        detections = [box for box in found if box.confidence >= threshold]
+        return FrameResult(posed, detections, [box for box in found if box.confidence < threshold], changed)
