@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.voxel_map import UNKNOWN, VoxelMap
+from casmo_ros.maps.voxel_map import OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 DEFAULT_RESOLUTION_M = 0.15
@@ -96,9 +96,10 @@ def blank_map(
 
 
 def paint_boxes(voxel_map: VoxelMap, boxes: Boxes, state: int) -> None:
-    """Set every cell that a box reaches into. A box with no thickness still takes a layer of cells."""
+    """Set every cell that a box reaches into. A box with no thickness still takes a layer; occupied cells stay."""
     first = np.floor((boxes.low - voxel_map.origin) / voxel_map.resolution + SLACK_CELLS)
     last = np.maximum(np.ceil((boxes.high - voxel_map.origin) / voxel_map.resolution - SLACK_CELLS), first + 1)
     first, last = (np.clip(corner, 0, voxel_map.cells.shape).astype(int).tolist() for corner in (first, last))
     for (x0, y0, z0), (x1, y1, z1) in zip(first, last):
-        voxel_map.cells[x0:x1, y0:y1, z0:z1] = state
+        inside = voxel_map.cells[x0:x1, y0:y1, z0:z1]
+        inside[inside != OCCUPIED] = state

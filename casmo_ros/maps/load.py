@@ -6,25 +6,30 @@ from pathlib import Path
 from typing import Sequence
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.npz import read_npz
+from casmo_ros.maps.finish import finished
+from casmo_ros.maps.formats import reader_for
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 
 def load_map(path: str | Path, options: MapSettings | None = None, start: Sequence[float] | None = None) -> VoxelMap:
-    """Read a map, whatever its suffix. Show its `notes` to the user."""
-    options = options or MapSettings()
-    try:
-        with open(path, "rb") as file:
-            head = file.read(64)
-        if head.startswith(b"PK"):
-            return read_npz(Path(path), options)
-        if head.startswith(b"# Octomap"):
-            from casmo_ros.maps.octomap import read_octomap
+    """Read a map of any known format, whatever its suffix. Show the result's `notes` to the user.
 
-            return read_octomap(Path(path), options)
-        raise MapError("is not a map. Give an .npz or an OctoMap.")
+    Clouds and meshes get their free space from the room that `start` lies in. Raises MapError.
+    """
+    if not str(path):
+        raise MapError("no map is set. Name a map file, or set map.path.")
+    options = options or MapSettings()
+    file = Path(path).expanduser()
+    try:
+        content = reader_for(file)(file, options)
+        if not isinstance(content, VoxelMap):
+            content = content.to_map(options, start if start is not None and len(start) else None)
+        return finished(content, options)
     except OSError as cause:
-        raise MapError(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
+        raise MapError(f"{file}: cannot be read ({cause.strerror}). Check the path.") from cause
+    except MemoryError as cause:
+        raise MapError(f"{file}: does not fit in memory. Give a coarser --resolution or a --crop box.") from cause
     except MapError as error:
-        raise MapError(f"{path}: {error}") from error
+        # The readers leave naming the file to this one place; read_text has done it already.
+        raise MapError(str(error) if str(error).startswith(f"{file}: ") else f"{file}: {error}") from error

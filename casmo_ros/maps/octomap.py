@@ -16,17 +16,18 @@ from casmo_ros.errors import MapError
 from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, check_points, map_from_file, resolution_of
 from casmo_ros.maps.resample import even_edges, resample_onto
 from casmo_ros.maps.specks import without_specks
+from casmo_ros.maps.surfaces import Surfaces
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 _DEPTH = 16
-_INNER = 3
+_FREE_LEAF, _OCCUPIED_LEAF, _INNER = 1, 2, 3
 _OT_NODE_BYTES = {"OcTree": 5, "OcTreeStamped": 5, "ColorOcTree": 8}
 _CHUNK = 1_000_000
 _MAX_FINE_CELLS = 50_000_000
 
 
-def read_octomap(path: Path, options: MapSettings) -> VoxelMap:
+def read_octomap(path: Path, options: MapSettings) -> VoxelMap | Surfaces:
     with open(path, "rb") as file:
         binary = b"binary" in file.readline(200)
         kind, node_count, leaf_m = _read_header(file)
@@ -38,7 +39,11 @@ def read_octomap(path: Path, options: MapSettings) -> VoxelMap:
         raise MapError(f"is cut off or damaged: its tree is not the {node_count:,} nodes promised. Save it again.")
     if not leaf_count:
         raise MapError("is an empty OctoMap. Save it again once the mapper has had data.")
-    return _to_map(leaves[:leaf_count], leaf_m, options)
+    leaves = leaves[:leaf_count]
+    if (leaves[:, 4] == _FREE_LEAF).any():
+        return _to_map(leaves, leaf_m, options)
+    note = "This OctoMap holds no free cells, so it is read like a point cloud."
+    return Surfaces(boxes=_boxes_of(leaves, leaf_m), notes=(note,))
 
 
 def _read_header(file: BinaryIO) -> tuple[str, int, float]:
@@ -75,12 +80,12 @@ def _ot_nodes(data: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
     two_bits_each = np.array([sum(_INNER << 2 * bit for bit in range(8) if mask >> bit & 1) for mask in range(256)])
     with np.errstate(invalid="ignore"):
         free = nodes[:, :4].copy().view("<f4")[:, 0] < 0
-    return two_bits_each.astype(np.uint16)[nodes[:, -1]], np.where(free, 1, 2).astype(np.uint8)
+    return two_bits_each.astype(np.uint16)[nodes[:, -1]], np.where(free, _FREE_LEAF, _OCCUPIED_LEAF).astype(np.uint8)
 
 
 @numba.njit(cache=True, nogil=True)
 def _walk(children: np.ndarray, own_states: np.ndarray, leaves: np.ndarray) -> tuple[int, int]:
-    """Fill `leaves` with rows of x, y, z key, level and 1 (free) or 2. Returns the leaves and nodes met, or -1s."""
+    """Fill `leaves` with rows of x, y, z key, level and state. Returns the leaves and nodes met, or -1s."""
     stack = np.zeros((8 * _DEPTH + 8, 5), np.int64)
     stack[0, 3], stack[0, 4] = _DEPTH, _INNER
     height, stored, leaf_count, node_count = 1, 0, 0, 0
@@ -111,18 +116,22 @@ def _walk(children: np.ndarray, own_states: np.ndarray, leaves: np.ndarray) -> t
     return leaf_count, node_count
 
 
+def _boxes_of(leaves: np.ndarray, leaf_m: float) -> Boxes:
+    low = (leaves[:, :3] - 2.0 ** (_DEPTH - 1)) * leaf_m
+    return Boxes(low, low + 2.0 ** leaves[:, 3:4].astype(float) * leaf_m)
+
+
 def _to_map(leaves: np.ndarray, leaf_m: float, options: MapSettings) -> VoxelMap:
     """A cell is occupied if an occupied leaf reaches into it, and free only if free leaves fill it."""
 
     def boxes_of(chunk: np.ndarray) -> Boxes:
-        low = (chunk[:, :3] - 2.0 ** (_DEPTH - 1)) * leaf_m
-        return Boxes(low, low + 2.0 ** chunk[:, 3:4].astype(float) * leaf_m).turned(map_from_file(options))
+        return _boxes_of(chunk, leaf_m).turned(map_from_file(options))
 
     def rasterised(grid: VoxelMap) -> VoxelMap:
         free_share = np.zeros(grid.cells.shape, np.float32)
         for chunk in chunks:
             low, high = ((corner - grid.origin) / grid.resolution for corner in boxes_of(chunk))
-            _add_leaves(low, high, chunk[:, 4] == 1, grid.cells, free_share)
+            _add_leaves(low, high, chunk[:, 4] == _FREE_LEAF, grid.cells, free_share)
         grid.cells[(free_share > 1 - 10 * SLACK_CELLS) & (grid.cells != OCCUPIED)] = FREE
         return without_specks(grid, options.speck_m3)
 

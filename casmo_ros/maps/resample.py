@@ -11,7 +11,7 @@ from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 # From state to danger and, since it only swaps two values, back again.
-_DANGER = np.array([FREE, UNKNOWN, OCCUPIED], np.uint8)
+DANGER = np.array([FREE, UNKNOWN, OCCUPIED], np.uint8)
 
 
 def even_edges(shape: Sequence[int], origin: Sequence[float] | np.ndarray, cell_m: float) -> list[np.ndarray]:
@@ -23,11 +23,11 @@ def resample(
     edges: Sequence[np.ndarray],
     resolution: float,
     options: MapSettings,
-    anchor: Sequence[float] | np.ndarray | None = None,
+    beyond: int = UNKNOWN,
 ) -> VoxelMap:
     """The map of `cells`, whose boundaries along each of the file's axes are `edges`, evenly spaced or not.
 
-    A corner of the new cells lies at the file's point `anchor`, which is the low corner unless given.
+    The new cells begin at its low corner. Where the last of them overhang it, they meet the state `beyond`.
     """
     matrix = map_from_file(options)
     axes = np.abs(matrix).argmax(axis=1)
@@ -37,22 +37,23 @@ def resample(
         if matrix[axis, source] < 0:
             cells, turned[axis] = np.flip(cells, axis), turned[axis][::-1]
     low, high = (np.array([along[end] for along in turned]) for end in (0, -1))
-    result = blank_map(low, high, resolution, options, low if anchor is None else matrix @ np.array(anchor))
-    resample_onto(result, cells, turned)
+    result = blank_map(low, high, resolution, options, anchor=low)
+    resample_onto(result, cells, turned, beyond)
     return result
 
 
-def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarray]) -> None:
+def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarray], beyond: int = UNKNOWN) -> None:
     """Overwrite `result` with `cells`, whose `edges` are in the map frame."""
-    danger = _DANGER[cells]
+    danger = DANGER[cells]
     # The axes that shrink go first, so that no step is larger than both the source and the result.
     for axis in np.argsort(np.divide(result.cells.shape, danger.shape)):
         in_cells = (edges[axis] - result.origin[axis]) / result.resolution
-        danger = np.moveaxis(_worst(np.moveaxis(danger, axis, 0), in_cells, result.cells.shape[axis]), 0, axis)
-    result.cells[:] = _DANGER[danger]
+        worst = _worst(np.moveaxis(danger, axis, 0), in_cells, result.cells.shape[axis], beyond)
+        danger = np.moveaxis(worst, 0, axis)
+    result.cells[:] = DANGER[danger]
 
 
-def _worst(danger: np.ndarray, edges: np.ndarray, count: int) -> np.ndarray:
+def _worst(danger: np.ndarray, edges: np.ndarray, count: int, beyond: int) -> np.ndarray:
     """Resample the first axis onto cells 0 to `count`, in whose units `edges` is given."""
     first = np.searchsorted(edges, np.arange(count) + SLACK_CELLS, "right") - 1
     last = np.searchsorted(edges, np.arange(count) + 1 - SLACK_CELLS, "left") - 1
@@ -62,5 +63,5 @@ def _worst(danger: np.ndarray, edges: np.ndarray, count: int) -> np.ndarray:
     for offset in range(1, int((last - first).max()) + 1):
         wide = np.nonzero(first + offset <= last)[0]
         worst[wide] = np.maximum(worst[wide], danger[first[wide] + offset])
-    worst[overhangs] = np.maximum(worst[overhangs], _DANGER[UNKNOWN])
+    worst[overhangs] = np.maximum(worst[overhangs], DANGER[beyond])
     return worst

@@ -26,7 +26,7 @@ class MapSettings(Section):
     keep_out: tuple[float, ...] = setting(
         (), "Boxes that the drone must not enter, each as low x, y, z, then high x, y, z.", "m", group=6
     )
-    height_m: float = setting(0.0, "The ceiling of a 2D map_server map, which has none of its own.", "m", 0, 100)
+    height_m: float = setting(2.0, "The ceiling of a 2D map_server map, which has none of its own.", "m", 0.1, 100)
     speck_m3: float = setting(
         0.1,
         "In OctoMaps and built maps, clear unknown specks up to this size that only free space touches.",
@@ -35,8 +35,13 @@ class MapSettings(Section):
         1,
     )
     gap_m: float = setting(
-        1.5, "In a cloud or mesh, an opening to the outside that is narrower than this counts as shut.", "m", 0, 10
+        2.0,
+        "In a cloud or mesh, a hole in the outer walls, floor or ceiling up to this wide counts as shut.",
+        "m",
+        0,
+        10,
     )
+    depth_range_m: float = setting(4.0, "When building a map, trust depth up to this distance.", "m", 0.5, 20)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,0 +1,125 @@
+"""Turning points, triangles and solid boxes into cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Iterator, Sequence
+
+import numba
+import numpy as np
+
+from casmo_ros.errors import MapError
+from casmo_ros.maps.enclosure import with_free_space
+from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, map_from_file, resolution_of
+from casmo_ros.maps.voxel_map import VoxelMap
+from casmo_ros.settings.maps import MapSettings
+
+_CHUNK = 1_000_000
+_FAR = 1e18
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """What a file that knows no free space holds, in the file's own axes."""
+
+    points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    triangles: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 3)))
+    boxes: Boxes = field(default_factory=lambda: Boxes.from_rows([]))
+    up_axis: str = "z"
+    notes: tuple[str, ...] = ()
+
+    def to_map(self, options: MapSettings, start: Sequence[float] | None) -> VoxelMap:
+        """Every cell that a surface passes through is occupied, and what they enclose round the start is free."""
+        matrix, resolution = map_from_file(options, self.up_axis), resolution_of(options)
+        if not np.isfinite(self.triangles).all():
+            raise MapError("has triangles whose corners are not numbers. Export it again.")
+        margin = 2 * SLACK_CELLS * resolution  # a surface on a cell boundary belongs to the cell above
+        bounds = [(points.min(axis=0), points.max(axis=0) + margin) for points in self._corners(matrix)]
+        if not bounds:
+            raise MapError("holds no points or triangles. Export it again, with the geometry selected.")
+        grid = blank_map(np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1)), resolution, options)
+
+        def in_cells(points: np.ndarray) -> np.ndarray:
+            return (points - grid.origin) / resolution + 1 + SLACK_CELLS
+
+        # One more layer all round takes whatever lies beyond the crop box: those walls still enclose the inside.
+        solid = np.zeros(np.add(grid.cells.shape, 2), bool)
+        last = np.subtract(solid.shape, 1)
+        for points in _finite_chunks(self.points, matrix):
+            solid[tuple(np.clip(in_cells(points), 0, last).astype(np.int32).T)] = True
+        for first in range(0, len(self.triangles), _CHUNK):
+            _mark_triangles(in_cells(self.triangles[first : first + _CHUNK] @ matrix.T), solid)
+        if len(self.boxes.low):
+            low, high = (in_cells(corner) for corner in self.boxes.turned(matrix))
+            _mark_boxes(np.clip(np.stack([low, high - 2 * SLACK_CELLS], axis=1), 0, last).astype(np.int32), solid)
+        return with_free_space(grid.noting(*self.notes), solid, start, options.gap_m)
+
+    def _corners(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
+        for points in (self.points, self.triangles.reshape(-1, 3), *self.boxes):
+            yield from _finite_chunks(points, matrix)
+
+
+def _finite_chunks(points: np.ndarray, matrix: np.ndarray) -> Iterator[np.ndarray]:
+    """The points in the map frame. Depth cameras write NaN where they saw nothing."""
+    for first in range(0, len(points), _CHUNK):
+        chunk = points[first : first + _CHUNK]
+        chunk = chunk[np.isfinite(chunk).all(axis=1)]
+        if len(chunk):
+            yield chunk @ matrix.T
+
+
+@numba.njit(cache=True, nogil=True)
+def _mark_boxes(corners: np.ndarray, solid: np.ndarray) -> None:
+    for box in corners:
+        for x in range(box[0, 0], box[1, 0] + 1):
+            for y in range(box[0, 1], box[1, 1] + 1):
+                for z in range(box[0, 2], box[1, 2] + 1):
+                    solid[x, y, z] = True
+
+
+@numba.njit(cache=True, nogil=True)
+def _mark_triangles(triangles: np.ndarray, solid: np.ndarray) -> None:
+    """Cut each triangle into strips along x and those into columns along y; mark the heights that each spans."""
+    strip, column, scratch = np.empty((12, 3)), np.empty((12, 3)), np.empty((12, 3))
+    for triangle in triangles:
+        for x in _spanned(triangle, 0, solid.shape[0]):
+            in_strip = _cut_layer(triangle, 0, x, solid.shape[0], scratch, strip)
+            for y in _spanned(in_strip, 1, solid.shape[1]):
+                for z in _spanned(_cut_layer(in_strip, 1, y, solid.shape[1], scratch, column), 2, solid.shape[2]):
+                    solid[x, y, z] = True
+
+
+@numba.njit(cache=True, nogil=True)
+def _spanned(polygon: np.ndarray, axis: int, count: int) -> range:
+    low, high = count - 1.0, 0.0 if len(polygon) else -1.0
+    for corner in range(len(polygon)):
+        low, high = min(low, polygon[corner, axis]), max(high, polygon[corner, axis])
+    return range(int(max(low, 0.0)), int(min(high, count - 1.0)) + 1)
+
+
+@numba.njit(cache=True, nogil=True)
+def _cut_layer(
+    polygon: np.ndarray, axis: int, layer: int, count: int, scratch: np.ndarray, result: np.ndarray
+) -> np.ndarray:
+    """The part of a polygon within one layer of cells. The first and the last layer have no outer end."""
+    above = _cut(polygon, axis, layer if layer else -_FAR, 1.0, scratch)
+    return _cut(above, axis, layer + 1 if layer < count - 1 else _FAR, -1.0, result)
+
+
+@numba.njit(cache=True, nogil=True)
+def _cut(polygon: np.ndarray, axis: int, bound: float, side: float, result: np.ndarray) -> np.ndarray:
+    """One step of Sutherland-Hodgman clipping: the part of a convex polygon on one side of a plane."""
+    count = 0
+    for corner in range(len(polygon)):
+        following = (corner + 1) % len(polygon)
+        here, there = side * (polygon[corner, axis] - bound), side * (polygon[following, axis] - bound)
+        if here >= 0 and count < len(result):
+            for part in range(3):
+                result[count, part] = polygon[corner, part]
+            count += 1
+        if here * there < 0 and count < len(result):
+            for part in range(3):
+                step = polygon[following, part] - polygon[corner, part]
+                result[count, part] = polygon[corner, part] + step * here / (here - there)
+            count += 1
+    return result[:count]
