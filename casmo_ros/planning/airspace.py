@@ -1,0 +1,212 @@
+"""Where the drone may fly: clearance, straight legs and paths."""
+
+from __future__ import annotations
+
+import copy
+from typing import Sequence, Union
+
+import numpy as np
+
+from casmo_ros.errors import StartBlockedError
+from casmo_ros.maps.boxes import merged_boxes
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.planning import flight_grid
+from casmo_ros.planning.compiled import kernel
+from casmo_ros.planning.solids import (
+    TOLERANCE_M,
+    Solids,
+    file_solids,
+    length_between,
+    point_distance,
+    point_of,
+    segment_keeps,
+    segments_clear,
+)
+
+Point = Union[Sequence[float], np.ndarray]
+_WAYS_OUT_TRIED = 2000
+
+
+class Airspace:
+    """Clearance is the true distance to the nearest cell that is not free, the map's edge, or an obstacle point."""
+
+    def __init__(self, voxel_map: VoxelMap, clearance_m: float) -> None:
+        self.voxel_map = voxel_map
+        self.clearance_m = float(clearance_m)
+        self._low, self._high = _xyz(voxel_map.origin), _xyz(voxel_map.high)
+        cells = merged_boxes(np.pad(voxel_map.cells != FREE, 1, constant_values=True)) - 1
+        self._set_boxes(np.tile(voxel_map.origin, 2) + cells * float(voxel_map.resolution))
+
+    def _set_boxes(self, boxes: np.ndarray) -> None:
+        boxes = np.ascontiguousarray(boxes)
+        self.solids = file_solids(boxes, self.voxel_map.origin, self.voxel_map.high, self.clearance_m)
+        self._grid: flight_grid.FlightGrid | None = None
+
+    @property
+    def grid(self) -> flight_grid.FlightGrid:
+        if self._grid is None:
+            shape, origin, resolution = self.voxel_map.cells.shape, self.voxel_map.origin, self.voxel_map.resolution
+            self._grid = flight_grid.build_grid(self.solids, shape, origin, resolution)
+        return self._grid
+
+    def with_obstacles(self, points: np.ndarray) -> Airspace:
+        """A copy that also keeps the clearance from these points [n, 3]."""
+        points = np.asarray(points, dtype=float).reshape(-1, 3)
+        low, high = self.voxel_map.origin, self.voxel_map.high
+        points = points[((points >= low) & (points <= high)).all(axis=1)]  # the map's edge is nearer than the rest
+        if not len(points):
+            return self
+        other = copy.copy(self)
+        other._set_boxes(np.vstack([self.solids.boxes, np.tile(points, 2)]))
+        return other
+
+    def distance(self, point: Point, limit_m: float) -> float:
+        """The clearance at this point, capped at `limit_m`."""
+        xyz = _xyz(point)
+        return point_distance(self.solids, *xyz, float(limit_m)) if self._contains(xyz) else 0.0
+
+    def is_clear(self, a: Point, b: Point) -> bool:
+        """Whether the whole straight leg keeps the clearance."""
+        a, b = _xyz(a), _xyz(b)
+        return self._contains(a) and self._contains(b) and segment_keeps(self.solids, a, b, self.clearance_m)
+
+    def are_clear(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """`is_clear` for each pair of rows."""
+        inside = ((starts >= self._low) & (starts <= self._high) & (ends >= self._low) & (ends <= self._high)).all(1)
+        inside[inside] = segments_clear(self.solids, *(np.ascontiguousarray(p[inside], float) for p in (starts, ends)))
+        return inside
+
+    def nearest_clear(self, point: Point) -> np.ndarray | None:
+        """The point itself if it is clear, or else the nearest clear place, to within a cell."""
+        if self.is_clear(point, point):
+            return np.array(_xyz(point))
+        places = self._places_near(point)
+        return places[0] if len(places) else None
+
+    def node_at(self, point: Point) -> int | None:
+        """The nearest node of the grid to which a clear point has a clear leg."""
+        for reach_cells in (1, 4):
+            nodes = self.grid.nodes_near(np.array(_xyz(point)), reach_cells * self.voxel_map.resolution)
+            for node, position in zip(nodes, self.grid.positions(nodes)):
+                if self.is_clear(point, position):
+                    return int(node)
+        return None
+
+    def way_out(self, point: Point) -> np.ndarray | None:
+        """The nearest clear place that a straight leg reaches without getting closer to anything than `point` is."""
+        if self.is_clear(point, point):
+            return np.array(_xyz(point))
+        margin_m = self.distance(point, self.clearance_m)
+        for place in self._places_near(point)[:_WAYS_OUT_TRIED]:
+            if segment_keeps(self.solids, _xyz(point), _xyz(place), margin_m):
+                return place
+        return None
+
+    def path(self, a: Point, b: Point) -> list[np.ndarray] | None:
+        """Corners from a to b, both included. All legs are clear but a first one that leads out of a tight spot."""
+        a, b = np.array(_xyz(a)), np.array(_xyz(b))
+        if self.is_clear(a, b):
+            return [a, b]
+        if not self.is_clear(b, b):
+            return None
+        if not self.is_clear(a, a):
+            out = self.way_out(a)
+            rest = None if out is None else self.path(out, b)
+            return None if rest is None else [a, *rest]
+        source, goal = self.node_at(a), self.node_at(b)
+        if source is None or goal is None:
+            return None
+        cells = flight_grid.search(self.grid, self.solids, source, goal)[::-1]
+        return list(self.tightened(np.vstack([a, self.grid.positions(cells), b]))) if len(cells) else None
+
+    def tightened(self, corners: np.ndarray) -> np.ndarray:
+        """A path of clear legs between the same ends that is no longer, and has few corners."""
+        return _tighten(self.solids, np.array(corners, dtype=float, order="C"))
+
+    def check_start(self, point: Point) -> None:
+        xyz = _xyz(point)
+        if self.is_clear(xyz, xyz):
+            return
+        if not self._contains(xyz):
+            cause = f"is outside the map, which reaches from {_words(self._low)} to {_words(self._high)}"
+        elif self.distance(xyz, self.clearance_m) > 0:
+            cause = (
+                f"is {self.distance(xyz, self.clearance_m):.2f} m from the nearest obstacle or unknown space, "
+                f"and vehicle.clearance_m is {self.clearance_m:g}"
+            )
+        else:
+            occupied = self.voxel_map.state_at(np.array(xyz)) == OCCUPIED
+            cause = "is inside an obstacle" if occupied else "is in unknown space or touches an obstacle"
+        remedy = "No place in this map has that much room. Check the map's scale, or lower vehicle.clearance_m."
+        for place in self._places_near(xyz).round(3):
+            if self.is_clear(place, place):
+                remedy = f"The nearest start that works is --start {_words(place)}"
+                break
+        raise StartBlockedError(f"the start {_words(xyz)} {cause}. {remedy}")
+
+    def _contains(self, xyz: Sequence[float]) -> bool:
+        low, high = self._low, self._high
+        return low[0] <= xyz[0] <= high[0] and low[1] <= xyz[1] <= high[1] and low[2] <= xyz[2] <= high[2]
+
+    def _places_near(self, point: Point) -> np.ndarray:
+        """Clear places, nearest first, from the smallest neighbourhood that holds the nearest one."""
+        centre = np.clip(_xyz(point), self._low, self._high)
+        if not np.isfinite(centre).all():
+            return np.empty((0, 3))
+        reach_m = 2 * (self.clearance_m + self.voxel_map.resolution)
+        while True:
+            places = self.grid.positions(self.grid.nodes_near(centre, reach_m))
+            whole_map = reach_m > np.subtract(self._high, self._low).max()
+            if whole_map or (len(places) and np.linalg.norm(places[0] - centre) <= reach_m):
+                return places
+            reach_m *= 2
+
+
+def _xyz(point: Point) -> tuple[float, float, float]:
+    return float(point[0]), float(point[1]), float(point[2])
+
+
+def _words(point: Point) -> str:
+    return " ".join(f"{round(value, 3) + 0.0:.12g}" for value in _xyz(point))
+
+
+@kernel
+def _tighten(solids: Solids, corners: np.ndarray) -> np.ndarray:
+    """Skip the corners that can be skipped and slide the rest towards their neighbours, in place."""
+    count = len(corners)
+    for _ in range(3):
+        kept = here = 0
+        while here < count - 1:
+            ahead = count - 1
+            while ahead > here + 1 and not segment_keeps(
+                solids, point_of(corners, here), point_of(corners, ahead), solids.clearance_m
+            ):
+                ahead -= 1 + (ahead - here) // 16
+            kept, here = kept + 1, ahead
+            for axis in range(3):
+                corners[kept, axis] = corners[here, axis]
+        count = kept + 1
+        for corner in range(1, count - 1):
+            for pull in (0.5, 0.0, 1.0):
+                _slide(solids, corners, corner, pull)
+    return corners[:count]
+
+
+@kernel
+def _slide(solids: Solids, corners: np.ndarray, corner: int, pull: float) -> None:
+    """Move a corner as far as it can go towards a point on the line between its neighbours."""
+    before, after = point_of(corners, corner - 1), point_of(corners, corner + 1)
+    for halving in range(1, 7):
+        here = point_of(corners, corner)
+        moved = _between(here, _between(before, after, pull), 0.5**halving)
+        if (
+            length_between(here, moved) > TOLERANCE_M
+            and segment_keeps(solids, before, moved, solids.clearance_m)
+            and segment_keeps(solids, moved, after, solids.clearance_m)
+        ):
+            corners[corner, 0], corners[corner, 1], corners[corner, 2] = moved
+
+
+@kernel
+def _between(a: tuple, b: tuple, share: float) -> tuple[float, float, float]:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])

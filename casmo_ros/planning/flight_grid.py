@@ -1,0 +1,191 @@
+"""The grid on which paths are searched: at most one node a cell, joined to its 26 neighbours where that is clear."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from casmo_ros.planning.compiled import kernel
+from casmo_ros.planning.solids import TOLERANCE_M, Solids, length_between, point_distance, segment_keeps
+
+NO_NODE = 8
+_ROOMY = 9  # a node at the centre, so far from everything that a step to another such node needs no check
+_STEPS = np.array(sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero)[1:])
+
+
+class FlightGrid(NamedTuple):
+    """`nodes` has a border of NO_NODE. Values under 8 have a bit for each axis on which the node is half a cell up."""
+
+    nodes: np.ndarray  # flat
+    shape: tuple[int, int, int]
+    origin: tuple[float, float, float]
+    resolution: float
+
+    def positions(self, flat: np.ndarray) -> np.ndarray:
+        shifts = np.where(self.nodes[flat] < NO_NODE, self.nodes[flat], 0)[:, None] >> np.arange(3) & 1
+        indices = np.column_stack(np.unravel_index(flat, self.shape))
+        return self.origin + (indices + 0.5 + 0.5 * shifts) * self.resolution
+
+    def nodes_near(self, point: np.ndarray, reach_m: float) -> np.ndarray:
+        """The nodes in the cube of this half-width, nearest first."""
+        low, high = (
+            np.clip((point + side * reach_m - self.origin) // self.resolution + (side > 0), 0, self.shape).astype(int)
+            for side in (-1, 1)
+        )
+        window = self.nodes.reshape(self.shape)[low[0] : high[0], low[1] : high[1], low[2] : high[2]]
+        flat = np.ravel_multi_index(tuple((np.argwhere(window != NO_NODE) + low).T), self.shape)
+        return flat[np.argsort(((self.positions(flat) - point) ** 2).sum(axis=1), kind="stable")]
+
+
+def build_grid(solids: Solids, shape: tuple[int, ...], origin: np.ndarray, resolution: float) -> FlightGrid:
+    nx, ny, nz = (size + 2 for size in shape)
+    x, y, z = (origin - resolution).tolist()
+    grid = FlightGrid(np.full(nx * ny * nz, NO_NODE, np.uint8), (nx, ny, nz), (x, y, z), float(resolution))
+    roomy_squared = solids.clearance_m**2 + 0.75 * resolution**2
+    squared = np.full(grid.shape, roomy_squared)
+    _lower_near_boxes(squared, grid, solids.boxes, math.sqrt(roomy_squared))
+    _place_nodes(grid, solids, squared.ravel(), roomy_squared)
+    return grid
+
+
+@kernel
+def _lower_near_boxes(squared: np.ndarray, grid: FlightGrid, boxes: np.ndarray, reach_m: float) -> None:
+    """Lower each cell's value to the squared distance from its centre to the nearest box."""
+    gaps = np.empty((3, max(grid.shape)))
+    begin, end = np.empty(3, np.int64), np.empty(3, np.int64)
+    for box in range(len(boxes)):
+        for axis in range(3):
+            low, high = boxes[box, axis] - grid.origin[axis], boxes[box, axis + 3] - grid.origin[axis]
+            begin[axis] = max(int((low - reach_m) / grid.resolution), 0)
+            end[axis] = min(int((high + reach_m) / grid.resolution) + 1, grid.shape[axis])
+            for index in range(begin[axis], end[axis]):
+                centre = (index + 0.5) * grid.resolution
+                gaps[axis, index] = max(low - centre, centre - high, 0.0) ** 2
+        for i in range(begin[0], end[0]):
+            for j in range(begin[1], end[1]):
+                for k in range(begin[2], end[2]):
+                    squared[i, j, k] = min(squared[i, j, k], gaps[0, i] + gaps[1, j] + gaps[2, k])
+
+
+@kernel
+def _place_nodes(grid: FlightGrid, solids: Solids, squared: np.ndarray, roomy_squared: float) -> None:
+    """In a gap of an even number of cells, such as a 0.9 m door, only the line between two centres may be clear."""
+    needed_m = solids.clearance_m - TOLERANCE_M
+    strides = (grid.shape[1] * grid.shape[2], grid.shape[2], 1)
+    for cell in range(len(squared)):
+        here = squared[cell]
+        if here >= needed_m * needed_m:
+            grid.nodes[cell] = _ROOMY if here >= roomy_squared else 0
+        elif here > 0:
+            shift = 0
+            for axis in range(3):
+                behind, ahead = squared[cell - strides[axis]], squared[cell + strides[axis]]
+                if behind < here and 0 < ahead < needed_m * needed_m and squared[cell + 2 * strides[axis]] < ahead:
+                    shift |= 1 << axis
+            if shift:
+                x, y, z = _position(grid.shape, grid.origin, grid.resolution, cell, shift)
+                if point_distance(solids, x, y, z, solids.clearance_m) >= needed_m:
+                    grid.nodes[cell] = shift
+
+
+@kernel
+def _position(shape: tuple, origin: tuple, resolution: float, cell: int, node: int) -> tuple[float, float, float]:
+    shift = 0 if node == _ROOMY else node
+    return (
+        origin[0] + (cell // (shape[1] * shape[2]) + 0.5 + 0.5 * (shift & 1)) * resolution,
+        origin[1] + (cell // shape[2] % shape[1] + 0.5 + 0.25 * (shift & 2)) * resolution,
+        origin[2] + (cell % shape[2] + 0.5 + 0.125 * (shift & 4)) * resolution,
+    )
+
+
+@kernel
+def _step_is_clear(grid: FlightGrid, solids: Solids, cell: int, other: int) -> bool:
+    a = _position(grid.shape, grid.origin, grid.resolution, cell, np.int64(grid.nodes[cell]))
+    b = _position(grid.shape, grid.origin, grid.resolution, other, np.int64(grid.nodes[other]))
+    return segment_keeps(solids, a, b, solids.clearance_m)
+
+
+@kernel
+def _offset(shape: tuple, step: int) -> int:
+    return (_STEPS[step, 0] * shape[1] + _STEPS[step, 1]) * shape[2] + _STEPS[step, 2]
+
+
+@kernel
+def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Grow a region from each of these distinct nodes.
+
+    Gives each cell's seed or -1, the steps for `trace`, and for every two regions that meet, a cell on each side.
+    """
+    nodes = grid.nodes
+    owner = np.full(len(nodes), -1, np.int32)
+    arrival = np.zeros(len(nodes), np.int8)
+    queue = np.empty(len(nodes), np.int32)
+    met, meetings = {-1}, [0][:0]
+    for seed in range(len(seeds)):
+        owner[seeds[seed]], queue[seed] = seed, seeds[seed]
+    head, tail, latest = 0, len(seeds), -1
+    while head < tail:
+        cell = np.int64(queue[head])
+        head += 1
+        for step in range(len(_STEPS)):
+            other = cell + _offset(grid.shape, step)
+            if nodes[other] == NO_NODE or owner[other] == owner[cell]:
+                continue
+            pair = min(owner[other], owner[cell]) * len(seeds) + max(owner[other], owner[cell])
+            if owner[other] >= 0 and (pair == latest or pair in met):
+                latest = pair
+            elif (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other):
+                if owner[other] < 0:
+                    owner[other], arrival[other], queue[tail] = owner[cell], step + 1, other
+                    tail += 1
+                else:
+                    met.add(pair)
+                    meetings.append(cell)
+                    meetings.append(other)
+    return owner, arrival, np.array(meetings)
+
+
+@kernel
+def trace(shape: tuple, arrival: np.ndarray, cell: int) -> np.ndarray:
+    """The cells back to where a flood or search began. `arrival` is the step that led to each cell, plus 1."""
+    cells = [cell]
+    while arrival[cells[-1]] != 0:
+        cells.append(cells[-1] - _offset(shape, abs(np.int64(arrival[cells[-1]])) - 1))
+    return np.array(cells)
+
+
+@kernel
+def search(grid: FlightGrid, solids: Solids, source: int, goal: int) -> np.ndarray:
+    """A*: the cells from the goal back to the source, or none."""
+    nodes = grid.nodes
+    arrival = np.zeros(len(nodes), np.int8)  # negative once the cell is settled
+    cost = np.empty(len(nodes), np.float32)
+    target = _position(grid.shape, (0.0, 0.0, 0.0), 1.0, goal, np.int64(0))
+    arrival[source], cost[source] = 1, 0.0
+    heap = [(0.0, source)]
+    while heap and arrival[goal] >= 0:
+        cell = heapq.heappop(heap)[1]
+        if arrival[cell] < 0:
+            continue
+        arrival[cell] = -arrival[cell]
+        x, y, z = _position(grid.shape, (0.0, 0.0, 0.0), 1.0, cell, np.int64(0))
+        for step in range(len(_STEPS)):
+            other = cell + _offset(grid.shape, step)
+            if nodes[other] == NO_NODE or arrival[other] < 0:
+                continue
+            there = (x + _STEPS[step, 0], y + _STEPS[step, 1], z + _STEPS[step, 2])
+            reached = cost[cell] + length_between((x, y, z), there)
+            if (arrival[other] == 0 or reached < cost[other] - 1e-3) and (
+                (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other)
+            ):
+                arrival[other], cost[other] = step + 1, reached
+                # Grid steps are up to 13 % longer than the straight line, so this stays near the shortest.
+                heapq.heappush(heap, (reached + 1.13 * length_between(there, target), other))
+    if arrival[goal] == 0:
+        return np.empty(0, np.int64)
+    arrival[source] = 0
+    return trace(grid.shape, arrival, goal)
