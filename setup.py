@@ -102,7 +102,10 @@ def run_cmake(source: str, build: Path, stage: Path) -> None:
 
 requirements = [line for line in Path("requirements.txt").read_text().splitlines() if not line.startswith("#")]
 shared_files = [
-    (f"share/{NAME}/{path.parent}", [str(path)]) for path in Path("config").rglob("*") if path.is_file()
+    (f"share/{NAME}/{path.parent}", [str(path)])
+    for folder in ("config", "msg")
+    for path in Path(folder).rglob("*")
+    if path.is_file()
 ]
 with_ros = {
     "setup_requires": ROS_BUILD,

@@ -8,7 +8,9 @@ from hypothesis import HealthCheck, settings
 from casmo_ros.graph.description import loopback_environment
 
 os.environ.update(loopback_environment(), ROS_PYTHON_CHECK_FIELDS="1")
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck])
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
+)
 settings.load_profile("seeded")
 
 

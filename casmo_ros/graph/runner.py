@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import importlib.util
+import math
 import os
 import signal
 import socket
@@ -18,7 +19,8 @@ from typing import Iterator
 from casmo_ros.errors import CasmoError, MissingDependencyError
 from casmo_ros.graph.description import Graph, NodeSpec
 
-_LANDING_S = 120.0  # how long nodes may linger after Ctrl-C
+_EXIT_S = 60.0  # for the others, once the executor has seen the drone down
+_INSISTING = 3  # presses of Ctrl-C
 _PR_SET_PDEATHSIG = 1
 
 
@@ -56,7 +58,8 @@ def run_graph(graph: Graph) -> int:
     with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
         parameters = Path(folder, "parameters.yaml")
         graph.write_parameters(parameters)
-        environment = {"ROS_LOG_DIR": folder, **os.environ, **graph.environment}
+        # Idle BLAS threads spin, and would take the cores from the other nodes.
+        environment = {"ROS_LOG_DIR": folder, "OPENBLAS_NUM_THREADS": "1", **os.environ, **graph.environment}
         try:
             for node in graph.nodes:
                 processes[node] = _start(node, parameters, environment)
@@ -66,7 +69,7 @@ def run_graph(graph: Graph) -> int:
                 time.sleep(0.05)
                 status = _ending_status(processes)
         finally:
-            _stop(list(processes.values()))
+            _stop(processes, interrupts)
             for number, handler in zip(numbers, handlers):
                 signal.signal(number, handler)
     return 130 if status is None else status
@@ -95,14 +98,21 @@ def _ending_status(processes: dict[NodeSpec, subprocess.Popen[bytes]]) -> int | 
     return None
 
 
-def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
-    for process in processes:
+def _stop(processes: dict[NodeSpec, subprocess.Popen[bytes]], interrupts: list[int]) -> None:
+    """No deadline ends the executor, since a pilot may be flying on the pose that it passes on."""
+    if interrupts:
+        print(f"\nStopping once the drone is down. {_INSISTING} presses of Ctrl-C kill the nodes.", file=sys.stderr)
+    for process in processes.values():
         process.send_signal(signal.SIGTERM)
         process.send_signal(signal.SIGCONT)
-    deadline = time.monotonic() + _LANDING_S
-    for process in processes:
-        try:
-            process.wait(max(0.0, deadline - time.monotonic()))
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+    deadline = math.inf
+    while interrupts.count(signal.SIGINT) < _INSISTING and time.monotonic() < deadline:
+        running = [node.name for node, process in processes.items() if process.poll() is None]
+        if not running:
+            return
+        if "executor" not in running:
+            deadline = min(deadline, time.monotonic() + _EXIT_S)
+        time.sleep(0.05)
+    for process in processes.values():
+        process.kill()
+        process.wait()

@@ -17,7 +17,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from casmo_ros import names
-from casmo_ros.errors import CasmoError
+from casmo_ros.errors import CasmoError, MapError
+from casmo_ros.maps import VoxelMap, load_map
+from casmo_ros.maps.describe import summary
 from casmo_ros.msg import MissionStatus
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import ros_value
@@ -37,6 +39,7 @@ class CasmoNode(Node):
         super().__init__(name)
         self.settings = self._declare_settings()
         self.exit_code: int | None = None  # set it to end the process
+        self.status_time_s = 0.0  # the stamp of the executor's last status
         self._in_flight_until = 0.0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(MissionStatus, names.STATUS, self.on_status, LATCHED)
@@ -47,6 +50,7 @@ class CasmoNode(Node):
         return OK, "running"
 
     def on_status(self, status: MissionStatus) -> None:
+        self.status_time_s = status.header.stamp.sec + status.header.stamp.nanosec * 1e-9
         self._in_flight_until = time.monotonic() + _STATUS_SILENCE_S if status.in_flight else 0.0
 
     def on_interrupt(self) -> None:
@@ -64,6 +68,16 @@ class CasmoNode(Node):
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         executor.spin_once(timeout_sec=0.1)
+
+    def load_map(self) -> VoxelMap:
+        settings = self.settings
+        if not settings.map.path:
+            raise MapError("no map is set. Set map.path, or launch with map:=FILE.")
+        voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
+        self.get_logger().info(f"{settings.map.path}: {summary(voxel_map)}")
+        for note in voxel_map.notes:
+            self.get_logger().warning(note)
+        return voxel_map
 
     def now_s(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Sequence
+from typing import Any, Iterable, Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from geometry_msgs.msg import Pose as PoseMessage
+from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from casmo_ros import msg, names
+from casmo_ros import msg, names, srv
+from casmo_ros.flight.signals import OdometrySample, PlanRequest
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 
@@ -66,6 +68,51 @@ def to_transform(time_s: float, parent: str, child: str, parent_from_child: np.n
 def from_transform(message: TransformStamped) -> np.ndarray:
     rotation = message.transform.rotation
     return transform(xyz(message.transform.translation), rotation_from_quaternion((*xyz(rotation), rotation.w)))
+
+
+def to_odometry(sample: OdometrySample) -> Odometry:
+    message = Odometry(header=to_header(sample.time_s, names.ODOM_FRAME), child_frame_id=names.BODY_FRAME)
+    message.pose.pose = to_pose(sample.odom_from_body)
+    message.pose.covariance = sample.pose_covariance.ravel()
+    message.twist.twist.linear = to_vector(sample.velocity)
+    message.twist.twist.angular = to_vector(sample.angular_velocity)
+    message.twist.covariance = sample.twist_covariance.ravel()
+    return message
+
+
+def from_odometry(message: Odometry) -> OdometrySample:
+    twist = message.twist.twist
+    covariances = (np.reshape(part.covariance, (6, 6)) for part in (message.pose, message.twist))
+    time_s = seconds(message.header.stamp)
+    return OdometrySample(time_s, from_pose(message.pose.pose), xyz(twist.linear), xyz(twist.angular), *covariances)
+
+
+def to_targets(time_s: float, detector: str, targets: Iterable[Any]) -> msg.TargetArray:
+    """From anything with a label, confidence, position and time_s, in the order of confirmation."""
+    messages = [
+        msg.Target(
+            id=index,
+            label=target.label,
+            confidence=float(target.confidence),
+            position=to_point(target.position),
+            confirmed_at=to_stamp(target.time_s),
+        )
+        for index, target in enumerate(targets)
+    ]
+    return msg.TargetArray(header=to_header(time_s), detector=detector, targets=messages)
+
+
+def to_plan_request(request: PlanRequest) -> srv.Plan.Request:
+    return srv.Plan.Request(
+        start=to_point(request.start),
+        start_yaw=float(request.start.yaw),
+        budget_s=float(request.budget_s),
+        replan=request.home is not None,
+        home=to_point(request.home or request.start),
+        seen_from=[to_waypoint(Waypoint(*pose)) for pose in request.seen_from],
+        obstacles=[to_point(point) for point in request.obstacles],
+        glimpses=[to_point(point) for point in request.glimpses],
+    )
 
 
 def to_waypoint(point: Waypoint) -> msg.Waypoint:

@@ -62,7 +62,7 @@ class Camera:
     def __init__(self, voxel_map: VoxelMap, things: Sequence[Placed], settings: Settings) -> None:
         self._mujoco = mujoco = import_mujoco()
         self._things = things
-        self._centres, self._half_sizes, self._colors = _scenery(voxel_map)
+        self._centres, self._half_sizes, self._colors = scenery(voxel_map)
         camera, width = settings.camera, settings.sim.image_width
         focal = width / 2 / math.tan(math.radians(camera.horizontal_fov_deg / 2))
         height = 2 * max(1, round(focal * math.tan(math.radians(camera.vertical_fov_deg / 2))))
@@ -138,7 +138,7 @@ class Camera:
             scene.ngeom += 1
 
 
-def _scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centres, half sizes and colours of boxes that fill the occupied cells."""
     room = generate_room()
     if voxel_map.resolution == CELL_M and np.array_equal(voxel_map.cells, room.voxel_map().cells):

@@ -95,6 +95,16 @@ class World:
         tops = tops[tops <= position[2]]
         return float(tops.max()) if len(tops) else min(self._floor_z, float(position[2]))
 
+    def room_beside(self, position: np.ndarray, direction: np.ndarray) -> float:
+        """How far, up to a metre, the body could move in this level direction."""
+        low_z, high_z = position[2] - BODY_HALF_HEIGHT_M, position[2] + BODY_HALF_HEIGHT_M
+        for distance_m in np.arange(0.1, 1.0, 0.1):
+            xy = (position[:2] + distance_m * direction).tolist()
+            hits_thing = any(math.dist(xy, t.position[:2]) < t.radius_m + self._radius_m for t in self.things)
+            if hits_thing or len(solid_cells(self.voxel_map, xy, self._radius_m, low_z, high_z)):
+                return float(distance_m)
+        return 1.0
+
     def is_furniture(self, surface_z: float) -> bool:
         return surface_z > self._floor_z + 0.2
 

@@ -1,0 +1,25 @@
+"""`casmo start`, `pause`, `resume`, `home` and `land`."""
+
+from __future__ import annotations
+
+import argparse
+
+from casmo_ros.cli.options import add_config_options, settings_from
+from casmo_ros.graph.runner import require_ros
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", default="", help="the namespace that the nodes were launched in")
+    parser.add_argument("--timeout", type=float, default=10.0, metavar="S", help="how long to wait for the executor")
+    parser.add_argument(
+        "--follow", action="store_true", help="show progress until the mission ends; Ctrl-C here does not stop it"
+    )
+    add_config_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings_from(arguments)  # only checked: the running nodes keep their own
+    require_ros()
+    from casmo_ros.nodes.operating import operate
+
+    return operate(arguments.command, arguments.namespace, arguments.timeout, arguments.follow)

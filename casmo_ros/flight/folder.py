@@ -1,0 +1,54 @@
+"""A mission's folder. The executor writes it from a thread of its own, so that a slow or full disk costs no flight."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Callable
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.result import Result
+from casmo_ros.planning.plan import Plan
+
+_MISSION_FILES = ("result.json", "plan.json", "bag", "report.html", "flight.png")
+
+
+def prepare_folder(out: str) -> Path:
+    """An absolute folder with no mission in it. An earlier mission's files move to previous-N/."""
+    folder = Path(out or Path("casmo_runs", time.strftime("%Y-%m-%d_%H-%M-%S"))).expanduser().absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any((folder / name).exists() for name in ("result.json", "plan.json", "bag")):
+            previous = next(path for n in itertools.count(1) if not (path := folder / f"previous-{n}").exists())
+            previous.mkdir()
+            for name in _MISSION_FILES:
+                if (folder / name).exists():
+                    (folder / name).rename(previous / name)
+    except OSError as error:
+        raise CasmoError(f"{folder}: cannot hold the results ({error.strerror}). Choose another folder.") from None
+    return folder
+
+
+class FolderWriter:
+    def __init__(self, complain: Callable[[str], object]) -> None:
+        self._complain = complain
+        self._thread = ThreadPoolExecutor(1, "files")
+        self._last: Future[None] | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return self._last is None or self._last.done()
+
+    def save(self, document: Plan | Result, path: Path) -> None:
+        self._last = self._thread.submit(self._write, document, path)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _write(self, document: Plan | Result, path: Path) -> None:
+        try:
+            document.save(path)
+        except CasmoError as error:
+            self._complain(str(error))

@@ -1,0 +1,291 @@
+"""The mission state machine. It does no I/O: an observation goes in, commands come out."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+from casmo_ros.flight.follower import Follower
+from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.flight.preflight import missing_for_arming
+from casmo_ros.flight.result import ABORTED
+from casmo_ros.flight.search import Search
+from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
+from casmo_ros.geometry import Pose
+from casmo_ros.maps.voxel_map import FREE
+from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.plan import Plan, Waypoint
+from casmo_ros.settings import Settings
+
+ON_GROUND = (State.PLANNING, State.PREFLIGHT, State.ARMING)
+ENDING = (State.LANDING, State.RELEASED, State.DONE)
+_LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
+_STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
+_RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
+_TRIES = 4
+_STRAY_S = 3.0
+_LANDING_S = 60.0
+_LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
+
+
+class Mission:
+    def __init__(
+        self, settings: Settings, airspace: Airspace, obstacles: ObstacleMemory, ground: Pose, budget_s: float
+    ) -> None:
+        self.state, self.detail = State.PLANNING, ""
+        self.log = MissionLog(settings.mission.wanted())
+        self.budget_s = budget_s
+        self.plan: Plan | None = None
+        self.landed = True
+        self.may_be_armed = False
+        self._settings, self._airspace, self._obstacles = settings, airspace, obstacles
+        self._start = settings.mission.start_pose()
+        self._follower = Follower(settings, ground)
+        self._search: Search | None = None
+        self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
+        self._streaming = self._was_offboard = False
+        self._entered_s = self._stepped_s = math.nan
+        self._tries: Counter[Action] = Counter()
+        self._acted_s = -math.inf
+        self._pose_bad_since_s = self._stray_since_s = math.inf
+
+    @property
+    def hovers_left(self) -> int:
+        if self._search is not None:
+            return len(self._search.route.hovers())
+        return sum(point.hover_s > 0 for point in self.plan.route) if self.plan else 0
+
+    def step(self, seen: Observation) -> Commands:
+        dt_s = seen.now_s - self._stepped_s if seen.now_s > self._stepped_s else 0.0
+        clock_went_back = seen.now_s < self._stepped_s
+        self.log.now_s = self._stepped_s = seen.now_s
+        if math.isnan(self._entered_s) or clock_went_back:
+            self._entered_s, self._acted_s = seen.now_s, -math.inf
+        commands = Commands()
+        if self.state in ON_GROUND:
+            commands.action = self._prepare(seen)
+        elif self.state not in ENDING:
+            self.log.see(seen.targets)
+            if clock_went_back:
+                self._release("clock_jump", "the clock went backwards")
+            else:
+                self._fly(seen, min(dt_s, _LONGEST_STEP_S))
+        if self.state in (State.LANDING, State.RELEASED):
+            commands.action = self._come_down(seen)
+        commands.setpoint = self._follower.setpoint if self._streaming else None
+        commands.plan_request, self._plan_request = self._plan_request, None
+        return commands
+
+    def accept_plan(self, plan: Plan | Fault) -> bool:
+        """The planner's answer. True if it is now the plan being flown."""
+        if self._search is not None:
+            if isinstance(plan, Fault):
+                self.log.note("replan_failed", plan.detail)
+            return self._search.accept_replan(None if isinstance(plan, Fault) else plan)
+        if self.state is not State.PLANNING:
+            return False
+        if isinstance(plan, Fault):
+            self._abort_on_ground(*plan)
+            return False
+        self.plan, self.log.planning_s = plan, plan.planning_s
+        self._enter(State.PREFLIGHT)
+        return True
+
+    def command(self, name: str, reason: str = "") -> str:
+        """The operator's pause, resume, home or land. Returns why it is refused, or nothing."""
+        if self.state in ENDING:
+            return f"the mission is {self.state.value}"
+        reason, detail = reason or f"operator_{name}", f"{reason or 'the operator'} asked for: {name}"
+        if name in ("pause", "resume"):
+            if self._search is None:
+                return f"the mission is {self.state.value}; use land to stop it"
+            if self._search.paused == (name == "pause"):
+                return "the mission is paused already" if name == "pause" else "the mission is not paused"
+            self._search.paused = name == "pause"
+            self.log.note(reason, detail)
+        elif self.state in ON_GROUND:
+            self._abort_on_ground(reason, detail)
+        elif name == "home" and self._search is not None:
+            self._search.go_home(ABORTED, reason, detail)
+        else:
+            self._land(reason, detail)
+        return ""
+
+    def _prepare(self, seen: Observation) -> Action | None:
+        if self.state is State.PLANNING:
+            return None
+        telemetry = seen.telemetry
+        if self.may_be_armed and telemetry.armed and telemetry.mode is Mode.OFFBOARD:
+            self.landed = False
+            self._follower.begin(Waypoint(*self._start))
+            self._enter(State.TAKING_OFF)
+            return None
+        missing = missing_for_arming(seen, self._settings)
+        if self._obstacles.crowds(self._follower.setpoint.position):
+            missing.append("something that the map lacks is next to the drone")
+        timed_out = seen.now_s - self._entered_s > self._settings.flight.preflight_timeout_s
+        self.detail = "; ".join(missing)
+        if self._was_offboard and telemetry.mode is not Mode.OFFBOARD:
+            self._abort_on_ground("pilot_takeover", "the mode was changed before take-off")
+        elif missing and (timed_out or self.state is State.ARMING):
+            self._abort_on_ground("preflight_failed", self.detail)
+        elif self.state is State.ARMING:
+            return self._arm(seen, timed_out)
+        elif not missing:
+            self._streaming = True
+            self._enter(State.ARMING)
+        return None
+
+    def _arm(self, seen: Observation, timed_out: bool) -> Action | None:
+        """Without GPS, PX4 arms only in this order: setpoints, offboard, armable, arm."""
+        telemetry = seen.telemetry
+        asked = self._tries[Action.START_OFFBOARD] > 0 and not telemetry.busy
+        self._was_offboard |= asked and telemetry.mode is Mode.OFFBOARD
+        wanted = Action.ARM if self._was_offboard else Action.START_OFFBOARD
+        if self._was_offboard and not telemetry.armable:
+            self.detail = "PX4 is not ready to arm: it may not be fusing the vision pose (try `casmo doctor`)"
+        else:
+            self.detail = telemetry.refusal or f"no answer to {wanted.name.lower()}"
+            if seen.now_s - self._entered_s >= _STREAM_FIRST_S and self._may_try(wanted, seen) and not timed_out:
+                self.may_be_armed |= wanted is Action.ARM
+                return self._try(wanted)
+        if timed_out or self._is_exhausted(wanted, seen):
+            self._abort_on_ground("arming_failed", self.detail)
+        return None
+
+    def _fly(self, seen: Observation, dt_s: float) -> None:
+        loss = self._loss_of_control(seen)
+        if loss:
+            self._release(*loss)
+            return
+        emergency = self._emergency(seen)
+        if emergency:
+            self._land(*emergency)
+            return
+        trouble = seen.pose_fault.detail if seen.pose_fault else "off the route" * (self._stray_since_s < math.inf)
+        if self._search is None:
+            self._take_off(seen, dt_s, trouble)
+            return
+        if trouble:
+            self._search.hold(seen, dt_s, trouble)
+        else:
+            self._plan_request = self._search.step(seen, dt_s)
+        self._enter(self._search.state, self._search.detail)
+
+    def _take_off(self, seen: Observation, dt_s: float, trouble: str) -> None:
+        if trouble:
+            return
+        self._follower.advance(seen, dt_s)
+        if self._follower.has_arrived(seen.pose) and self.plan is not None:
+            self.log.start_clock()
+            self._search = Search(
+                self._settings, self._airspace, self._obstacles, self._follower, self.log, self.plan, self.budget_s
+            )
+            self._enter(self._search.state)
+        elif self._follower.is_overdue():
+            self._land("takeoff_failed", "the drone did not reach the start")
+
+    def _loss_of_control(self, seen: Observation) -> Fault | None:
+        """Any way out of offboard is final: PX4 would hand control back to new setpoints, even from the pilot."""
+        telemetry = seen.telemetry
+        if seen.stalled:
+            return Fault("executor_hung", "the executor stopped running for a while")
+        if telemetry.link_age_s > self._settings.flight.link_timeout_s:
+            return Fault("link_lost", f"nothing from the autopilot for {telemetry.link_age_s:.1f} s")
+        if telemetry.mode is Mode.OTHER and telemetry.armed:
+            return Fault("pilot_takeover", "the flight mode was changed")
+        if self.state is State.LANDING:
+            return None
+        if not telemetry.armed:
+            return Fault("disarmed", "the autopilot disarmed")
+        return Fault("autopilot_failsafe", "the autopilot began to land") if telemetry.mode is Mode.LANDING else None
+
+    def _emergency(self, seen: Observation) -> Fault | None:
+        """A reason to land on the spot."""
+        flight, telemetry = self._settings.flight, seen.telemetry
+        if telemetry.position_age_s > flight.link_timeout_s + 0.2:  # later than link_lost, which explains it too
+            return Fault("telemetry_lost", "the autopilot's position stopped arriving")
+        if telemetry.battery_percent <= flight.battery_land_percent:
+            return Fault("low_battery", f"the battery is at {telemetry.battery_percent:.0f} %")
+        if seen.pose_fault:
+            if self._pose_bad_since_s == math.inf:
+                self._pose_bad_since_s = seen.now_s
+                self.log.note("holding", seen.pose_fault.detail)
+            return seen.pose_fault if seen.now_s - self._pose_bad_since_s >= flight.pose_hold_s else None
+        self._pose_bad_since_s = math.inf
+        if self._search is not None and self._airspace.voxel_map.state_at(seen.pose.position) != FREE:
+            return Fault("left_map", "the drone is outside the map's free space")
+        deviation_m = self._follower.deviation_m(seen.pose)
+        self._stray_since_s = min(self._stray_since_s, seen.now_s) if deviation_m > flight.corridor_m else math.inf
+        if deviation_m > 2 * flight.corridor_m or seen.now_s - self._stray_since_s > _STRAY_S:
+            return Fault("left_corridor", f"the drone is {deviation_m:.2f} m off its route")
+        return None
+
+    def _come_down(self, seen: Observation) -> Action | None:
+        telemetry, waited_s = seen.telemetry, seen.now_s - self._entered_s
+        heard = telemetry.link_age_s <= self._settings.flight.link_timeout_s
+        if heard and not telemetry.armed and not telemetry.in_air and (not self.landed or waited_s > _LATE_ARMING_S):
+            self.landed, self.may_be_armed = True, False
+            self._finish()
+        elif waited_s > _LANDING_S:
+            self.landed = False
+            self.log.conclude(Gravity.LAND, ABORTED, "landing_unconfirmed", "the autopilot reported no landing")
+            self._finish()
+        elif self.state is State.LANDING:
+            return self._command_landing(seen)
+        return None
+
+    def _command_landing(self, seen: Observation) -> Action | None:
+        telemetry = seen.telemetry
+        loss = self._loss_of_control(seen)
+        if loss:
+            self._release(*loss)
+        elif telemetry.mode is not Mode.OFFBOARD or not telemetry.armed:
+            self._streaming = False
+        elif self.landed:  # armed late, after we gave up
+            return self._try(Action.DISARM) if self._may_try(Action.DISARM, seen) else None
+        elif self._streaming and self._may_try(Action.LAND, seen):
+            return self._try(Action.LAND)
+        elif self._streaming and self._is_exhausted(Action.LAND, seen):
+            self._release("land_refused", f"{telemetry.refusal or 'no answer to land'}; left to the failsafe")
+        return None
+
+    def _may_try(self, action: Action, seen: Observation) -> bool:
+        due = not self._tries[action] or seen.now_s - self._acted_s >= _RETRY_S
+        return due and not seen.telemetry.busy and self._tries[action] < _TRIES
+
+    def _is_exhausted(self, action: Action, seen: Observation) -> bool:
+        return self._tries[action] >= _TRIES and not seen.telemetry.busy and seen.now_s - self._acted_s >= _RETRY_S
+
+    def _try(self, action: Action) -> Action:
+        self._tries[action] += 1
+        self._acted_s = self.log.now_s
+        return action
+
+    def _abort_on_ground(self, reason: str, detail: str) -> None:
+        self._land(reason, detail)
+        self._streaming = False
+        if not self.may_be_armed:
+            self._finish()
+
+    def _land(self, reason: str, detail: str) -> None:
+        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self._enter(State.LANDING, detail)
+
+    def _release(self, reason: str, detail: str) -> None:
+        """Send nothing more. Unless a pilot has the drone, the autopilot's offboard failsafe lands it."""
+        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self._streaming = False
+        self._enter(State.RELEASED, detail)
+
+    def _finish(self) -> None:
+        self._streaming = False
+        self._enter(State.DONE, self.log.detail)
+
+    def _enter(self, state: State, detail: str = "") -> None:
+        if state is not self.state:
+            self._entered_s = self._stepped_s
+        if state in ENDING:
+            self.log.stop_clock()
+        self.state, self.detail = state, detail

@@ -1,0 +1,223 @@
+"""The flight between take-off and landing: legs, hovers, detours and the way home."""
+
+from __future__ import annotations
+
+import math
+
+from casmo_ros.flight.battery import BatteryGauge
+from casmo_ros.flight.follower import LAG_S, Follower
+from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.flight.replanning import Replanning
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
+from casmo_ros.flight.route import Route
+from casmo_ros.flight.signals import Observation, PlanRequest, State
+from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.plan import Plan
+from casmo_ros.settings import Settings
+
+_OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
+_DETOURS_PER_SUBGOAL = 3
+_DETOURS_HOME = 10
+_LOOK_LAG_S = 1.5  # a hover counts only if the detector saw an image this near its end
+
+
+class Search:
+    """`state` becomes LANDING when there is nothing more to fly."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        airspace: Airspace,
+        obstacles: ObstacleMemory,
+        follower: Follower,
+        log: MissionLog,
+        plan: Plan,
+        budget_s: float,
+    ) -> None:
+        self.state, self.detail = State.FLYING, ""
+        self.paused = False
+        self.route = Route(settings, airspace, obstacles, plan.route[0].pose)
+        self.replanning = Replanning(settings, log, obstacles, budget_s)
+        self._flight = settings.flight
+        self._lookahead_m = 0.3 + 2 * LAG_S * settings.vehicle.speed_m_s
+        self._obstacles, self._follower, self._log, self._budget_s = obstacles, follower, log, budget_s
+        self._battery = BatteryGauge(settings.flight)
+        self._returning = False
+        self._hover_since_s = self._blind_since_s = self._blocked_since_s = math.inf
+        self._detours = self._misses = 0
+        self._skipped_for = ""
+        self._new_plan: Plan | None = None
+        self.route.load(follower.setpoint, plan.route)
+        self._next_leg()
+
+    def step(self, seen: Observation, dt_s: float) -> PlanRequest | None:
+        self.replanning.watch(seen)
+        if not self._returning:
+            self._decide_to_return(seen)
+        blindness = self._blindness(seen)
+        if blindness and not self._waited_for_sight(seen, blindness):
+            self.hold(seen, dt_s, blindness)
+        elif self.state is not State.LANDING:
+            if not blindness:
+                self._blind_since_s = math.inf
+            if self.paused:
+                self.hold(seen, dt_s, "paused by the operator", State.PAUSED)
+            elif self._is_blocked(seen):
+                self._wait_then_detour(seen, dt_s)
+            else:
+                return self._fly(seen, dt_s, blind=bool(blindness))
+        return None
+
+    def hold(self, seen: Observation, dt_s: float, detail: str, state: State = State.HOLDING) -> None:
+        self._follower.hold(None if seen.pose_fault else seen.pose, dt_s)
+        self._abandon_hover()
+        self.state, self.detail = state, detail
+
+    def go_home(self, outcome: str, reason: str, detail: str, retrace: bool = False) -> None:
+        self._log.conclude(Gravity.HOME, outcome, reason, detail)
+        self.paused = False
+        if retrace or not self._returning:
+            self._returning, self._detours = True, 0
+            here = self._follower.setpoint
+            self.route.retrace(here) if retrace else self.route.head_home(here)
+            self._next_leg()
+
+    def accept_replan(self, plan: Plan | None) -> bool:
+        """Take a plan that begins at the present hover. None means that the planner had none."""
+        wanted = self.replanning.is_waiting and plan is not None
+        self.replanning.stop_waiting()
+        self._new_plan = plan if wanted else None
+        return wanted
+
+    def _decide_to_return(self, seen: Observation) -> None:
+        here, percent = self._follower.setpoint, seen.telemetry.battery_percent
+        if not self._log.missing() and self.state not in (State.HOVERING, State.PAUSED):
+            self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
+        elif self.route.is_home_further_than(here, self._battery.flight_left_s(seen.now_s, percent)):
+            self.go_home(ABORTED, "low_battery", f"the battery is at {percent:.0f} %")
+        elif self.route.is_home_further_than(here, self._budget_s - self._log.elapsed_s):
+            outcome = TIME_LIMIT if self._log.missing() else ALL_FOUND
+            self.go_home(outcome, outcome, "the rest of the budget is needed to get home")
+
+    def _blindness(self, seen: Observation) -> str:
+        oldest_s = seen.now_s - self._flight.camera_timeout_s
+        if seen.depth_time_s < oldest_s:
+            return "no usable depth images"
+        return "no word from the detector" if not self._returning and seen.looked_time_s < oldest_s else ""
+
+    def _waited_for_sight(self, seen: Observation, blindness: str) -> bool:
+        """Hold for a while, then turn home. True from then on."""
+        if self._blind_since_s == math.inf:
+            self._blind_since_s = seen.now_s
+            self._log.note("holding", blindness)
+        if self._blind_since_s > -math.inf and seen.now_s - self._blind_since_s >= self._flight.camera_hold_s:
+            self._blind_since_s = -math.inf
+            no_depth = seen.depth_time_s < seen.now_s - self._flight.camera_timeout_s
+            paused = self.paused
+            self.go_home(ABORTED, "camera_lost" if no_depth else "detector_dead", blindness, retrace=no_depth)
+            self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
+        return self._blind_since_s == -math.inf
+
+    def _is_blocked(self, seen: Observation) -> bool:
+        ahead = self._follower.ahead(seen.pose, self._lookahead_m)
+        climbs = abs(ahead[2] - seen.pose.z) > 2 * self._flight.arrival_m
+        if self._obstacles.blocks(seen.pose.position, ahead) or (climbs and self._obstacles.crowds(ahead)):
+            return True
+        self._blocked_since_s = math.inf
+        return False
+
+    def _wait_then_detour(self, seen: Observation, dt_s: float) -> None:
+        self.hold(seen, dt_s, "something is in the way")
+        if self._blocked_since_s == math.inf:
+            self._blocked_since_s = seen.now_s
+            self._log.note("obstacle", f"stopped at ({seen.pose.x:.2f}, {seen.pose.y:.2f}) for something unmapped")
+        if seen.now_s - self._blocked_since_s < _OBSTACLE_WAIT_S:
+            return
+        self._blocked_since_s = math.inf
+        self._detours += 1
+        self.replanning.cause = "an obstacle appeared"
+        here = self._follower.setpoint
+        self.route.mark(here)
+        if not self._returning:
+            if self._detours > _DETOURS_PER_SUBGOAL or not self.route.reroute(here):
+                self._skip_subgoal("obstacle")
+        elif self._detours > _DETOURS_HOME:
+            self._land_here("obstacle", "the way home stays blocked")
+            return
+        else:
+            self.route.head_home(here)
+        self._next_leg()
+
+    def _fly(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
+        follower = self._follower
+        follower.advance(seen, dt_s, blind)
+        hovering = self._hover_since_s < math.inf
+        self.state, self.detail = State.RETURNING if self._returning else State.FLYING, ""
+        if not follower.has_arrived(seen.pose, slack=2.0 if hovering else 1.0):
+            self._abandon_hover()
+            if follower.is_overdue():
+                self._give_up_leg()
+        elif not follower.goal.hover_s:
+            self.route.pass_waypoint()
+            self._next_leg()
+        elif hovering:
+            self._hover(seen)
+        else:
+            self.state, self._hover_since_s = State.HOVERING, seen.now_s
+            return self.replanning.request(follower.goal.pose, follower.goal.hover_s, self.route)
+        return None
+
+    def _hover(self, seen: Observation) -> None:
+        goal, hovered_s = self._follower.goal, seen.now_s - self._hover_since_s
+        self.state, self.detail = State.HOVERING, "replanning" if self.replanning.is_waiting else ""
+        looked = seen.looked_time_s >= max(self._hover_since_s, self._hover_since_s + goal.hover_s - _LOOK_LAG_S)
+        if hovered_s < goal.hover_s or not looked or self.replanning.is_waiting:
+            return
+        self._log.visits.append(Visit(-1 if goal.subgoal is None else goal.subgoal, round(hovered_s, 3)))
+        self.replanning.seen_from.append(goal.pose)
+        self.route.pass_waypoint()
+        if self._new_plan is not None:
+            self.route.load(goal.pose, self._new_plan.route)
+        self._detours = self._misses = 0
+        self._next_leg()
+
+    def _abandon_hover(self) -> None:
+        self._hover_since_s, self._new_plan = math.inf, None
+        self.replanning.stop_waiting()
+
+    def _give_up_leg(self) -> None:
+        self._misses += 1
+        self.route.mark(self._follower.setpoint)
+        if self._returning:
+            self._land_here("subgoal_unreached", "the drone does not follow the way home")
+        elif self._misses > 1:
+            self.go_home(ABORTED, "subgoal_unreached", "two subgoals in a row were not reached")
+        else:
+            self._skip_subgoal("subgoal_unreached")
+            self._next_leg()
+
+    def _skip_subgoal(self, reason: str) -> None:
+        """Drop the next hover, and each one after it that cannot be reached."""
+        self._detours, self._skipped_for = 0, reason
+        self.replanning.cause = "a subgoal was skipped"
+        dropped = [self.route.drop_next_hover()]
+        while self.route.hovers() and not self.route.reroute(self._follower.setpoint):
+            dropped.append(self.route.drop_next_hover())
+        self._log.note(reason, f"skipped subgoals {', '.join(str(point.subgoal) for point in dropped)}")
+
+    def _next_leg(self) -> None:
+        self._abandon_hover()
+        if not self._returning and not self._log.missing():
+            self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
+        elif not self._returning and not self.route.hovers():
+            self.go_home(PLAN_COMPLETE, self._skipped_for or PLAN_COMPLETE, "no subgoal is left")
+        elif self.route.waypoints:
+            self.state = State.RETURNING if self._returning else State.FLYING
+            self._follower.begin(self.route.waypoints[0])
+        else:
+            self.state = State.LANDING
+
+    def _land_here(self, reason: str, detail: str) -> None:
+        self._log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self.state = State.LANDING

@@ -1,0 +1,114 @@
+"""What goes into the mission and what comes out of it. Axes are forward, left, up throughout."""
+
+from __future__ import annotations
+
+import enum
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Sequence
+
+import numpy as np
+
+from casmo_ros.geometry import Pose
+
+
+class State(str, enum.Enum):
+    IDLE = "idle"
+    PLANNING = "planning"
+    PREFLIGHT = "preflight"
+    ARMING = "arming"
+    TAKING_OFF = "taking_off"
+    FLYING = "flying"
+    HOVERING = "hovering"
+    HOLDING = "holding"
+    PAUSED = "paused"
+    RETURNING = "returning"
+    LANDING = "landing"
+    RELEASED = "released"
+    DONE = "done"
+
+
+class Mode(enum.Enum):
+    """Who flies the drone."""
+
+    OFFBOARD = enum.auto()
+    LANDING = enum.auto()  # the autopilot, landing or descending blind
+    OTHER = enum.auto()  # the pilot, or any other mode
+
+
+class Action(enum.Enum):
+    START_OFFBOARD = enum.auto()
+    ARM = enum.auto()
+    DISARM = enum.auto()
+    LAND = enum.auto()
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    """The autopilot's last word. Values outlive the link, so read them with their ages."""
+
+    link_age_s: float = math.inf
+    position_age_s: float = math.inf
+    pose: Pose = field(default=Pose(0.0, 0.0, 0.0))  # in the autopilot's local frame
+    mode: Mode = Mode.OTHER
+    armed: bool = False
+    armable: bool = False
+    in_air: bool = False
+    battery_percent: float = math.nan
+    busy: bool = False  # an action awaits its answer
+    refusal: str = ""  # why the last action failed
+    problem: str = ""  # a fault of the link or the autopilot's set-up that forbids arming
+
+
+class OdometrySample(NamedTuple):
+    """Velocities are in the body frame. Covariances are 6 x 6."""
+
+    time_s: float
+    odom_from_body: np.ndarray
+    velocity: Sequence[float]
+    angular_velocity: Sequence[float]
+    pose_covariance: np.ndarray
+    twist_covariance: np.ndarray
+
+
+class Fault(NamedTuple):
+    code: str
+    detail: str
+
+
+class Sighting(NamedTuple):
+    label: str
+    position: tuple[float, ...]
+    confidence: float
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Observation:
+    now_s: float
+    telemetry: Telemetry
+    pose: Pose  # the autopilot's estimate, in the map frame
+    pose_fault: Fault | None = None
+    depth_time_s: float = -math.inf  # the stamp of the last depth image with readings
+    detector_time_s: float = -math.inf  # the stamp of the last image that the detector processed
+    looked_time_s: float = -math.inf  # the same, of those in which it could have placed a target
+    targets: tuple[Sighting, ...] = ()
+    glimpses: tuple[Sighting, ...] = ()
+    stalled: bool = False  # the watchdog has stopped the setpoints
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    start: Pose
+    budget_s: float
+    home: Pose | None = None  # set for a replan
+    seen_from: tuple[Pose, ...] = ()
+    obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    glimpses: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+
+
+@dataclass
+class Commands:
+    setpoint: Pose | None = None  # None ends the stream of setpoints
+    action: Action | None = None
+    plan_request: PlanRequest | None = None

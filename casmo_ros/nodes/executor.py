@@ -1,0 +1,248 @@
+"""The executor node: the search action and the operator's services, around the flight code."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from pathlib import Path
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from casmo_ros import msg, names, srv
+from casmo_ros.action import Search
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.folder import FolderWriter, prepare_folder
+from casmo_ros.flight.mission import Mission
+from casmo_ros.flight.result import ABORTED
+from casmo_ros.flight.signals import Fault, PlanRequest, State
+from casmo_ros.flight.vehicle import Vehicle
+from casmo_ros.nodes import convert
+from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
+from casmo_ros.nodes.executor_inputs import ExecutorInputs
+
+_TICK_S = 0.05
+_STATUS_S = 0.2
+_PLANNER_PATIENCE_S = 600.0  # of real time; a building takes minutes on a small computer
+_CLOCK_PATIENCE_S = 60.0
+_PLAN_ERRORS = ("bad_map", "start_blocked", "nothing_reachable", "budget_too_small", "bad_input")
+
+
+class ExecutorNode(CasmoNode):
+    def __init__(self) -> None:
+        super().__init__("executor")
+        self._executive = Executive(self.settings, self.load_map())
+        self._vehicle = Vehicle(self.settings.flight.autopilot)
+        self._inputs = ExecutorInputs(self, self._executive, self._vehicle)
+        self._writer = FolderWriter(self.get_logger().error)
+        self._folder = Path()
+        self._goal: ServerGoalHandle | None = None
+        self._goal_accepted = self._interrupted = False
+        self._finished: Future | None = None  # None once the mission's end has been announced
+        self._saved: tuple[int, bool] | None = None
+        self._awaited: Future | None = None
+        self._tie_published = False
+        self._status = msg.MissionStatus(state=State.IDLE.value)
+        self._asked_wall_s = self._ticked_wall_s = time.monotonic()
+
+        self._status_out = self.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
+        self._tie_out = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
+        self._tf_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        self._planner = self.create_client(srv.Plan, names.PLAN)
+        for command, name in names.OPERATOR_SERVICES.items():
+            self.create_service(Trigger, name, functools.partial(self._on_operator, command))
+        self._action = ActionServer(
+            self,
+            Search,
+            names.SEARCH,
+            self._execute,
+            goal_callback=self._on_goal,
+            cancel_callback=self._on_cancel,
+        )
+        self.create_timer(_TICK_S, self._tick)
+        self.create_wall_timer(0.5, self._watch_wall_clock)
+
+    def start(self) -> None:
+        self._vehicle.open()
+
+    def close(self) -> None:
+        self._vehicle.close()
+        self._writer.close()
+        self._action.destroy()
+
+    def diagnose(self) -> tuple[bytes, str]:
+        status = self._status
+        troubled = status.state == State.HOLDING or (status.state == State.IDLE and status.detail != "ready")
+        level = ERROR if status.outcome == ABORTED else WARN if troubled else OK
+        return level, f"{status.state}: {status.detail}".rstrip(": ")
+
+    def on_interrupt(self) -> None:
+        self._interrupted = True
+        if self._executive.mission is not None and not self._executive.mission.command("land", "interrupted"):
+            self.get_logger().warning("interrupted: landing first, if airborne")
+
+    def may_exit(self) -> bool:
+        """Not while the drone needs us, unless the link is gone and nothing that we do could reach it."""
+        settled = self._finished is None and self._goal is None and not self._executive.in_flight
+        return settled or (not self._vehicle.is_connected and self._writer.is_idle)
+
+    def _refusal(self) -> str:
+        if self._interrupted:
+            return "the executor is shutting down"
+        if self._goal_accepted or self._finished is not None:
+            return "a mission is under way"
+        return self._executive.refusal_to_start() or "the planner is not running" * (
+            not self._planner.service_is_ready()
+        )
+
+    def _begin(self, budget_s: float) -> None:
+        self._folder = prepare_folder(self.settings.mission.out)
+        self._executive.start(budget_s or self.settings.mission.budget_s)
+        self._finished, self._saved, self._tie_published = Future(), None, False
+        self._asked_wall_s = time.monotonic()
+
+    def _on_operator(self, command: str, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        mission = self._executive.mission
+        if command != "start":
+            refusal = mission.command(command) if mission is not None else "no mission is under way"
+        else:
+            refusal = self._refusal() or "; ".join(self._executive.missing_for_arming())
+            try:
+                if not refusal:
+                    self._begin(0.0)
+            except CasmoError as error:
+                refusal = str(error)
+        response.success, response.message = not refusal, refusal or f"{command}: accepted"
+        return response
+
+    def _on_goal(self, goal: Search.Goal) -> GoalResponse:
+        refusal = self._refusal() or "budget_s must be 0 or more" * (not 0 <= goal.budget_s < math.inf)
+        try:
+            if not refusal:
+                self._begin(goal.budget_s)
+        except CasmoError as error:
+            refusal = str(error)
+        if refusal:
+            self.get_logger().error(f"search refused: {refusal}")
+            return GoalResponse.REJECT
+        self._goal_accepted = True
+        return GoalResponse.ACCEPT
+
+    def _on_cancel(self, _goal: ServerGoalHandle) -> CancelResponse:
+        if self._executive.mission is not None:
+            self._executive.mission.command("home", "cancelled")
+        return CancelResponse.ACCEPT
+
+    async def _execute(self, goal: ServerGoalHandle) -> Search.Result:
+        self._goal, mission = goal, self._executive.mission
+        assert mission is not None
+        if self._finished is not None:
+            await self._finished
+        self._goal, self._goal_accepted = None, False
+        log = mission.log
+        if goal.is_cancel_requested:
+            goal.canceled()
+        elif log.outcome == ABORTED:
+            goal.abort()
+        else:
+            goal.succeed()
+        return Search.Result(
+            outcome=log.outcome,
+            reason=log.reason,
+            detail=log.detail,
+            directory=str(self._folder),
+            landed=mission.landed,
+            duration_s=float(log.elapsed_s),
+            targets=convert.to_targets(0.0, self._inputs.detector, log.targets).targets,
+        )
+
+    def _tick(self) -> None:
+        now_s, executive = self.now_s(), self._executive
+        self._ticked_wall_s = time.monotonic()
+        telemetry = self._vehicle.telemetry(now_s)
+        commands = executive.step(now_s, telemetry, self._vehicle.stalled)
+        self._vehicle.send(commands)
+        if commands.plan_request is not None:
+            self._ask_planner(commands.plan_request)
+        if executive.tied_s is not None and not self._tie_published:
+            self._tie_published = True
+            tie = convert.to_transform(
+                executive.tied_s, names.MAP_FRAME, self._inputs.odom_frame, executive.map_from_odom
+            )
+            self._tie_out.publish(tie)
+            self._tf_out.publish(TFMessage(transforms=[tie]))
+        if executive.mission is not None and self._finished is not None:
+            self._keep_records(executive.mission)
+        self._publish_status(now_s)
+
+    def _watch_wall_clock(self) -> None:
+        self._vehicle.keep_alive()
+        mission, wall_s = self._executive.mission, time.monotonic()
+        planner_lost = wall_s - self._asked_wall_s > _PLANNER_PATIENCE_S or not self._planner.service_is_ready()
+        if mission is not None and mission.state is State.PLANNING and planner_lost:
+            mission.accept_plan(Fault("planner_lost", "the planner did not answer"))
+        if wall_s - self._ticked_wall_s > _CLOCK_PATIENCE_S:
+            self.get_logger().warning("the clock stands still: is /clock published?", throttle_duration_sec=30)
+
+    def _ask_planner(self, request: PlanRequest) -> None:
+        answer = self._planner.call_async(convert.to_plan_request(request))
+        self._awaited = answer
+        answer.add_done_callback(functools.partial(self._on_plan, self._executive.mission, request))
+
+    def _on_plan(self, mission: Mission, request: PlanRequest, answer: Future) -> None:
+        if answer is not self._awaited:  # it was planned from a pose that we have left
+            return
+        response = answer.result()
+        if response.error_code != response.NONE:
+            code = next(code for code in _PLAN_ERRORS if getattr(response, code.upper()) == response.error_code)
+            mission.accept_plan(Fault(code, response.error_message))
+            return
+        plan = convert.from_tree(response.plan)
+        if mission.accept_plan(plan) and request.home is None:
+            self._writer.save(plan, self._folder / "plan.json")
+
+    def _keep_records(self, mission: Mission) -> None:
+        done = mission.state is State.DONE
+        progress = (len(mission.log.events) + len(mission.log.visits), done)
+        if progress != self._saved:
+            self._saved = progress
+            result = mission.log.result(self._inputs.detector, mission.landed, done)
+            self._writer.save(result, self._folder / "result.json")
+        elif done and self._writer.is_idle and self._finished is not None:
+            self._finished.set_result(None)
+            self._finished = None
+
+    def _publish_status(self, now_s: float) -> None:
+        mission, before = self._executive.mission, self._status
+        state = State.IDLE if mission is None else mission.state
+        if state is State.DONE and self._finished is not None:  # "done" promises that result.json is written
+            state = State(before.state)
+        since_s = abs(now_s - convert.seconds(before.header.stamp))
+        if state == before.state and since_s < _STATUS_S - _TICK_S / 2:
+            return
+        status = msg.MissionStatus(header=convert.to_header(now_s), state=state.value)
+        status.in_flight = bool(self._executive.in_flight)
+        if mission is None:
+            status.detail = self._refusal() or "; ".join(self._executive.missing_for_arming()) or "ready"
+        else:
+            log = mission.log
+            status.detail, status.outcome, status.reason = mission.detail, log.outcome, log.reason
+            status.directory = str(self._folder)
+            status.elapsed_s, status.budget_s = float(log.elapsed_s), float(mission.budget_s)
+            status.visited, status.planned = len(log.visits), len(log.visits) + mission.hovers_left
+            status.wanted = sum(log.wanted.values())
+            status.found = status.wanted - sum(log.missing().values())
+        self._status = status
+        self._status_out.publish(status)
+        if self._goal is not None:
+            self._goal.publish_feedback(Search.Feedback(status=status))
+
+
+if __name__ == "__main__":
+    run_node(ExecutorNode)

@@ -1,0 +1,87 @@
+"""The operator's side: calling the executor's services, and telling a person how the mission goes."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+import rclpy
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
+
+from casmo_ros import msg, names
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.result import ABORTED
+from casmo_ros.flight.signals import State
+from casmo_ros.nodes.base import LATCHED
+
+_ROUTINE = (State.FLYING, State.HOVERING)
+_LINE_EVERY_S = 30.0
+
+
+class Progress:
+    """Prints a line when something happens, and every half minute of the mission clock."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, ...] = ()
+
+    def show(self, status: msg.MissionStatus) -> None:
+        routine = status.state in _ROUTINE
+        state = "searching" if routine else status.state.replace("_", " ")
+        detail = "" if routine or status.state == State.ARMING else status.detail or status.reason
+        news = (state, status.found, status.elapsed_s // _LINE_EVERY_S)
+        if news != self._last and status.state != State.IDLE:
+            self._last = news
+            print(
+                f"[{status.elapsed_s:4.0f} of {status.budget_s:.0f} s] subgoals {status.visited}/{status.planned}, "
+                f"found {status.found}/{status.wanted}: {state}" + (f" ({detail})" if detail else ""),
+                flush=True,
+            )
+
+
+def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int:
+    """Call one of the executor's services. With `follow`, show progress until the mission ends. The exit status."""
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("casmo_operator", namespace=namespace)
+    try:
+        statuses: list[msg.MissionStatus] = []
+        node.create_subscription(msg.MissionStatus, names.STATUS, statuses.append, LATCHED)
+        response = _call(node, names.OPERATOR_SERVICES[command], timeout_s)
+        if not response.success:
+            print(f"casmo: cannot {command}: {response.message}", file=sys.stderr)
+            return 1
+        print(response.message, flush=True)
+        return _follow(node, statuses, timeout_s) if follow else 0
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def _call(node: Node, service: str, timeout_s: float) -> Trigger.Response:
+    client = node.create_client(Trigger, service)
+    if not client.wait_for_service(timeout_s):
+        raise CasmoError(
+            f"no executor offers {service}. Launch the nodes first, and check ROS_DOMAIN_ID and --namespace."
+        )
+    answer = client.call_async(Trigger.Request())
+    rclpy.spin_until_future_complete(node, answer, timeout_sec=timeout_s)
+    if not answer.done():
+        raise CasmoError(f"{service} gave no answer in {timeout_s:g} s, yet may have acted. Watch the drone.")
+    return answer.result()
+
+
+def _follow(node: Node, statuses: list[msg.MissionStatus], timeout_s: float) -> int:
+    progress, heard_s, begun = Progress(), time.monotonic(), False
+    while time.monotonic() - heard_s < timeout_s:
+        rclpy.spin_once(node, timeout_sec=0.2)
+        while statuses:
+            status, heard_s = statuses.pop(0), time.monotonic()
+            begun |= status.state not in (State.IDLE, State.DONE)  # an earlier mission's end may still be latched
+            if begun:
+                progress.show(status)
+            if begun and status.state == State.DONE:
+                print(f"{status.outcome}: results are in {status.directory}")
+                return int(status.outcome == ABORTED)
+    print("casmo: the executor has gone silent. Watch the drone.", file=sys.stderr)
+    return 1

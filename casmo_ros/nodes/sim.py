@@ -1,0 +1,167 @@
+"""The simulator node: it gives what the camera and the tracker give, and /clock."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import signal
+import time
+
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import String, UInt8
+
+from casmo_ros import msg, names
+from casmo_ros.errors import SettingsError
+from casmo_ros.flight.signals import State
+from casmo_ros.graph.runner import pid_variable
+from casmo_ros.nodes import convert
+from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
+from casmo_ros.nodes.ground_truth import GroundTruthDetector
+from casmo_ros.nodes.images import to_camera_info, to_image
+from casmo_ros.sim.drones import BuiltInDrone
+from casmo_ros.sim.external import parse_address
+from casmo_ros.sim.pacing import Pacer
+from casmo_ros.sim.scene import load_scene
+from casmo_ros.sim.simulation import Frame, Simulation
+
+_PROCESS_FAULTS = {
+    "detector_dead": ("detector", signal.SIGKILL),
+    "executor_killed": ("executor", signal.SIGKILL),
+    "executor_hung": ("executor", signal.SIGSTOP),
+    "interrupt": ("executor", signal.SIGINT),
+}
+_BEFORE_SEARCH = (State.IDLE, State.PLANNING, State.PREFLIGHT, State.ARMING, State.TAKING_OFF)
+_AUTOPILOT_SILENCE_S = 20.0
+_HANG_S = 3.0  # the executor wakes in mid-landing, when PX4 would take setpoints again
+
+
+class SimNode(CasmoNode):
+    def __init__(self) -> None:
+        super().__init__("sim")
+        voxel_map, self.settings = load_scene(self.settings)
+        topics = self.settings.topics
+        self._pids = self._find_victims()
+        self._simulation = Simulation(voxel_map, self.settings, parse_address(self.settings.flight.autopilot)[1][1])
+        self._pacer = Pacer(self.settings.sim.max_speed)
+        self._oracle = GroundTruthDetector(self, self._simulation) if self.settings.sim.ground_truth else None
+        self._clock_out = self.create_publisher(Clock, "/clock", sensor_qos(1))
+        self._odometry = self.create_publisher(Odometry, topics.odometry, 10)
+        self._confidence = self.create_publisher(UInt8, topics.confidence, 1)
+        self._color = self.create_publisher(Image, topics.color, 2)
+        self._depth = self.create_publisher(Image, topics.depth, 2)
+        self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 2)
+        self._score = self.create_publisher(String, names.SCORE, LATCHED)
+        self.create_subscription(msg.DetectionArray, names.DETECTIONS, self._on_detections, 5)
+        self._scored_armed: bool | None = None
+        self._last_confidence = -1
+        self._wake_executor_s = math.inf
+        self._stepped_wall_s = time.monotonic()
+
+    def diagnose(self) -> tuple[bytes, str]:
+        return OK, f"{self._simulation.world.collisions} collisions"
+
+    def on_status(self, status: msg.MissionStatus) -> None:
+        super().on_status(status)
+        self._pacer.executor.answered(convert.seconds(status.header.stamp))
+        # Planning takes real time, which a fast clock would multiply.
+        self._pacer.real_time = status.state in (State.IDLE, State.PLANNING) or status.detail == "replanning"
+        if status.state not in _BEFORE_SEARCH and status.in_flight:
+            self._simulation.start_fault_clock()
+
+    def spin_once(self, executor: SingleThreadedExecutor) -> None:
+        drone = self._simulation.drone
+        executor.spin_once(timeout_sec=0.0)
+        if isinstance(drone, BuiltInDrone) and drone.link:
+            drone.link.receive()
+            self._pacer.poses.answered(drone.link.poses_heard)
+            if not self._pacer.may_step(drone.time_s, time.monotonic()):
+                drone.link.receive(timeout_s=0.002)
+                return
+        step = self._simulation.step()
+        if step is None:
+            self._check_autopilot_speaks()
+            return
+        self._stepped_wall_s = time.monotonic()
+        for fault in step.faults:
+            self._on_fault(fault)
+        self._clock_out.publish(Clock(clock=convert.to_stamp(drone.time_s)))
+        self._publish_confidence(every_time=step.frame is not None)
+        for sample in step.odometry:
+            self._odometry.publish(convert.to_odometry(sample))
+            self._pacer.pose_sent()
+        if step.frame is not None:
+            self._publish_frame(step.frame)
+        if drone.armed is not self._scored_armed:
+            self._publish_score()
+        if drone.time_s >= self._wake_executor_s:
+            self._wake_executor_s = math.inf
+            os.kill(self._pids["executor_hung"], signal.SIGCONT)
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def _check_autopilot_speaks(self) -> None:
+        if time.monotonic() - self._stepped_wall_s > _AUTOPILOT_SILENCE_S:
+            raise SettingsError(
+                f"no true pose (HIL_STATE_QUATERNION) from {self.settings.sim.autopilot} in {_AUTOPILOT_SILENCE_S:g} s. "
+                "Start PX4 SITL with its built-in quadrotor (PX4_SIM_MODEL=sihsim_quadx), sending to that address."
+            )
+
+    def _find_victims(self) -> dict[str, int]:
+        pids = {}
+        for fault in self.settings.sim.fault_times().keys() & _PROCESS_FAULTS.keys():
+            pid = os.environ.get(pid_variable(_PROCESS_FAULTS[fault][0]))
+            if pid:
+                pids[fault] = int(pid)
+            elif not (fault == "detector_dead" and self.settings.sim.ground_truth):
+                raise SettingsError(f"the fault {fault} signals a process, so only `casmo demo` can inject it.")
+        return pids
+
+    def _on_fault(self, fault: str) -> None:
+        print(f"sim: injecting {fault}", flush=True)
+        if fault.startswith("pose_"):
+            self._pacer.poses.dismiss()
+        if fault in ("executor_killed", "executor_hung"):
+            self._pacer.executor.dismiss()
+            self._pacer.poses.dismiss()
+            self._pacer.real_time = True
+        if fault == "executor_hung":
+            self._wake_executor_s = self._simulation.drone.time_s + _HANG_S
+        if fault == "detector_dead":
+            self._pacer.detector.dismiss()
+            self._oracle = None
+        if fault in self._pids:
+            os.kill(self._pids[fault], _PROCESS_FAULTS[fault][1])
+
+    def _on_detections(self, detections: msg.DetectionArray) -> None:
+        self._pacer.detector.answered(convert.seconds(detections.header.stamp))
+
+    def _publish_confidence(self, every_time: bool) -> None:
+        confidence = self._simulation.tracker.confidence
+        if every_time or confidence != self._last_confidence:
+            self._last_confidence = confidence
+            self._confidence.publish(UInt8(data=confidence))
+
+    def _publish_frame(self, frame: Frame) -> None:
+        time_s = self._simulation.drone.time_s
+        header = convert.to_header(time_s, names.OPTICAL_FRAME)
+        self._camera_info.publish(to_camera_info(header, self._simulation.camera.intrinsics))
+        self._depth.publish(to_image(header, frame.depth_m, "16UC1"))
+        self._color.publish(to_image(header, frame.color, "rgb8"))
+        self._pacer.frame_sent(time_s)
+        if self._oracle is not None:
+            self._oracle.look(time_s, frame)
+
+    def _publish_score(self) -> None:
+        simulation = self._simulation
+        self._scored_armed = simulation.drone.armed
+        path = [point.round(2).tolist() for point in simulation.path]
+        self._score.publish(String(data=json.dumps({**simulation.score(), "path": path})))
+
+
+if __name__ == "__main__":
+    run_node(SimNode)

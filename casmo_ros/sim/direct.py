@@ -1,0 +1,130 @@
+"""A mission in one process: the same flight code and simulator, joined without ROS, MAVLink or YOLOv5."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, Callable
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.result import Result
+from casmo_ros.flight.signals import Action, Commands, Fault, Mode, PlanRequest, Sighting, State, Telemetry
+from casmo_ros.geometry import Pose
+from casmo_ros.maps import VoxelMap
+from casmo_ros.perception.confirm import Confirmer
+from casmo_ros.planning import Planner
+from casmo_ros.planning.plan import Plan
+from casmo_ros.settings import Settings
+from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.drones import BuiltInDrone
+from casmo_ros.sim.sensors import true_sightings
+from casmo_ros.sim.simulation import Frame, Simulation
+
+_MODES = {Px4Mode.OFFBOARD: Mode.OFFBOARD, Px4Mode.LAND: Mode.LANDING, Px4Mode.DESCEND: Mode.LANDING}
+_OVERTIME_S = 1200.0
+
+
+class DirectFlight:
+    """Call `fly`, or `step` until `is_over`, then `close`."""
+
+    def __init__(self, voxel_map: VoxelMap, settings: Settings, planner: Planner | None = None) -> None:
+        self.simulation = Simulation(voxel_map, settings, port=None)
+        assert isinstance(self.simulation.drone, BuiltInDrone)
+        self.drone = self.simulation.drone
+        self.executive = Executive(settings, voxel_map)
+        self.mission = self.executive.start(settings.mission.budget_s)
+        self._settings = settings
+        self._planner = planner or Planner(voxel_map, settings)
+        self._confirmer = Confirmer(settings.detector)
+        self._heard = Telemetry()
+        self._heard_s = self._position_s = self._heartbeat_s = -1.0
+
+    @property
+    def is_over(self) -> bool:
+        killed = "executor_killed" in self.simulation.active_faults
+        ended = (killed or self.mission.state is State.DONE) and not self.drone.armed
+        return ended or self.drone.time_s > self._settings.mission.budget_s + _OVERTIME_S
+
+    def fly(self, each_step: Callable[[DirectFlight, Commands], None] = lambda *_: None) -> Result:
+        try:
+            while not self.is_over:
+                each_step(self, self.step())
+            result = self.mission.log.result("ground-truth", not self.drone.armed, self.mission.state is State.DONE)
+            result.simulation = self.simulation.score()
+            return result
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        self.simulation.close()
+
+    def step(self) -> Commands:
+        step, faults = self.simulation.step(), self.simulation.active_faults
+        assert step is not None
+        if "executor_killed" in faults:
+            return Commands()
+        now_s, executive = self.drone.time_s, self.executive
+        if "interrupt" in step.faults:
+            self.mission.command("land", "interrupted")
+        executive.pose_guard.confidence = self.simulation.tracker.confidence
+        for sample in step.odometry:
+            if executive.on_odometry(sample, now_s) and not self.drone.link_is_cut:
+                self.drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
+        if step.frame is not None:
+            executive.on_depth(now_s, step.frame.depth_m, self.simulation.camera.intrinsics)
+            if "detector_dead" not in faults:
+                self._detect(now_s, step.frame)
+        commands = executive.step(now_s, self._telemetry(now_s), stalled="executor_hung" in faults)
+        if self.mission.state is State.FLYING:
+            self.simulation.start_fault_clock()
+        if commands.plan_request is not None:
+            self.mission.accept_plan(self._plan(commands.plan_request))
+        if not self.drone.link_is_cut:
+            self._obey(commands)
+        return commands
+
+    def _plan(self, request: PlanRequest) -> Plan | Fault:
+        try:
+            if request.home is None:
+                return self._planner.plan(request.start, request.budget_s)
+            history = (request.seen_from, request.obstacles, request.glimpses)
+            return self._planner.replan(request.start, request.home, request.budget_s, *history)
+        except CasmoError as error:
+            return Fault(error.code, str(error))
+
+    def _detect(self, now_s: float, frame: Frame) -> None:
+        if self.executive.tied_s is not None:
+            targets, lens = self.simulation.world.targets, self.simulation.camera.intrinsics
+            seen = true_sightings(targets, frame.map_from_optical, frame.depth_m, lens, self._settings.camera.range_m)
+            if self._confirmer.add(now_s, seen):
+                found = self._confirmer.targets
+                self.executive.on_targets(tuple(Sighting(t.label, t.position, t.confidence, t.time_s) for t in found))
+        self.executive.on_detections(now_s, posed=True, glimpses=())
+
+    def _telemetry(self, now_s: float) -> Telemetry:
+        """With the mode as late as the heartbeat of a PX4 that does not announce changes."""
+        autopilot = self.drone.autopilot
+        news: dict[str, Any] = {}
+        if not self.drone.link_is_cut:
+            self._heard_s = now_s
+            news.update(armable=autopilot.armable, battery_percent=round(autopilot.battery_percent))
+            if not self.drone.position_is_muted:
+                self._position_s = now_s
+                news.update(pose=Pose(*autopilot.estimate()))
+            if now_s - self._heartbeat_s >= 1:
+                self._heartbeat_s = now_s
+                news.update(mode=_MODES.get(autopilot.mode, Mode.OTHER), armed=autopilot.armed, in_air=autopilot.in_air)
+        news.update(link_age_s=now_s - self._heard_s, position_age_s=now_s - self._position_s)
+        self._heard = dataclasses.replace(self._heard, **news)
+        return self._heard
+
+    def _obey(self, commands: Commands) -> None:
+        autopilot = self.drone.autopilot
+        if commands.setpoint is not None:
+            autopilot.receive_setpoint(commands.setpoint)
+        if commands.action is Action.ARM:
+            autopilot.arm()
+        elif commands.action is Action.DISARM:
+            autopilot.disarm()
+        elif commands.action is not None:
+            autopilot.select(Px4Mode.LAND if commands.action is Action.LAND else Px4Mode.OFFBOARD)

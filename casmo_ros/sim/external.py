@@ -1,0 +1,147 @@
+"""A real PX4 SITL as the simulated drone.
+
+PX4 answers one partner on a link, so this relays between it and the executor. On the way it reads the true pose of
+PX4's built-in quadrotor (SIH), cuts the link on demand, and plays the pilot.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+import select
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from casmo_ros.errors import SettingsError
+from casmo_ros.flight import frames
+from casmo_ros.geometry import Pose, rotation_from_quaternion, transform
+from casmo_ros.sim.airframe import BodyState
+from casmo_ros.sim.drones import LINK_CUT_S, PILOT_HOVERS_S
+from casmo_ros.sim.link import CONTROL_COMMANDS, Endpoint, mavlink
+
+BUILT_IN_ONLY_FAULTS = ("telemetry_lost", "low_battery", "gust", "stuck")
+_METRES_PER_STEP = math.radians(1e-7) * 6371000  # of latitude, as MAVLink counts it
+_TRUTH_PERIOD_US = 25000
+_PARSED = (mavlink.MAVLINK_MSG_ID_HEARTBEAT, mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION)
+
+
+def parse_address(url: str) -> tuple[bool, tuple[str, int]]:
+    """Whether we listen, and the address."""
+    match = re.fullmatch(r"(udp|udpin|udpout)://([\w.-]*):(\d{1,5})", url)
+    if not match or not 0 < int(match[3]) < 65536:
+        raise SettingsError(f"sim.autopilot is {url!r}. Give a PX4 SITL's UDP address: udpin://127.0.0.1:14540.")
+    listens = match[1] == "udpin" or (match[1] == "udp" and not match[2])
+    return listens, (match[2] or "127.0.0.1", int(match[3]))
+
+
+class ExternalDrone:
+    def __init__(self, url: str, ground: Pose, client_port: int) -> None:
+        self.time_s = 0.0
+        self.armed = False
+        self.commands_after_takeover = 0
+        listens, address = parse_address(url)
+        try:
+            self._px4 = Endpoint(address if listens else ("127.0.0.1", 0), None if listens else address, 255, 190)
+        except OSError as error:
+            raise SettingsError(f"cannot listen on {url} ({error.strerror}). Close what else uses it.") from None
+        self._client = Endpoint(("127.0.0.1", 0), ("127.0.0.1", client_port))
+        self._ground = ground
+        self._first: Any = None
+        self._latest: Any = None
+        self._shown: Any = None
+        self._map_from_local = np.eye(4)
+        self._fault_s: dict[str, float] = {}
+        self._pilot_mode = 0
+        self._arrived = threading.Event()
+        self._closing = threading.Event()
+        self._relay = threading.Thread(target=self._run_relay, name="relay", daemon=True)
+
+    def advance(self) -> bool:
+        if self._relay.ident is None:
+            self._relay.start()
+        if not self._arrived.wait(0.05):
+            return False
+        self._arrived.clear()
+        self._shown = self._latest
+        if self._first is None:
+            self._first = self._shown
+            self._map_from_local = frames.tie(self._ground, Pose.from_matrix(self._local_from_body()))
+        self.time_s = (self._shown.time_usec - self._first.time_usec) * 1e-6
+        return True
+
+    def body(self) -> BodyState:
+        truth = self._shown
+        velocity = self._map_from_local[:3, :3] @ frames.to_frd((truth.vx, truth.vy, truth.vz)) / 100
+        turning = np.array(frames.to_frd((truth.rollspeed, truth.pitchspeed, truth.yawspeed)))
+        return BodyState(self._map_from_local @ self._local_from_body(), velocity, turning)
+
+    def inject(self, fault: str) -> None:
+        self._fault_s[fault] = self.time_s
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._relay.ident is not None:
+            self._relay.join()
+        self._px4.socket.close()
+        self._client.socket.close()
+
+    def _local_from_body(self) -> np.ndarray:
+        truth, first = self._shown, self._first
+        north = (truth.lat - first.lat) * _METRES_PER_STEP
+        east = (truth.lon - first.lon) * _METRES_PER_STEP * math.cos(math.radians(first.lat * 1e-7))
+        w, x, y, z = truth.attitude_quaternion
+        return transform((north, -east, (truth.alt - first.alt) / 1000), rotation_from_quaternion((x, -y, -z, w)))
+
+    def _since(self, fault: str) -> float:
+        return self.time_s - self._fault_s.get(fault, math.inf)
+
+    def _run_relay(self) -> None:
+        asked_s = sticks_s = -math.inf
+        while not self._closing.is_set():
+            select.select([self._px4.socket, self._client.socket], [], [], 0.05)
+            cut = 0 <= self._since("link_lost") < LINK_CUT_S
+            for data in self._px4.read():
+                self._read_px4(data)
+                if not cut:
+                    self._client.write(data)
+            for data in self._client.read():
+                if self._pilot_mode:
+                    commands = [getattr(message, "command", None) for message in self._client.parse(data)]
+                    self.commands_after_takeover += sum(command in CONTROL_COMMANDS for command in commands)
+                if not cut:
+                    self._px4.write(data)
+            if self._latest is None and time.monotonic() - asked_s > 1:
+                asked_s = time.monotonic()
+                self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, _PARSED[1], _TRUTH_PERIOD_US)
+            if self._since("pilot_takeover") >= 0 and time.monotonic() - sticks_s > 0.05:
+                sticks_s = time.monotonic()
+                self._play_pilot()
+
+    def _read_px4(self, data: bytes) -> None:
+        """Parses only what it needs: PX4 sends some 400 messages a second."""
+        while len(data) >= 12 and data[0] == mavlink.PROTOCOL_MARKER_V2:
+            length = 12 + data[1] + 13 * (data[2] & 1)
+            if int.from_bytes(data[7:10], "little") in _PARSED:
+                for message in self._px4.parse(data[:length]):
+                    if message.get_type() == "HIL_STATE_QUATERNION":
+                        self._latest = message
+                        self._arrived.set()
+                    elif message.get_type() == "HEARTBEAT" and message.get_srcComponent() == 1:
+                        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+            data = data[length:]
+
+    def _play_pilot(self) -> None:
+        """Centre the sticks, select Position, hover, then select Land."""
+        self._px4.mav.manual_control_send(1, 0, 0, 500, 0, 0)
+        if self._pilot_mode == 0 and self._since("pilot_takeover") > 1:
+            self._pilot_mode = 1
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, 3, 0)
+        elif self._pilot_mode == 1 and self._since("pilot_takeover") > 1 + PILOT_HOVERS_S:
+            self._pilot_mode = 2
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 6)
+
+    def _command(self, command: int, *parameters: float) -> None:
+        self._px4.mav.command_long_send(1, 1, command, 0, *(*parameters, 0, 0, 0, 0, 0, 0, 0)[:7])

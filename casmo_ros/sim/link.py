@@ -1,0 +1,182 @@
+"""The built-in autopilot on MAVLink, over UDP on loopback."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import select
+import socket
+import struct
+import time
+from typing import Any
+
+from casmo_ros.errors import import_extra
+from casmo_ros.flight import frames
+from casmo_ros.geometry import Pose, rotation_from_quaternion, transform, wrap_angle
+from casmo_ros.sim.autopilot import Autopilot, Px4Mode
+
+mavlink = import_extra("pymavlink.dialects.v20.development", "sim")
+
+_ACCEPTED, _REJECTED, _DENIED, _UNSUPPORTED = 0, 1, 2, 3
+_SENSORS_PRESENT, _SENSORS_ENABLED, _SENSORS_HEALTHY, _PREARM = 0x200C00B, 0x201C00B, 0x0320C83F, 0x10000000
+_BASE_MODES = {Px4Mode.OFFBOARD: 17, Px4Mode.POSITION: 81}
+CONTROL_COMMANDS = (mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, mavlink.MAV_CMD_NAV_LAND)
+
+
+def free_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Endpoint:
+    """A UDP socket that speaks MAVLink with one peer. Without a peer given, the first to write becomes it."""
+
+    def __init__(
+        self, bind: tuple[str, int], peer: tuple[str, int] | None, system: int = 1, component: int = 1
+    ) -> None:
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.socket.bind(bind)
+        self.socket.setblocking(False)
+        self.peer = peer
+        self.mav = mavlink.MAVLink(self, system, component)
+        self.mav.robust_parsing = True
+
+    def write(self, data: bytes) -> None:
+        if self.peer is not None:
+            with contextlib.suppress(OSError):  # nobody listens yet
+                self.socket.sendto(data, self.peer)
+
+    def read(self) -> list[bytes]:
+        datagrams = []
+        with contextlib.suppress(OSError):
+            while True:
+                data, sender = self.socket.recvfrom(65535)
+                self.peer = self.peer or sender
+                datagrams.append(data)
+        return datagrams
+
+    def parse(self, data: bytes) -> list[Any]:
+        return self.mav.parse_buffer(data) or []
+
+
+class AutopilotLink:
+    """Sends first, to the client's port, as PX4 does. Call `receive` and `send` at each step."""
+
+    def __init__(self, autopilot: Autopilot, client_port: int) -> None:
+        self.autopilot = autopilot
+        self.cut = False
+        self.sends_position = True
+        self.announces_modes = False  # until CURRENT_MODE is asked for
+        self.poses_heard = 0  # even while cut
+        self.commands_heard = 0  # those that arm, disarm or change the mode
+        self._end = Endpoint(("127.0.0.1", 0), ("127.0.0.1", client_port))
+        self._sent_s: dict[str, float] = {}
+        self._heartbeat_wall_s = -math.inf
+        self._announced: Px4Mode | None = None
+
+    def close(self) -> None:
+        self._end.socket.close()
+
+    def receive(self, timeout_s: float = 0.0) -> None:
+        if timeout_s:
+            select.select([self._end.socket], [], [], timeout_s)
+        for data in self._end.read():
+            for message in self._end.parse(data):
+                self.poses_heard += message.get_type() == "ODOMETRY"
+                handler = getattr(self, f"_on_{message.get_type().lower()}", None)
+                if handler and not self.cut:
+                    handler(message)
+        # MAVSDK times the heartbeat by the wall clock, even while ours stands still.
+        if not self.cut and time.monotonic() - self._heartbeat_wall_s > 1.0:
+            self._send_heartbeat()
+
+    def send(self) -> None:
+        if self.cut:
+            return
+        autopilot, mav = self.autopilot, self._end.mav
+        boot_ms = round(autopilot.time_s * 1000)
+        north, east, down, heading_deg = frames.to_ned(Pose(*autopilot.estimate()))
+        rate = autopilot.estimated_rate()
+        mav.attitude_send(boot_ms, 0.0, 0.0, math.radians(heading_deg), 0.0, 0.0, -rate[3])
+        if self.sends_position:
+            mav.local_position_ned_send(boot_ms, north, east, down, *frames.to_frd(rate))
+        if self._is_due("status", 0.2):
+            health = _SENSORS_HEALTHY | (_PREARM if autopilot.armable else 0)
+            percent = round(autopilot.battery_percent)
+            mav.sys_status_send(_SENSORS_PRESENT, _SENSORS_ENABLED, health, 0, 15500, -1, percent, *[0] * 6)
+        if self._is_due("heartbeat", 1.0):  # never early, so that it tells of a change up to a second late
+            self._send_heartbeat()
+            landed = mavlink.MAV_LANDED_STATE_IN_AIR if autopilot.in_air else mavlink.MAV_LANDED_STATE_ON_GROUND
+            mav.extended_sys_state_send(0, landed)
+        if self._is_due("battery", 2.0):
+            cells_mv = [3875] * 4 + [65535] * 6
+            mav.battery_status_send(0, 0, 1, 32767, cells_mv, -1, -1, -1, round(autopilot.battery_percent))
+        if self._is_due("mode", 2.0) or (self.announces_modes and autopilot.mode is not self._announced):
+            self._announced = autopilot.mode
+            mav.current_mode_send(0, _custom_mode(autopilot.mode), 0)
+
+    def _is_due(self, stream: str, period_s: float) -> bool:
+        due = self.autopilot.time_s - self._sent_s.get(stream, -math.inf) >= period_s - 1e-6
+        if due:
+            self._sent_s[stream] = self.autopilot.time_s
+        return due
+
+    def _send_heartbeat(self) -> None:
+        autopilot = self.autopilot
+        self._heartbeat_wall_s = time.monotonic()
+        base_mode = _BASE_MODES.get(autopilot.mode, 29) + 128 * autopilot.armed
+        status = (5 if autopilot.failsafe else 4) if autopilot.armed else 3 * autopilot.armable
+        quadrotor, px4 = mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4
+        self._end.mav.heartbeat_send(quadrotor, px4, base_mode, _custom_mode(autopilot.mode), status)
+
+    def _on_set_position_target_local_ned(self, message: Any) -> None:
+        pose = frames.from_ned(message.x, message.y, message.z, math.degrees(message.yaw))
+        self.autopilot.receive_setpoint(pose._replace(yaw=wrap_angle(pose.yaw)))
+
+    def _on_odometry(self, message: Any) -> None:
+        if message.frame_id in (mavlink.MAV_FRAME_LOCAL_FRD, mavlink.MAV_FRAME_LOCAL_NED):
+            w, x, y, z = message.q
+            rotation = rotation_from_quaternion((x, -y, -z, w))
+            self.autopilot.receive_vision(Pose.from_matrix(transform((message.x, -message.y, -message.z), rotation)))
+
+    def _on_command_long(self, message: Any) -> None:
+        self.commands_heard += message.command in CONTROL_COMMANDS
+        sender = (message.get_srcSystem(), message.get_srcComponent())
+        self._end.mav.command_ack_send(message.command, self._carry_out(message), 0, 0, *sender)
+
+    def _carry_out(self, message: Any) -> int:
+        autopilot = self.autopilot
+        if message.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
+            done = autopilot.arm() if message.param1 == 1 else autopilot.disarm()
+        elif message.command == mavlink.MAV_CMD_NAV_LAND:
+            done = autopilot.select(Px4Mode.LAND)
+        elif message.command == mavlink.MAV_CMD_DO_SET_MODE:
+            done = any(autopilot.select(mode) for mode in Px4Mode if mode.value == (message.param2, message.param3))
+        elif message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+            self.announces_modes |= message.param1 == mavlink.MAVLINK_MSG_ID_CURRENT_MODE
+            done = True
+        else:
+            return _DENIED if message.command == mavlink.MAV_CMD_REQUEST_MESSAGE else _UNSUPPORTED
+        return _ACCEPTED if done else _REJECTED
+
+    def _on_param_set(self, message: Any) -> None:
+        value = message.param_value
+        if message.param_type != mavlink.MAV_PARAM_TYPE_REAL32:
+            (value,) = struct.unpack("<i", struct.pack("<f", value))
+        self.autopilot.parameters[message.param_id] = value
+        self._on_param_request_read(message)
+
+    def _on_param_request_read(self, message: Any) -> None:
+        parameters = self.autopilot.parameters
+        if message.param_id in parameters:
+            value, kind = parameters[message.param_id], mavlink.MAV_PARAM_TYPE_REAL32
+            if isinstance(value, int):  # PX4 puts an integer's bits in the float field
+                (value,), kind = struct.unpack("<f", struct.pack("<i", value)), mavlink.MAV_PARAM_TYPE_INT32
+            index = list(parameters).index(message.param_id)
+            self._end.mav.param_value_send(message.param_id.encode(), value, kind, len(parameters), index)
+
+
+def _custom_mode(mode: Px4Mode) -> int:
+    main, sub = mode.value
+    return main << 16 | sub << 24

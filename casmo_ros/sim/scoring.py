@@ -1,0 +1,54 @@
+"""Adds the simulator's truth to a finished mission's folder, and sums the mission up for a person."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.maps import VoxelMap
+from casmo_ros.planning.picture import draw_plan
+from casmo_ros.planning.plan import Plan
+
+
+def add_score(folder: Path, voxel_map: VoxelMap, score: dict[str, Any]) -> Result:
+    """Rewrite result.json with the score, and draw flight.png."""
+    flown = np.reshape(score.pop("path", []), (-1, 3))
+    result = Result.load(folder / "result.json")
+    result.simulation = score
+    result.landed = score.pop("landed")  # a killed executor cannot say
+    result.save(folder / "result.json")
+    if (folder / "plan.json").exists():
+        targets = [(target.label, target.position) for target in result.targets]
+        draw_plan(voxel_map, Plan.load(folder / "plan.json"), folder / "flight.png", flown, targets)
+    return result
+
+
+def error_m(target: FoundTarget, truth: list[dict[str, Any]]) -> float:
+    """From the nearest true target of its kind."""
+    return min(
+        (math.dist(target.position, t["position"]) for t in truth if t["label"] == target.label), default=math.inf
+    )
+
+
+def summarise(result: Result, wanted: dict[str, int]) -> str:
+    score = result.simulation or {}
+    reason = "" if result.reason == result.outcome else f", {result.reason}"
+    lines = [f"Outcome: {result.outcome}{reason} ({result.detail})"]
+    for target in result.targets:
+        x, y, z = target.position
+        lines.append(
+            f"  {target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
+            f"{target.confidence:.2f}, {error_m(target, score['truth']):.2f} m from the truth"
+        )
+    for label, count in wanted.items():
+        missing = count - sum(target.label == label for target in result.targets)
+        lines += [f"  {label}: {missing} not found"] * (missing > 0)
+    lines.append(
+        f"Detector: {result.detector}. {len(result.visits)} hovers in {result.duration_s:.0f} s, "
+        f"{score['collisions']} collisions, {'landed' if result.landed else 'NOT LANDED'}."
+    )
+    return "\n".join(lines)
