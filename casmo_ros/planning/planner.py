@@ -1,0 +1,88 @@
+"""The front door: a map and settings in, plans out."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from casmo_ros.errors import BudgetTooSmallError, CasmoError
+from casmo_ros.geometry import Pose
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.planning.ground_set import GroundSet
+from casmo_ros.planning.guarantee import Guarantee, guarantee
+from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.route import Draft, subgoal_seconds
+from casmo_ros.planning.scene import Scene
+from casmo_ros.planning.subgoals import read_subgoals
+from casmo_ros.settings import Settings
+
+
+class Planner:
+    """Plans searches of one map. Errors are the named ones of `casmo_ros.errors`."""
+
+    def __init__(self, voxel_map: VoxelMap, settings: Settings) -> None:
+        began = time.perf_counter()
+        self._settings, options = settings, settings.planner
+        self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
+        self._scene = Scene(voxel_map, settings)
+        self._ground: GroundSet | None = None
+        self._uncharged_s = time.perf_counter() - began
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the latest plan, such as listed subgoals that were left out."""
+        return self._ground.subgoals.notes if self._ground else ()
+
+    def plan(self, start: Pose, budget_s: float | None = None) -> Plan:
+        """A route from the start and back to it. The budget defaults to mission.budget_s."""
+        began = time.perf_counter() - self._uncharged_s
+        budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
+        ground = self._ground_set(start)
+        draft = (
+            ground.plan_gcb_tsp(budget_s) if self._settings.planner.name == "gcb-tsp" else ground.plan_casmo(budget_s)
+        )
+        return self._scored(draft, budget_s, began)
+
+    def guarantee(self, start: Pose) -> Guarantee:
+        """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
+        tree = self._ground_set(start).tree
+        return guarantee(tree.parents, tree.weights_s, subgoal_seconds(self._settings), self._settings.mission.budget_s)
+
+    def _ground_set(self, start: Pose) -> GroundSet:
+        start = _checked_pose(start)
+        if self._ground is None or self._ground.start != start:
+            self._scene.airspace.check_start(start)
+            self._ground = GroundSet(self._scene, self._scene.airspace, start, self._listed)
+        return self._ground
+
+    def _scored(self, draft: Draft, budget_s: float, began: float) -> Plan:
+        score = self._scene.score(draft.route, budget_s)
+        self._uncharged_s = 0.0
+        planning_s = time.perf_counter() - began
+        return Plan(self._settings.planner.name, budget_s, planning_s=planning_s, **score._asdict(), **draft._asdict())
+
+
+def warm_up(settings: Settings) -> None:
+    """Compile the kernels that the chosen planner and `Airspace` use, or load them from the cache."""
+    cells = np.full((24, 24, 12), FREE, np.uint8)
+    cells[12, :14] = OCCUPIED
+    small = Settings().updated({"planner.name": settings.planner.name, "planner.effort": 0.01})
+    planner = Planner(VoxelMap(cells, np.zeros(3), 0.15), small)
+    planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
+    planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
+
+
+def _checked_pose(pose: Pose) -> Pose:
+    if not all(map(math.isfinite, pose)):
+        raise CasmoError(f"the pose {tuple(pose)} is not finite. Give x, y, z and yaw as numbers.")
+    return Pose(*map(float, pose))
+
+
+def _checked_budget(budget_s: float) -> float:
+    if not math.isfinite(budget_s):
+        raise CasmoError(f"the budget is {budget_s}. Give a number of seconds.")
+    if budget_s <= 0:
+        raise BudgetTooSmallError(f"the budget of {budget_s:g} s leaves no time. Raise mission.budget_s (--budget).")
+    return float(budget_s)

@@ -1,0 +1,8 @@
+# The paper's flight experiment: plan for volume on a coarse lattice.
+# In a 13 x 9 m room this gives 3 x 2 positions, two heights and six headings: 72 subgoals.
+planner:
+  name: casmo
+  prior: uniform
+  spacing_m: 3.3
+  heights_m: [0.9, 1.2]
+  headings: 6
