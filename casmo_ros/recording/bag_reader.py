@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from types import SimpleNamespace
 from typing import Any, Collection, Iterator, NamedTuple
 
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics
-from casmo_ros.perception.images import decode_color, decode_depth, intrinsics_of, stamp_s
+from casmo_ros.perception.images import check_aligned, decode_color, decode_depth, intrinsics_of, stamp_s
 from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.compression import COLOR_SUFFIX, DEPTH_SUFFIX, decompress_color, decompress_depth
 from casmo_ros.recording.storage import Record
 from casmo_ros.settings.mission import TopicSettings
+from casmo_ros.settings.perception import DetectorSettings
 
-_LONGEST_SKEW_S = 0.05
 _WAITING_FRAMES = 45  # for their depth and pose: a second and a half of a D435i
 _IMAGE_TYPES = (messages.IMAGE, messages.COMPRESSED_IMAGE)
 # For each of the topic settings: the types that it may have, and the endings that image_transport gives it.
@@ -59,6 +60,16 @@ class Frame(NamedTuple):
         """float32 metres, with NaN holes."""
         return decode_depth(self.depth) if hasattr(self.depth, "encoding") else decompress_depth(self.depth)
 
+    def aligned(self) -> tuple[np.ndarray, np.ndarray, Intrinsics]:
+        """Colour, depth and intrinsics, checked to be of one camera."""
+        rgb, depth_m = self.rgb(), self.depth_m()
+        color, depth = (
+            SimpleNamespace(header=message.header, height=pixels.shape[0], width=pixels.shape[1])
+            for message, pixels in ((self.color, rgb), (self.depth, depth_m))
+        )
+        check_aligned(color, depth, self.intrinsics)
+        return rgb, depth_m, self.intrinsics
+
 
 def rgb_of(image: Any) -> np.ndarray:
     """Of an Image or a CompressedImage."""
@@ -85,14 +96,20 @@ def find_sensors(bag: Bag, topics: TopicSettings, color: bool = True) -> dict[st
 
 
 def read_sensors(
-    bag: Bag, topics: TopicSettings, *, color: bool = True, start_s: float = 0.0, also: Collection[str | None] = ()
+    bag: Bag,
+    topics: TopicSettings,
+    *,
+    color: bool = True,
+    start_s: float = 0.0,
+    max_skew_s: float = DetectorSettings.max_skew_s,
+    also: Collection[str | None] = (),
 ) -> Iterator[Odometry | Frame | Record]:
     """Odometry and frames, each frame after the odometry that covers it, and the records of the topics in `also`.
 
     `start_s` leaves out the frames of the bag's first seconds.
     """
     keys = find_sensors(bag, topics, color)
-    pairing = _Pairing(color)
+    pairing = _Pairing(color, max_skew_s)
     first_ns = None
     for record in bag.records({*keys, *also}):
         key = keys.get(record.topic)
@@ -109,7 +126,7 @@ def read_sensors(
             yield from pairing.add(key, message)
     yield from pairing.release(0)
     if pairing.unpaired:
-        bag.note(f"{bag.path}: passed over {pairing.unpaired} images that have no depth within {_LONGEST_SKEW_S} s.")
+        bag.note(f"{bag.path}: passed over {pairing.unpaired} images that have no depth within {max_skew_s:g} s.")
 
 
 def posed_frames(bag: Bag, topics: TopicSettings, *, color: bool = True) -> Iterator[tuple[Frame, np.ndarray]]:
@@ -132,7 +149,8 @@ def posed_frames(bag: Bag, topics: TopicSettings, *, color: bool = True) -> Iter
 class _Pairing:
     """Holds each image back until its depth, its camera info and a later pose have been read."""
 
-    def __init__(self, color: bool) -> None:
+    def __init__(self, color: bool, max_skew_s: float) -> None:
+        self._max_skew_s = max_skew_s
         self.unpaired = 0
         self._leading_key = "color" if color else "depth"
         self._waiting: deque[Any] = deque()
@@ -160,7 +178,7 @@ class _Pairing:
             image = self._waiting.popleft()
             time_s = stamp_s(image)
             depth = min(self._depths, key=lambda depth: abs(stamp_s(depth) - time_s), default=None)
-            if depth is None or abs(stamp_s(depth) - time_s) > _LONGEST_SKEW_S or self._camera_info is None:
+            if depth is None or abs(stamp_s(depth) - time_s) > self._max_skew_s or self._camera_info is None:
                 self.unpaired += 1
             else:
                 yield Frame(time_s, image if self._leading_key == "color" else None, depth, self._camera_info)

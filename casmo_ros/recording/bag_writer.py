@@ -17,7 +17,7 @@ from casmo_ros.files import write_text
 from casmo_ros.geometry import Intrinsics
 from casmo_ros.recording import messages
 from casmo_ros.recording.compression import COLOR_SUFFIX, DEPTH_SUFFIX, compress_color, compress_depth
-from casmo_ros.recording.messages import build, build_header, build_quaternion, build_xyz
+from casmo_ros.recording.messages import build, build_header, build_pose, build_xyz
 from casmo_ros.settings import Settings
 
 _METADATA_VERSION = 5  # Humble's; later releases of rosbag2 read it too
@@ -69,21 +69,11 @@ class BagWriter:
         return len(data)
 
     def write_odometry(self, time_s: float, odom_from_body: np.ndarray) -> None:
-        position, still = build_xyz("Point", odom_from_body[:3, 3]), build_xyz("Vector3", (0, 0, 0))
-        pose = build("geometry_msgs/msg/Pose", position=position, orientation=build_quaternion(odom_from_body))
-        twist = build("geometry_msgs/msg/Twist", linear=still, angular=still)
-        odometry = build(
-            messages.ODOMETRY,
-            header=build_header(time_s, names.ODOM_FRAME),
-            child_frame_id=names.BODY_FRAME,
-            pose=build("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=np.zeros(36)),
-            twist=build("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=np.zeros(36)),
-        )
-        self.write_message(self._settings.topics.odometry, odometry)
+        self.write_message(self._settings.topics.odometry, build_odometry(time_s, odom_from_body))
 
     def write_frame(self, time_s: float, rgb: np.ndarray, depth_m: np.ndarray, intrinsics: Intrinsics) -> None:
         header = build_header(time_s, names.OPTICAL_FRAME)
-        self.write_message(self._settings.topics.camera_info, _camera_info(header, intrinsics))
+        self.write_message(self._settings.topics.camera_info, build_camera_info(header, intrinsics))
         self.write_color(header, rgb)
         self.write_depth(header, depth_m)
 
@@ -159,7 +149,19 @@ class BagWriter:
         }
 
 
-def _camera_info(header: Any, intrinsics: Intrinsics) -> Any:
+def build_odometry(time_s: float, odom_from_body: np.ndarray) -> Any:
+    pose, still = build_pose(odom_from_body), build_xyz("Vector3", (0, 0, 0))
+    twist = build("geometry_msgs/msg/Twist", linear=still, angular=still)
+    return build(
+        messages.ODOMETRY,
+        header=build_header(time_s, names.ODOM_FRAME),
+        child_frame_id=names.BODY_FRAME,
+        pose=build("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=np.zeros(36)),
+        twist=build("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=np.zeros(36)),
+    )
+
+
+def build_camera_info(header: Any, intrinsics: Intrinsics) -> Any:
     width, height, fx, fy, cx, cy = intrinsics
     matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
     return build(

@@ -17,6 +17,8 @@ CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
 STRING, BYTES, TRANSFORM = "std_msgs/msg/String", "std_msgs/msg/UInt8MultiArray", "geometry_msgs/msg/TransformStamped"
 DETECTIONS, TARGETS = "casmo_ros/msg/DetectionArray", "casmo_ros/msg/TargetArray"
 STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
+MARKERS, TF = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
+PATH = "nav_msgs/msg/Path"
 
 
 @functools.lru_cache(maxsize=None)
@@ -82,6 +84,17 @@ def build_xyz(kind: str, values: Any) -> Any:
 
 def build_quaternion(matrix: np.ndarray) -> Any:
     return build("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", quaternion_from_rotation(matrix))))
+
+
+def build_pose(matrix: np.ndarray) -> Any:
+    position = build_xyz("Point", matrix[:3, 3])
+    return build("geometry_msgs/msg/Pose", position=position, orientation=build_quaternion(matrix))
+
+
+def build_transform(time_s: float, parent: str, child: str, parent_from_child: np.ndarray) -> Any:
+    translation, rotation = build_xyz("Vector3", parent_from_child[:3, 3]), build_quaternion(parent_from_child)
+    rigid = build("geometry_msgs/msg/Transform", translation=translation, rotation=rotation)
+    return build(TRANSFORM, header=build_header(time_s, parent), child_frame_id=child, transform=rigid)
 
 
 def xyz(point: Any) -> tuple[float, float, float]:
