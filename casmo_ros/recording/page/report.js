@@ -1,0 +1,281 @@
+// Draws what recording/report.py put into #content. Text goes in through textContent, or plain() for Plotly.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const content = JSON.parse(byId("content").textContent);
+const { map, track, plans, targets } = content;
+const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c" };
+const PLAY_S = 30; // the whole mission
+const moments = []; // [element, time] of what is dimmed until its time
+
+// Plotly reads a subset of HTML in its texts.
+const plain = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const columns = (points) => ({ x: points.map((p) => p[0]), y: points.map((p) => p[1]), z: points.map((p) => p[2]) });
+const GAP = [null, null, null];
+const lastUntil = (rows, time, timeOf) => rows.filter((row) => timeOf(row) <= time).pop();
+
+function add(parent, tag, text = "") {
+  const child = parent.appendChild(document.createElement(tag));
+  child.textContent = text;
+  return child;
+}
+
+function linkToTime(element, time) {
+  if (!track.length) return;
+  const go = () => seek(time + 0.1);
+  Object.assign(element, { className: "moment", tabIndex: 0, onclick: go, onkeydown: (key) => key.key === "Enter" && go() });
+  moments.push([element, time]);
+}
+
+function fillText() {
+  byId("name").textContent = content.name;
+  for (const list of ["notes", "comparison"]) for (const line of content[list] || []) add(byId(list), "li", line);
+  for (const [name, value] of content.facts) {
+    const row = add(byId("facts"), "tr");
+    add(row, "th", name);
+    add(row, "td", value);
+  }
+  for (const [time, code, detail] of content.events) {
+    const row = add(byId("events"), "tr");
+    add(row, "th", `${time.toFixed(1)} s`);
+    const cell = add(row, "td");
+    add(cell, "b", code);
+    cell.append(` ${detail}`);
+    linkToTime(row, time);
+  }
+  for (const target of targets) {
+    const figure = add(byId("targets"), "figure");
+    if (target.picture) Object.assign(add(figure, "img"), { src: target.picture, alt: target.label });
+    const caption = add(figure, "figcaption");
+    const place = target.position.map((value) => Number(value).toFixed(2)).join(", ");
+    add(caption, "b", target.label);
+    add(caption, "span", ` ${Number(target.confidence).toFixed(2)} at (${place}) m, ${target.time.toFixed(0)} s`);
+    linkToTime(figure, target.time);
+  }
+  if (content.flown && !targets.length) add(byId("targets"), "div", "None was confirmed.");
+  byId("notes").hidden = !content.notes.length;
+  for (const section of document.querySelectorAll("aside section")) section.hidden = !section.lastChild.children.length;
+}
+
+// Corner n of a box is high in x if bit 0 of n is set, in y for bit 1, and in z for bit 2.
+const BOX_FACES = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+const FACE_SHADES = [0.6, 1, 0.8, 0.8, 0.68, 0.68];
+
+function mapMesh(cut) {
+  const corners = [], i = [], j = [], k = [], intensity = [];
+  for (const box of map.boxes.filter((box) => box[2] < cut - 1e-3)) {
+    const first = corners.length, top = Math.min(box[5], cut);
+    for (let n = 0; n < 8; n++) corners.push([box[n & 1 ? 3 : 0], box[n & 2 ? 4 : 1], n & 4 ? top : box[2]]);
+    BOX_FACES.forEach(([a, b, c, d], face) => {
+      const height = (top - map.low[2]) / Math.max(cut - map.low[2], 1e-3);
+      const shade = face === 1 ? 1 - 0.5 * height : FACE_SHADES[face];
+      i.push(first + a, first + a);
+      j.push(first + b, first + c);
+      k.push(first + c, first + d);
+      intensity.push(shade, shade);
+    });
+  }
+  return { ...columns(corners), i, j, k, intensity };
+}
+
+function poseAt(time) {
+  const after = track.findIndex((sample) => sample[0] > time);
+  if (after <= 0) return track[after ? track.length - 1 : 0].slice(1);
+  const [from, to] = [track[after - 1], track[after]];
+  const share = (time - from[0]) / (to[0] - from[0]);
+  const turn = Math.atan2(Math.sin(to[4] - from[4]), Math.cos(to[4] - from[4]));
+  return [...[1, 2, 3].map((axis) => from[axis] + share * (to[axis] - from[axis])), from[4] + share * turn];
+}
+
+function frustumAt([x, y, z, yaw]) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  const ends = content.frustum.map(([u, v, w]) => [x + cos * u - sin * v, y + sin * u + cos * v, z + w]);
+  return ends.flatMap((end, n) => (n % 2 ? [end, GAP] : [end]));
+}
+
+// Each trace's points at one time, by the trace's name.
+function pointsAt(time) {
+  const points = {};
+  if (map) {
+    const isSeen = (point) => point[3] !== null && point[3] <= time;
+    const shown = map.space.filter((point) => point[2] <= Number(byId("cut").value));
+    points.seen = shown.filter(isSeen);
+    points.unseen = shown.filter((point) => !isSeen(point));
+  }
+  if (plans.length) {
+    const plan = lastUntil(plans, time, (plan) => plan.time) || plans[0];
+    const nose = ([x, y, z, yaw]) => [x + 0.35 * Math.cos(yaw), y + 0.35 * Math.sin(yaw), z];
+    points.tree = plan.tree.flatMap((edge) => [edge.slice(0, 3), edge.slice(3), GAP]);
+    points.route = plan.route;
+    points.hovers = plan.hovers;
+    points.headings = plan.hovers.flatMap((hover) => [hover, nose(hover), GAP]);
+  }
+  if (track.length) {
+    const pose = poseAt(time);
+    points.path = [...track.filter((sample) => sample[0] <= time).map((sample) => sample.slice(1)), pose];
+    points.camera = frustumAt(pose);
+    points.drone = [pose];
+  }
+  points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
+  points.truth = content.truth.map((thing) => thing.position);
+  return points;
+}
+
+function traceStyles() {
+  const line = (color, width) => ({ mode: "lines", line: { color, width }, hoverinfo: "skip" });
+  const dots = (color, size, more) => ({ mode: "markers", marker: { color, size, ...more } });
+  const labels = (things) => things.map((thing) => plain(thing.label));
+  const unlisted = (legendgroup) => ({ legendgroup, showlegend: false });
+  return {
+    unseen: { ...dots(COLORS.unseen, 1.6, { opacity: 0.6 }), hoverinfo: "skip" },
+    seen: { ...dots(COLORS.seen, 2.2, { opacity: 0.6 }), hoverinfo: "skip" },
+    tree: line(COLORS.tree, 1.5),
+    route: line(COLORS.route, 3),
+    hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers" },
+    headings: { ...line(COLORS.route, 5), ...unlisted("hovers") },
+    path: { ...line(COLORS.flown, 7), name: content.flown ? "flown" : "so far" },
+    camera: { ...line("#1d2733", 2), legendgroup: "camera" },
+    drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
+    targets: {
+      ...dots(COLORS.target, 8), mode: "markers+text", text: labels(targets), textposition: "top center",
+      textfont: { color: COLORS.target, size: 17, weight: "bold" },
+    },
+    truth: { ...dots("#1d2733", 9, { symbol: "diamond-open" }), name: "true places", text: labels(content.truth) },
+  };
+}
+
+function extent() {
+  const points = [...track.map((sample) => sample.slice(1)), ...plans.flatMap((plan) => plan.route), ...targets.map((t) => t.position)];
+  const margin = map ? 0 : 1;
+  if (map) points.push(map.low, map.high);
+  const bound = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
+  return [0, 1, 2].map((axis) => [bound(Math.min, axis) - margin, bound(Math.max, axis) + margin]);
+}
+
+const view = byId("view");
+const PLOT_OPTIONS = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["resetCameraLastSave3d", "sendChartToCloud"] };
+let traceNames = [];
+
+function drawView(time) {
+  const points = pointsAt(time), styles = traceStyles();
+  traceNames = Object.keys(styles).filter((name) => points[name] && (points[name].length || /seen/.test(name)));
+  const traces = traceNames.map((name) => ({ type: "scatter3d", name, ...styles[name], ...columns(points[name]) }));
+  if (map) {
+    traces.push({
+      type: "mesh3d", name: "map", showlegend: true, hoverinfo: "skip", ...mapMesh(Number(byId("cut").value)),
+      intensitymode: "cell", colorscale: [[0, "#39424e"], [1, "#f7f5f0"]], cmin: 0, cmax: 1, showscale: false,
+      lighting: { ambient: 1, diffuse: 0, specular: 0 },
+    });
+  }
+  const ranges = extent(), sizes = ranges.map(([low, high]) => high - low);
+  const [x, y, z] = sizes.map((size) => (2 * size) / Math.max(...sizes));
+  const axis = (n) => ({ range: ranges[n], title: { text: `${"xyz"[n]} (m)` }, showspikes: false, gridcolor: "#e8ebef", zeroline: false });
+  const back = Math.max(1, (1.5 * view.clientHeight) / view.clientWidth);
+  const eye = x >= y ? { x: -0.3, y: -1.25 } : { x: 1.25, y: -0.3 };
+  const camera = { eye: { x: eye.x * back, y: eye.y * back, z: 1.3 * back }, center: { x: 0, y: 0, z: -0.3 } };
+  const scene = { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x, y, z }, camera };
+  const legend = { orientation: "h", x: 0.01, y: 1, itemsizing: "constant", bgcolor: "#ffffffb0" };
+  return Plotly.newPlot(view, traces, { scene, legend, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 } }, PLOT_OPTIONS);
+}
+
+function drawCoverage(start, end) {
+  const curve = (name, rows, line) => ({
+    name, mode: "lines", line: { shape: "hv", ...line }, hovertemplate: "%{y:.1f} % at %{x:.0f} s",
+    x: [start, ...rows.map((row) => row[0]), Math.max(end, ...rows.slice(-1).map((row) => row[0]))],
+    y: [0, ...rows.map((row) => row[1]), rows.length ? rows[rows.length - 1][1] : 0],
+  });
+  const traces = [curve(content.flown ? "in view" : "from the hovers", map.coverage, { color: COLORS.seen })];
+  if (map.plannedCoverage.length) traces.push(curve("first plan's hovers", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
+  if (targets.length) {
+    const marks = { x: targets.map((t) => t.time), y: targets.map((t) => seenAt(t.time)), text: targets.map((t) => plain(t.label)) };
+    traces.push({ name: "targets", mode: "markers", marker: { color: COLORS.target, size: 9 }, hoverinfo: "text", ...marks });
+  }
+  return Plotly.newPlot("coverage", traces, {
+    margin: { l: 62, r: 10, t: 8, b: 38 }, showlegend: true,
+    xaxis: { range: [start, end], title: { text: "mission time (s)", standoff: 4 }, zeroline: false },
+    yaxis: { rangemode: "tozero", title: { text: "seen (%)" } },
+    shapes: [{ type: "line", yref: "paper", x0: end, x1: end, y0: 0, y1: 1, line: { color: COLORS.flown, width: 1.5 } }],
+  }, { responsive: true, displayModeBar: false });
+}
+
+function seenAt(time) {
+  return (lastUntil(map.coverage, time, (row) => row[0]) || [0, 0])[1];
+}
+
+function showTime() {
+  const time = Number(byId("time").value);
+  byId("clock").textContent = `${time.toFixed(1)} s` + (map ? `, ${seenAt(time).toFixed(1)} % seen` : "");
+  for (const [element, from] of moments) element.classList.toggle("future", from > time);
+  if (map) Plotly.relayout("coverage", { "shapes[0].x0": time, "shapes[0].x1": time });
+  return time;
+}
+
+// A slider fires faster than the view can be drawn, so only its newest value is.
+let drawPending = false;
+function redraw() {
+  if (drawPending) return;
+  drawPending = true;
+  requestAnimationFrame(() => {
+    drawPending = false;
+    const time = track.length ? showTime() : Infinity;
+    const points = pointsAt(time), traces = traceNames.map((name) => columns(points[name]));
+    const update = Object.fromEntries(["x", "y", "z"].map((axis) => [axis, traces.map((trace) => trace[axis])]));
+    Plotly.restyle(view, update, traceNames.map((_, n) => n)).then(() => (view.dataset.time = time));
+  });
+}
+
+function seek(time) {
+  byId("time").value = time;
+  redraw();
+}
+
+function connectPlay(start, end) {
+  const button = byId("play");
+  let timer = 0;
+  const stop = () => {
+    clearInterval(timer);
+    [timer, button.textContent] = [0, "Play"];
+  };
+  button.onclick = () => {
+    if (timer) return stop();
+    const from = Number(byId("time").value) < end - 0.1 ? Number(byId("time").value) : start, began = performance.now();
+    button.textContent = "Pause";
+    timer = setInterval(() => {
+      const time = from + ((performance.now() - began) / 1000) * Math.max(1, (end - start) / PLAY_S);
+      seek(time);
+      if (time >= end) stop();
+    }, 80);
+  };
+  byId("time").oninput = () => (stop(), redraw());
+}
+
+function connectCut() {
+  const cut = byId("cut"), show = () => (byId("cut-height").textContent = `${Number(cut.value).toFixed(2)} m`);
+  Object.assign(cut, { min: map.low[2], max: map.high[2], value: map.cut, oninput: show });
+  show();
+  cut.onchange = () => {
+    const mesh = Object.entries(mapMesh(Number(cut.value))).map(([key, values]) => [key, [values]]);
+    Plotly.restyle(view, Object.fromEntries(mesh), [traceNames.length]);
+    redraw();
+  };
+}
+
+async function main() {
+  fillText();
+  if (!map && !track.length && !plans.length && !targets.length) return byId("stage").remove();
+  for (const id of ["play", "time", "clock"]) byId(id).hidden = !track.length;
+  byId("cutting").hidden = !map;
+  byId("coverage").hidden = !map || !track.length;
+  if (map) connectCut();
+  if (track.length) {
+    const times = [track[0][0], track[track.length - 1][0], ...moments.map(([, time]) => time)];
+    const [start, end] = [Math.floor(Math.min(...times)), Math.ceil(Math.max(...times))];
+    Object.assign(byId("time"), { min: start, max: end, value: end });
+    connectPlay(start, end);
+    if (map) await drawCoverage(start, end);
+  }
+  await drawView(Infinity);
+  view.dataset.time = track.length ? showTime() : Infinity;
+}
+
+main();

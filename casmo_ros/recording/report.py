@@ -1,0 +1,241 @@
+"""report.html: one page, with everything in it, on a mission, a replay or a plan."""
+
+from __future__ import annotations
+
+import base64
+import bisect
+import html
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any, Callable, TypeVar
+
+import cv2
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.files import write_text
+from casmo_ros.flight.result import Result
+from casmo_ros.maps import VoxelMap
+from casmo_ros.perception.boxes import Detection, annotate
+from casmo_ros.perception.images import ImageError, stamp_s
+from casmo_ros.planning.plan import Plan
+from casmo_ros.recording.bag import Bag
+from casmo_ros.recording.bag_reader import find_sensor, rgb_of
+from casmo_ros.recording.comparison import describe, read_comparison
+from casmo_ros.recording.flight_log import FlightLog, LoggedTarget, read_flight_log
+from casmo_ros.recording.mission_setup import Setup, configured_map, read_setup
+from casmo_ros.recording.scene import build_scene, planned_flight, rounded
+from casmo_ros.settings import Settings
+
+_PAGE = Path(__file__).with_name("page")
+_PICTURE_WIDTH = 640
+_PICTURE_WITHIN_S = 0.6
+_ROUTINE_STATES = ("flying", "hovering")
+_Part = TypeVar("_Part")
+
+
+def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: str | Path) -> None:
+    """The report's view of a route that has not been flown."""
+    track, views = planned_flight(plan, settings.vehicle)
+    events = [
+        (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
+        for number, (time_s, pose) in enumerate(views, 1)
+    ]
+    text = {"title": "Search plan", "name": Path(settings.map.path).name, "facts": _plan_facts(plan), "events": events}
+    scene = build_scene(voxel_map, settings, [(0.0, plan)], track, views)
+    _write_page(Path(path), {**scene, **text, "flown": False, "notes": voxel_map.notes, "targets": [], "truth": []})
+
+
+def write_report(directory: str | Path, settings: Settings | None = None) -> Path:
+    """Writes report.html from whatever the folder has of result.json, plan.json, comparison.json and the bag.
+
+    `settings` stand in for those, and for the map, that a bag would bring.
+    """
+    mission = _Mission(Path(directory), settings or Settings())
+    try:
+        content = mission.content()
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise CasmoError(f"{directory}: a JSON file in it is not as casmo wrote it ({error!r}). Restore it.") from error
+    _write_page(mission.directory / "report.html", content)
+    return mission.directory / "report.html"
+
+
+class _Mission:
+    """A folder's parts. One that cannot be read becomes a note on the page, and the rest is shown."""
+
+    def __init__(self, directory: Path, settings: Settings) -> None:
+        if not directory.is_dir():
+            raise CasmoError(f"{directory}: is not a folder. Name the folder that holds result.json or bag/.")
+        self.directory = directory
+        self._notes: list[str] = []
+        self._result = self._read("result.json", Result.load)
+        self._plan = self._read("plan.json", Plan.load)
+        self._comparison = self._read("comparison.json", lambda _path: read_comparison(directory))
+        self._setup, self._log = Setup(settings), FlightLog()
+        self._bag: Bag | None = None
+        try:
+            self._read_bag(settings)
+        except CasmoError as error:
+            if not (self._result or self._plan):
+                cause = self._notes[0] if self._notes else error
+                raise CasmoError(f"{directory}: has no result.json, plan.json or bag to report on. {cause}") from error
+            has_bag = self._comparison or (directory / "bag").exists()
+            self._notes.append(str(error) if has_bag else "There is no bag, so the flight itself cannot be shown.")
+        if self._setup.voxel_map is None:
+            self._setup = self._setup._replace(voxel_map=configured_map(settings))
+        if self._setup.voxel_map is None:
+            self._notes.append("The map was not recorded. To see it, run: casmo report DIR --map MAP")
+
+    def _read(self, name: str, load: Callable[[Path], _Part]) -> _Part | None:
+        try:
+            return load(self.directory / name) if (self.directory / name).exists() else None
+        except CasmoError as error:
+            self._notes.append(str(error))
+            return None
+
+    def _read_bag(self, settings: Settings) -> None:
+        changed = {}
+        if self._comparison:
+            bag = Bag(str(self._comparison.get("bag")))
+            changed = {name: values["replay"] for name, values in self._comparison.get("changed_settings", {}).items()}
+        else:
+            bag = Bag(self.directory)
+        setup = read_setup(bag)
+        self._setup = setup._replace(settings=setup.settings.updated({**changed, **settings.changed()}))
+        self._log = read_flight_log(bag, self._setup.settings.topics)
+        self._bag = bag
+
+    def content(self) -> dict[str, Any]:
+        log, result, (settings, voxel_map) = self._log, self._result, self._setup
+        zeros = (result and result.clock_zero_s, log.clock_zero_s, log.start_s if log.start_s >= 0 else 0.0)
+        zero_s = next(zero for zero in zeros if isinstance(zero, (int, float)))
+        plans = [(time_s - zero_s, plan) for time_s, plan in log.plans]
+        plans = plans or ([(0.0, self._plan)] if self._plan else [])
+        track = [(time_s - zero_s, pose) for time_s, pose in log.track]
+        times_s = [time_s for time_s, _ in log.track]
+        looked = [_nearest(times_s, time_s) for time_s in log.looks_s] if log.detector else range(len(track))
+        targets = self._targets(zero_s)
+        pictures = _pictures(self._bag, settings, targets) if self._bag else {}
+        truth = (result.simulation or {}).get("truth", []) if result else []
+        return {
+            **build_scene(voxel_map, settings, plans, track, [track[n] for n in looked if track]),
+            "title": self._title(),
+            "name": self.directory.resolve().name,
+            "flown": True,
+            "facts": self._facts() + (_plan_facts(plans[0][1]) if plans else []),
+            "comparison": describe(self._comparison) if self._comparison else [],
+            "notes": self._notes + (self._bag.notes if self._bag else []) + self._recorder_notes(),
+            "events": self._events(zero_s, targets),
+            "truth": [{"label": thing["label"], "position": rounded(thing["position"])} for thing in truth],
+            "targets": [
+                {
+                    "label": target.label,
+                    "confidence": rounded(target.confidence),
+                    "position": rounded(target.position),
+                    "time": rounded(target.stamp_s - zero_s),
+                    "picture": pictures.get(number),
+                }
+                for number, target in enumerate(targets)
+            ],
+        }
+
+    def _targets(self, zero_s: float) -> list[LoggedTarget]:
+        if self._comparison:
+            replayed = [(pair["label"], pair["replay"]) for pair in self._comparison["targets"] if pair["replay"]]
+            return [LoggedTarget(label, *(side[key] for key in LoggedTarget._fields[1:])) for label, side in replayed]
+        if self._result is None:
+            return self._log.targets
+        targets = [LoggedTarget(t.label, t.confidence, t.position, zero_s + t.time_s) for t in self._result.targets]
+        for number, (target, logged) in enumerate(zip(targets, self._log.targets)):
+            if target.label == logged.label:
+                targets[number] = target._replace(stamp_s=logged.stamp_s, box=logged.box)
+        return targets
+
+    def _title(self) -> str:
+        last = self._log.statuses[-1] if self._log.statuses else None
+        outcome = self._result.outcome if self._result else last.outcome if last else ""
+        words = outcome.replace("_", " ") or "no outcome was recorded"
+        return "Replay" if self._comparison else f"Search mission: {words}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        result, facts = self._result, []
+        if result is None:
+            return [("Last state", status.state.replace("_", " ")) for status in self._log.statuses[-1:]]
+        facts.append(("Reason", ": ".join(filter(None, (result.reason, result.detail)))))
+        facts += [("Mission clock", f"{result.duration_s:.0f} s"), ("Detector", result.detector)]
+        if not self._comparison:
+            facts += [("Hovers made", str(len(result.visits))), ("Landed", "yes" if result.landed else "no")]
+        if result.simulation:
+            facts.append(("Collisions", str(result.simulation.get("collisions"))))
+        return facts
+
+    def _recorder_notes(self) -> list[str]:
+        counts = self._log.counts
+        dropped = [f"The recorder dropped {counts['dropped_frames']} frames."] if counts.get("dropped_frames") else []
+        return dropped + ([f"Recorder: {counts['problem']}"] if counts.get("problem") else [])
+
+    def _events(self, zero_s: float, targets: list[LoggedTarget]) -> list[tuple[float, str, str]]:
+        events, previous = [], ""
+        for status in self._log.statuses:
+            if not (status.state in _ROUTINE_STATES and previous in _ROUTINE_STATES):
+                events.append((stamp_s(status) - zero_s, status.state, status.detail))
+            previous = status.state
+        if self._result and self._result.events:
+            events += [(event.time_s, event.code, event.detail) for event in self._result.events]
+        else:
+            events += [(target.stamp_s - zero_s, "found", target.label) for target in targets]
+        return sorted(((round(t, 1), code.replace("_", " "), text) for t, code, text in events), key=lambda e: e[0])
+
+
+def _nearest(times_s: list[float], time_s: float) -> int:
+    after = min(bisect.bisect_left(times_s, time_s), len(times_s) - 1)
+    return after - 1 if after > 0 and time_s - times_s[after - 1] < times_s[after] - time_s else after
+
+
+def _plan_facts(plan: Plan) -> list[tuple[str, str]]:
+    hovers = sum(point.hover_s > 0 for point in plan.route)
+    return [
+        ("Plan", f"{plan.planner}, {hovers} hovers, {plan.cost_s:.0f} s of {plan.budget_s:.0f} s"),
+        ("Planned to see", f"{plan.coverage:.0%} of the free space, {plan.find_probability:.0%} of the prior"),
+        ("Expected detection", f"after {plan.expected_detection_s:.0f} s"),
+    ]
+
+
+def _pictures(bag: Bag, settings: Settings, targets: list[LoggedTarget]) -> dict[int, str]:
+    """For each target that has one, the frame that confirmed it, as a data URL."""
+    nearest: dict[int, tuple[float, Any]] = {}
+    for record in bag.records({find_sensor(bag, settings.topics, "color")}) if targets else ():
+        image = bag.decode(record)
+        for number, target in enumerate(targets if image else ()):
+            apart_s = abs(stamp_s(image) - target.stamp_s)
+            if apart_s < nearest.get(number, (_PICTURE_WITHIN_S,))[0]:
+                nearest[number] = apart_s, image
+    pictures = {}
+    for number, (apart_s, image) in nearest.items():
+        label, confidence, _, _, box = targets[number]
+        try:
+            rgb = rgb_of(image)
+        except ImageError as error:
+            bag.note(f"No picture of the {label}: {error}")
+            continue
+        if box and apart_s < 1e-3:
+            rgb = annotate(rgb, [Detection(label, confidence, (box[0], box[1], box[2], box[3]))])
+        scale = min(1.0, _PICTURE_WIDTH / rgb.shape[1])
+        bgr = cv2.cvtColor(cv2.resize(rgb, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2BGR)
+        pictures[number] = "data:image/jpeg;base64," + base64.b64encode(cv2.imencode(".jpg", bgr)[1].data).decode()
+    return pictures
+
+
+def _write_page(path: Path, content: dict[str, Any]) -> None:
+    from plotly.offline import get_plotlyjs
+
+    parts = {
+        "title": html.escape(content["title"]),
+        "style": (_PAGE / "report.css").read_text(encoding="utf-8"),
+        "content": json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),  # text cannot end the script
+        "plotly": get_plotlyjs(),
+        "script": (_PAGE / "report.js").read_text(encoding="utf-8"),
+    }
+    template = (_PAGE / "report.html").read_text(encoding="utf-8")
+    write_text(path, re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], template))

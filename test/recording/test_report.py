@@ -1,0 +1,158 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from support.recordings import PLAN, corridor, frame, record, targets, verdict
+
+from casmo_ros.cli import main
+from casmo_ros.flight.result import Event, FoundTarget, Result
+from casmo_ros.maps import save_map
+from casmo_ros.recording.report import write_plan_view, write_report
+from casmo_ros.settings import Settings
+
+MARKUP = "</script><img src=x onerror=alert(1)><a href='http://localhost'>{{plotly}} & ü"
+BROWSER_FLAGS = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+BROWSER_FLAGS += ["--no-first-run", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+
+
+def content_of(path):
+    text = path.read_text(encoding="utf-8")
+    return json.loads(re.search(r'<script id="content" type="application/json">(.*?)</script>', text)[1])
+
+
+@pytest.fixture(scope="module")
+def mission(tmp_path_factory):
+    """Ten seconds down the corridor. A target with markup for a label is confirmed after six."""
+    directory = tmp_path_factory.mktemp("mission") / "<b>run & 1"
+    found = (MARKUP, 0.9, (4.0, 1.5, 0.5))
+
+    def camera(time_s):
+        yield from frame(time_s, np.full((48, 64, 3), 128, np.uint8))
+        if time_s == 1006:
+            yield targets(time_s, [(*found, time_s)])
+        yield verdict(time_s, [found] if time_s == 1006 else [])
+
+    record(directory, camera=camera)
+    result = Result("all_found", "all_found", MARKUP, clock_zero_s=1000.0, events=[Event(6.0, "found", MARKUP)])
+    result.targets = [FoundTarget(MARKUP, 6.0, found[2], 0.9)]
+    result.save(directory / "result.json")
+    write_report(directory)
+    return directory
+
+
+def test_the_flight_is_in_the_map_frame_and_coverage_grows_along_it(mission):
+    content = content_of(mission / "report.html")
+    assert content["track"][0] == [0, 1, 1.5, 1, 0]
+    assert content["track"][-1] == [10, 3, 1.5, 1, 0]
+    shares = [share for _, share in content["map"]["coverage"]]
+    assert shares == sorted(shares)
+    assert 0 < shares[0] < shares[-1] < 100
+    seen_x = [x for x, _, _, seen_s in content["map"]["space"] if seen_s is not None]
+    assert 1 <= min(seen_x) < 5.5 < max(seen_x) <= 3 + 3  # ahead of the start, and within range of the end
+
+
+def test_space_is_not_seen_while_the_detector_is_silent(tmp_path):
+    def camera(time_s):
+        yield targets(time_s, [])
+        yield from [verdict(time_s)] * (time_s <= 1002)
+
+    record(tmp_path, camera=camera)
+    assert content_of(write_report(tmp_path))["map"]["coverage"][-1][0] in (1.5, 2)
+
+
+def test_a_mission_that_never_flew_says_why(tmp_path):
+    Result("aborted", "start_blocked", "the start is in a wall").save(tmp_path / "result.json")
+    content = content_of(write_report(tmp_path))
+    assert content["title"] == "Search mission: aborted"
+    assert ["Reason", "start_blocked: the start is in a wall"] in content["facts"]
+    assert "no bag" in content["notes"][0]
+
+
+def test_without_a_bag_the_plan_is_shown_on_the_map_that_the_user_names(tmp_path):
+    PLAN.save(tmp_path / "plan.json")
+    save_map(corridor(), tmp_path / "map.npz")
+    assert main(["report", str(tmp_path), "--map", str(tmp_path / "map.npz")]) == 0
+    content = content_of(tmp_path / "report.html")
+    assert len(content["plans"][0]["route"]) == 3
+    assert len(content["map"]["boxes"]) == 6
+
+
+def test_a_damaged_result_leaves_what_the_bag_knows(mission, tmp_path):
+    shutil.copytree(mission / "bag", tmp_path / "bag")
+    (tmp_path / "result.json").write_text('{"format_version": 1, "outc')
+    content = content_of(write_report(tmp_path))
+    assert "result.json: is not JSON" in content["notes"][0]
+    assert [target["time"] for target in content["targets"]] == [6]
+
+
+@pytest.mark.parametrize("name", ["", "missing"])
+def test_a_folder_with_nothing_to_report_is_refused(tmp_path, capsys, name):
+    assert main(["report", str(tmp_path / name)]) == 2
+    assert str(tmp_path) in capsys.readouterr().err
+
+
+def test_a_plan_is_timed_as_it_would_be_flown(tmp_path):
+    write_plan_view(corridor(), PLAN, Settings(), tmp_path / "plan.html")
+    content = content_of(tmp_path / "plan.html")
+    assert [sample[0] for sample in content["track"]] == [0.1, 10.1, 13.1, 23.1]
+    assert [time_s for time_s, _ in content["map"]["coverage"]] == [13.1]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if the page raises, opens a dialog or asks for anything beyond itself."""
+    page, trouble = browser.new_page(viewport={"width": 900, "height": 600}, offline=True), []
+    page.set_default_timeout(120_000)
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or trouble.append(request))
+    yield page
+    page.close()
+    assert trouble == []
+
+
+def point_counts(page):
+    return page.evaluate("Object.fromEntries(view.data.map(trace => [trace.name, trace.x.length]))")
+
+
+def test_in_a_browser_the_slider_changes_the_view_and_labels_stay_text(mission, page):
+    page.goto((mission / "report.html").as_uri())
+    page.wait_for_selector("#view[data-time='10']")
+    at_the_end, picture = point_counts(page), page.locator("#view").screenshot()
+    assert at_the_end["targets"] == 1
+    assert page.inner_text("#name") == mission.name
+    assert page.inner_text("#targets b") == MARKUP
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [64]
+
+    page.locator("#time").fill("2")
+    page.wait_for_selector("#view[data-time='2']")
+    earlier = point_counts(page)
+    assert earlier["targets"] == 0
+    assert earlier["flown"] < at_the_end["flown"]
+    assert 0 < earlier["seen"] < at_the_end["seen"]
+    assert earlier["seen"] + earlier["unseen"] == at_the_end["seen"] + at_the_end["unseen"]
+    assert page.locator("#view").screenshot() != picture
+
+    page.click("#targets figure")
+    page.wait_for_selector("#view[data-time='6.1']")
+    assert point_counts(page)["targets"] == 1
+
+
+def test_in_a_browser_a_mission_that_never_flew_shows_its_reason(tmp_path, page):
+    Result("aborted", "start_blocked", "the start is in a wall").save(tmp_path / "result.json")
+    page.goto(write_report(tmp_path).as_uri())
+    assert "the start is in a wall" in page.inner_text("#facts")
