@@ -11,6 +11,7 @@ import numpy as np
 from casmo_ros.settings.perception import DetectorSettings
 
 _KEPT_SIGHTINGS = 60
+_SPACING_S = 0.49  # between the sightings kept of a target, so that its position does not depend on the frame rate
 _REPORTED_MOVE_M = 0.03
 _FOLLOW_S = 1.5  # a track seen this recently may be of something that moves
 
@@ -39,13 +40,18 @@ class _Track:
 
     def __init__(self, time_s: float, sighting: Sighting) -> None:
         self.sightings = deque([sighting], maxlen=_KEPT_SIGHTINGS)
-        self.mean = sighting
+        self.mean = self.last = sighting
+        self._kept_s = time_s
         self.times_s = deque([time_s], maxlen=_KEPT_SIGHTINGS)
         self.seen_with: set[_Track] = set()  # these are other objects, however near
         self.target: Target | None = None
 
     def add(self, time_s: float, sighting: Sighting) -> None:
         self.times_s.append(time_s)
+        self.last = sighting
+        if self.target and self.sightings and time_s - self._kept_s < _SPACING_S:
+            return
+        self._kept_s = time_s
         self.sightings.append(sighting)
         numbers = np.array([(*seen.position, seen.radius_m, seen.half_height_m) for seen in self.sightings])
         weights = np.array([seen.error_m**-2 for seen in self.sightings])
@@ -100,7 +106,7 @@ class Confirmer:
         """Add each sighting to a track of its own, nearest pairs first, and return those tracks."""
         pairs = []
         for track in self._tracks:
-            places = [track.mean, track.sightings[-1]] if time_s - track.times_s[-1] <= _FOLLOW_S else [track.mean]
+            places = [track.mean, track.last] if time_s - track.times_s[-1] <= _FOLLOW_S else [track.mean]
             for index, sighting in enumerate(sightings):
                 pairs += [(_distance_m(at, sighting), index, track) for at in places if self._is_near(at, sighting)]
         assigned: dict[int, _Track] = {}

@@ -10,12 +10,10 @@ from casmo_ros.geometry import Intrinsics, transform_points
 from casmo_ros.perception.boxes import Detection
 from casmo_ros.perception.confirm import Sighting
 
-_SAMPLES = 24  # along each side of the box
+_STEPS = (np.arange(24) + 0.5) / 24  # where each side of the box is sampled
 _MARGIN = 0.25  # of the box's width, looked at on either side of it
 _LAYER_M = 0.2  # half the depth of the slab that is taken to be the object
 _LEAST_SHARE = 0.04  # of the box that the object must fill with valid depth
-_EDGE = 0.02  # a box that ends within this share of the image's border is cut by it
-_HIDDEN_SHARE = 0.4
 # Often only part of a person is in view, and the rest has to be assumed.
 _PERSON_HEIGHT_M = 1.7
 _PERSON_HALF_DEPTH_M = 0.1
@@ -26,15 +24,15 @@ def locate(
 ) -> Sighting | None:
     """None if the box holds too little depth to tell."""
     left, top, width, height = detection.box
-    steps = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    columns, rows = left + steps * width, top + steps * height
+    rows = np.clip(top + _STEPS * height, 0, intrinsics.height - 1)
+    columns = np.clip(left + _STEPS * width, 0, intrinsics.width - 1)
+    margin = _STEPS[::4] * max(width * _MARGIN, 3.0) + 1
+    flanks = np.concatenate([left - margin, left + width + margin])
     inside = _sample(depth_m, rows, columns)
-    margin = steps[::4] * max(width * _MARGIN, 3.0) + 1
-    beside = _sample(depth_m, rows, np.concatenate([left - margin, left + width + margin]))
-    on_object = _object_mask(inside, beside)
-    if on_object.mean() < _LEAST_SHARE:
-        return None
+    on_object = _object_mask(inside, _sample(depth_m, rows, flanks))
     row, column = np.nonzero(on_object)
+    if len(row) < _LEAST_SHARE * inside.size:
+        return None
     z = inside[row, column].astype(float)
     surface_m = float(np.sort(z)[len(z) // 2])
     if surface_m > max_depth_m:
@@ -51,15 +49,15 @@ def locate(
     centre += ray / np.linalg.norm(ray) * (_PERSON_HALF_DEPTH_M if is_person else min(radius_m, half_height_m) * 2 / 3)
     error_m = 0.05 + 0.02 * surface_m
     if is_person:
-        gap = np.array([0.02, 0.05]) * height + 1
-        ends_hidden = [
-            edge_px <= _EDGE * intrinsics.height or _is_hidden(_sample(depth_m, beyond, columns), surface_m)
-            for edge_px, beyond in ((top, top - gap), (intrinsics.height - top - height, top + height + gap))
-        ]
-        if any(ends_hidden) and width < 1.3 * height + (intrinsics.width if all(ends_hidden) else 0):  # not lying
-            centre[2], doubt_m = _standing_centre_m(points[:, 2].min(), points[:, 2].max(), *ends_hidden)
+        head_hidden = _goes_on(depth_m[::-1], intrinsics.height - top, columns, flanks, surface_m)
+        feet_hidden = _goes_on(depth_m, top + height, columns, flanks, surface_m)
+        is_lying = radius_m > max(0.5, 1.3 * half_height_m)
+        if (head_hidden or feet_hidden) and not is_lying:
+            low_m, high_m = points[:, 2].min(), points[:, 2].max()
+            unseen_m = max(0.0, _PERSON_HEIGHT_M - (high_m - low_m))
+            centre[2] = (low_m + high_m) / 2 + (head_hidden - feet_hidden) * unseen_m / 2
+            error_m = math.hypot(error_m, unseen_m / (2 if head_hidden and feet_hidden else 6))
             half_height_m = _PERSON_HEIGHT_M / 2
-            error_m = math.hypot(error_m, doubt_m)
     return Sighting(detection.label, detection.confidence, centre.tolist(), radius_m, half_height_m, error_m)
 
 
@@ -89,15 +87,19 @@ def _object_mask(inside: np.ndarray, beside: np.ndarray) -> np.ndarray:
     return np.abs(inside - best_m) <= _LAYER_M
 
 
-def _is_hidden(beyond_end: np.ndarray, surface_m: float) -> bool:
-    """Whether something stands in front where the box ends. The floor at a person's feet is not that much nearer."""
-    return bool(beyond_end.size and (beyond_end < 0.85 * surface_m - 0.1).mean() > _HIDDEN_SHARE)
-
-
-def _standing_centre_m(low_m: float, high_m: float, head_hidden: bool, feet_hidden: bool) -> tuple[float, float]:
-    """The height of a person's centre, and its uncertainty, from the part in view."""
-    unseen_m = max(0.0, _PERSON_HEIGHT_M - (high_m - low_m))
-    middle_m = (low_m + high_m) / 2
-    if head_hidden and feet_hidden:
-        return middle_m, unseen_m / 2
-    return middle_m + (unseen_m if head_hidden else -unseen_m) / 2, unseen_m / 6
+def _goes_on(depth_m: np.ndarray, box_end: float, columns: np.ndarray, flanks: np.ndarray, surface_m: float) -> bool:
+    """Whether the object goes on unseen below row `box_end`: behind something nearer, or out of the image."""
+    height = len(depth_m)
+    beyond = _sample(depth_m, box_end + np.array([0.02, 0.04]) * height, columns)
+    if beyond.size and (beyond < 0.85 * surface_m - 0.1).mean() > 0.4:  # the floor at its feet is not that much nearer
+        return True
+    gap = 1 - box_end / height
+    if gap > 0.2:
+        return False
+    # The box of a cut object often stops short of the border, so ask the depth there.
+    last_row = np.array([height - 1])
+    under, beside = _sample(depth_m, last_row, columns), _sample(depth_m, last_row, flanks)
+    is_wall_or_floor = 2 * np.count_nonzero(np.abs(beside - surface_m) <= _LAYER_M) > beside.size
+    if is_wall_or_floor or np.isnan(under).mean() > 0.5:
+        return gap < 0.05
+    return bool(np.count_nonzero(under <= surface_m + _LAYER_M) >= 2)
