@@ -1,3 +1,4 @@
+import fcntl
 import importlib.util
 import os
 from pathlib import Path
@@ -43,3 +44,19 @@ def ros_domain(monkeypatch):
     with private_domain() as domain:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
         yield domain
+
+
+@pytest.fixture(scope="session")
+def flown(weights, tmp_path_factory):
+    """The folder of the default demo, flown once for all tests and all workers. Do not write in it."""
+    from support.flights import casmo
+
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if os.environ.get("PYTEST_XDIST_WORKER") else root) / "flown"
+    with open(folder.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.with_suffix(".txt").exists():
+            demo = casmo("demo", "--weights", weights, "--out", folder)
+            assert demo.returncode == 0, demo.stdout + demo.stderr
+            folder.with_suffix(".txt").write_text(demo.stdout + demo.stderr)
+    return folder

@@ -7,8 +7,8 @@ import math
 from casmo_ros.settings.flight import FlightSettings
 
 _LANDING_S = 15.0
-# Until the drain has been measured: ten minutes from full to empty, weighing as much as 20 s of readings.
-_ASSUMED_PERCENT_S, _ASSUMED_WEIGHT_S = 100 / 600, 20.0
+# Until the drain has been measured: ten minutes from full to empty, weighing as much as 10 s of readings.
+_ASSUMED_PERCENT_S, _ASSUMED_WEIGHT_S = 100 / 600, 10.0
 
 
 class BatteryGauge:

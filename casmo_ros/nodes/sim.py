@@ -107,7 +107,7 @@ class SimNode(CasmoNode):
     def _check_autopilot_speaks(self) -> None:
         if time.monotonic() - self._stepped_wall_s > _AUTOPILOT_SILENCE_S:
             raise SettingsError(
-                f"no true pose (HIL_STATE_QUATERNION) from {self.settings.sim.autopilot} in {_AUTOPILOT_SILENCE_S:g} s. "
+                f"no true pose (HIL_STATE_QUATERNION) comes from {self.settings.sim.autopilot}. "
                 "Start PX4 SITL with its built-in quadrotor (PX4_SIM_MODEL=sihsim_quadx), sending to that address."
             )
 

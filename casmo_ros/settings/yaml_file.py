@@ -44,6 +44,8 @@ def _leaves(path: str | Path, node: yaml.Node, keys: tuple[str, ...], depth: int
 def _plain(path: str | Path, node: yaml.Node, depth: int = 0) -> Any:
     _check_depth(path, depth)
     if isinstance(node, yaml.SequenceNode):
+        if node.flow_style and any(";" in str(item.value) for item in node.value):
+            return ",".join(str(item.value) for item in node.value)  # YAML split [1,5; 2] at its decimal comma
         return [_plain(path, item, depth + 1) for item in node.value]
     if isinstance(node, yaml.MappingNode):
         raise SettingsError(f"{path}: line {node.start_mark.line + 1} has a mapping in a list. Write plain values.")

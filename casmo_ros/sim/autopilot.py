@@ -43,6 +43,7 @@ class Autopilot:
         self.mode = self._intended = Px4Mode.HOLD
         self.battery_percent = 100.0
         self.has_pilot = False
+        self.returns_to_offboard = 0  # in the air, from a failsafe or a pilot
         self.parameters: dict[str, float] = {"COM_OBL_RC_ACT": 4, "COM_OF_LOSS_T": 1.0}
         self._rest_z = rest_z
         self._random = np.random.default_rng(seed)
@@ -133,6 +134,7 @@ class Autopilot:
             if not self._has_position:
                 mode = Px4Mode.DESCEND
         if mode is not self.mode:
+            self.returns_to_offboard += self.in_air and mode is Px4Mode.OFFBOARD
             self.mode, self._held = mode, self.estimate() + 0.5 * self.estimated_rate()
 
     def _fly(self, dt_s: float) -> None:

@@ -22,6 +22,7 @@ class Drone(Protocol):
     time_s: float
     armed: bool
     commands_after_takeover: int
+    returns_to_offboard: int
 
     def advance(self) -> bool:
         """Move on to the next state. False if there is none yet."""
@@ -41,7 +42,7 @@ class BuiltInDrone:
         self.link = None if port is None else AutopilotLink(self.autopilot, port)
         self.time_s = 0.0
         self.armed = self.link_is_cut = self.position_is_muted = False
-        self.commands_after_takeover = 0
+        self.commands_after_takeover = self.returns_to_offboard = 0
         self._fault_s: dict[str, float] = {}
         self._commands_at_takeover = 0
 
@@ -51,6 +52,7 @@ class BuiltInDrone:
             self.link.receive()
         autopilot.step(STEP_S)
         self.time_s, self.armed = autopilot.time_s, autopilot.armed
+        self.returns_to_offboard = autopilot.returns_to_offboard
         self.link_is_cut = 0 <= self._since("link_lost") < LINK_CUT_S
         if self._since("gust") > _GUST_S:
             autopilot.airframe.push[:] = 0.0

@@ -19,6 +19,7 @@ from casmo_ros.errors import SettingsError
 from casmo_ros.flight import frames
 from casmo_ros.geometry import Pose, rotation_from_quaternion, transform
 from casmo_ros.sim.airframe import BodyState
+from casmo_ros.sim.autopilot import Px4Mode
 from casmo_ros.sim.drones import LINK_CUT_S, PILOT_HOVERS_S
 from casmo_ros.sim.link import CONTROL_COMMANDS, Endpoint, mavlink
 
@@ -41,7 +42,7 @@ class ExternalDrone:
     def __init__(self, url: str, ground: Pose, client_port: int) -> None:
         self.time_s = 0.0
         self.armed = False
-        self.commands_after_takeover = 0
+        self.commands_after_takeover = self.returns_to_offboard = 0
         listens, address = parse_address(url)
         try:
             self._px4 = Endpoint(address if listens else ("127.0.0.1", 0), None if listens else address, 255, 190)
@@ -55,6 +56,7 @@ class ExternalDrone:
         self._map_from_local = np.eye(4)
         self._fault_s: dict[str, float] = {}
         self._pilot_mode = 0
+        self._left_offboard = False
         self._arrived = threading.Event()
         self._closing = threading.Event()
         self._relay = threading.Thread(target=self._run_relay, name="relay", daemon=True)
@@ -130,18 +132,24 @@ class ExternalDrone:
                         self._latest = message
                         self._arrived.set()
                     elif message.get_type() == "HEARTBEAT" and message.get_srcComponent() == 1:
-                        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+                        self._on_heartbeat(message)
             data = data[length:]
+
+    def _on_heartbeat(self, heartbeat: Any) -> None:
+        self.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        offboard = (heartbeat.custom_mode >> 16) & 0xFF == Px4Mode.OFFBOARD.value[0]
+        self.returns_to_offboard += self.armed and offboard and self._left_offboard
+        self._left_offboard = self.armed and not offboard
 
     def _play_pilot(self) -> None:
         """Centre the sticks, select Position, hover, then select Land."""
         self._px4.mav.manual_control_send(1, 0, 0, 500, 0, 0)
         if self._pilot_mode == 0 and self._since("pilot_takeover") > 1:
             self._pilot_mode = 1
-            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, 3, 0)
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, *Px4Mode.POSITION.value)
         elif self._pilot_mode == 1 and self._since("pilot_takeover") > 1 + PILOT_HOVERS_S:
             self._pilot_mode = 2
-            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 6)
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, *Px4Mode.LAND.value)
 
     def _command(self, command: int, *parameters: float) -> None:
         self._px4.mav.command_long_send(1, 1, command, 0, *(*parameters, 0, 0, 0, 0, 0, 0, 0)[:7])

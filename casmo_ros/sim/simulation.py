@@ -101,6 +101,7 @@ class Simulation:
             "nearest_person_m": None if math.isinf(world.nearest_person_m) else round(world.nearest_person_m, 3),
             "faults": sorted(self.active_faults),
             "commands_after_takeover": self.drone.commands_after_takeover,
+            "returns_to_offboard": self.drone.returns_to_offboard,
         }
 
     def close(self) -> None:

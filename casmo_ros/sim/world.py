@@ -30,7 +30,7 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
     levels, counts = np.unique(spots[:, 2], return_counts=True)
     floor_z = levels[np.argmax(counts)] if len(spots) else 0.0
     placed: list[Placed] = []
-    for label in (label for label in LABELS for _ in range(wanted.get(label, 0))):
+    for label in [kind for kind in LABELS for _ in range(wanted.get(kind, 0))]:
         is_person = label == "person"
         radius_m = figures.PERSON_RADIUS_M if is_person else figures.BALL_RADIUS_M
         height_m = figures.PERSON_HEIGHT_M if is_person else 2 * figures.BALL_RADIUS_M

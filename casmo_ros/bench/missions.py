@@ -1,0 +1,96 @@
+"""Whole simulated missions, many at a time: through ROS with YOLOv5, or in one process with random faults."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, Dict, Sequence
+
+import numpy as np
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.result import Result
+from casmo_ros.settings import Settings
+from casmo_ros.settings.sim import FAULTS
+from casmo_ros.settings.yaml_file import write_ros_parameters
+from casmo_ros.sim.direct import DirectFlight
+from casmo_ros.sim.rooms import generate_room
+from casmo_ros.sim.scoring import error_m
+
+Row = Dict[str, Any]  # one mission's figures
+FOUND_WITHIN_M = 0.5
+_FAULTY_SENSORS = {
+    "sim.odometry_noise_m": 0.01,
+    "sim.odometry_drift": 0.01,
+    "sim.odometry_delay_s": 0.05,
+    "sim.depth_holes": 0.2,
+    "sim.image_width": 160,
+}
+_FAULTS_WITHIN_S = 120.0
+
+
+def fly_demo(settings: Settings, seed: int) -> Row:
+    """One `casmo demo`."""
+    with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
+        config = Path(folder, "settings.yaml")
+        write_ros_parameters(config, {**settings.changed(), "sim.seed": seed, "mission.out": folder})
+        began_s = time.monotonic()
+        command = [sys.executable, "-m", "casmo_ros", "demo", "--config", str(config)]
+        demo = subprocess.run(command, capture_output=True, text=True)
+        if demo.returncode > 1 or not Path(folder, "result.json").exists():
+            raise CasmoError(f"the demo with seed {seed} failed: {demo.stderr.strip()[-500:]}")
+        return {**_row(Result.load(Path(folder, "result.json")), settings, seed), "wall_s": time.monotonic() - began_s}
+
+
+def fly_faulty(settings: Settings, seed: int) -> Row:
+    """A generated room, poor sensors, one fault taken in turn, and for every third seed a second one at random."""
+    random, room = np.random.default_rng([seed, 3]), generate_room(seed % 10)
+    names = [FAULTS[seed % len(FAULTS)], *([FAULTS[random.integers(len(FAULTS))]] if seed % 3 == 0 else [])]
+    first_s = random.uniform(0, _FAULTS_WITHIN_S)
+    faults = [f"{name}@{first_s + index * random.uniform(0, 10):.2f}" for index, name in enumerate(names)]
+    chosen = {"sim.seed": seed, "sim.faults": faults, "mission.start": room.start}
+    settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), **chosen})
+    return _row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+
+
+def _row(result: Result, settings: Settings, seed: int) -> Row:
+    score: dict[str, Any] = result.simulation or {}
+    errors_m = [error_m(target, score["truth"]) for target in result.targets]
+    times_s = [
+        min(
+            (found.time_s for found in result.targets if error_m(found, [truth]) <= FOUND_WITHIN_M),
+            default=None,
+        )
+        for truth in score["truth"]
+    ]
+    return {
+        "seed": seed,
+        "outcome": result.outcome,
+        "reason": result.reason,
+        "detector": result.detector,
+        "duration_s": result.duration_s,
+        "landed": result.landed,
+        "targets": len(times_s),
+        "found": sum(time_s is not None for time_s in times_s),
+        "false": sum(error > FOUND_WITHIN_M for error in errors_m),
+        "worst_error_m": max((error for error in errors_m if error <= FOUND_WITHIN_M), default=0.0),
+        "mean_detection_s": float(np.mean([settings.mission.budget_s if t is None else t for t in times_s] or [0])),
+        "shortest_hover_s": min((visit.hover_s for visit in result.visits), default=None),
+        "replans": sum(event.code == "replan" for event in result.events),
+        **{key: value for key, value in score.items() if key not in ("truth", "landed")},
+    }
+
+
+def totals(rows: Sequence[Row]) -> str:
+    def total(key: str) -> int:
+        return sum(row[key] for row in rows)
+
+    return (
+        f"{len(rows)} missions: {total('landed')} landed ({total('landed_on_furniture')} on furniture), "
+        f"{total('collisions')} collisions; {total('found')} of {total('targets')} targets found within "
+        f"{FOUND_WITHIN_M} m, {total('false')} false; mean time to detection "
+        f"{np.mean([row['mean_detection_s'] for row in rows]):.0f} s (a miss counts as the budget)."
+    )
