@@ -1,4 +1,4 @@
-"""OctoMap's .bt and .ot files. The octomap bindings have no wheels for the Jetson's Python, so this reads them itself.
+"""OctoMap's .bt and .ot files. Its Python bindings have no wheels for the Jetson, so this reads them itself.
 
 Both list the nodes of a tree 16 levels deep, each before its children. A .bt stores only the inner nodes, as two
 bits a child. An .ot stores every node: its log-odds, perhaps a colour, and one bit a child.
@@ -9,10 +9,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import BinaryIO
 
-import numba
 import numpy as np
 
 from casmo_ros.errors import MapError
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, check_points, map_from_file, resolution_of
 from casmo_ros.maps.resample import even_edges, resample_onto
 from casmo_ros.maps.specks import without_specks
@@ -28,6 +28,15 @@ _MAX_FINE_CELLS = 50_000_000
 
 
 def read_octomap(path: Path, options: MapSettings) -> VoxelMap | Surfaces:
+    leaves, leaf_m = read_leaves(path)
+    if (leaves[:, 4] == _FREE_LEAF).any():
+        return _to_map(leaves, leaf_m, options)
+    note = "This OctoMap holds no free cells, so it is read like a point cloud."
+    return Surfaces(boxes=_boxes_of(leaves, leaf_m), notes=(note,))
+
+
+def read_leaves(path: Path) -> tuple[np.ndarray, float]:
+    """Rows of x, y, z key, level and state (1 free, 2 occupied), and the edge of a leaf of level 0."""
     with open(path, "rb") as file:
         binary = b"binary" in file.readline(200)
         kind, node_count, leaf_m = _read_header(file)
@@ -39,11 +48,7 @@ def read_octomap(path: Path, options: MapSettings) -> VoxelMap | Surfaces:
         raise MapError(f"is cut off or damaged: its tree is not the {node_count:,} nodes promised. Save it again.")
     if not leaf_count:
         raise MapError("is an empty OctoMap. Save it again once the mapper has had data.")
-    leaves = leaves[:leaf_count]
-    if (leaves[:, 4] == _FREE_LEAF).any():
-        return _to_map(leaves, leaf_m, options)
-    note = "This OctoMap holds no free cells, so it is read like a point cloud."
-    return Surfaces(boxes=_boxes_of(leaves, leaf_m), notes=(note,))
+    return leaves[:leaf_count], leaf_m
 
 
 def _read_header(file: BinaryIO) -> tuple[str, int, float]:
@@ -83,9 +88,9 @@ def _ot_nodes(data: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
     return two_bits_each.astype(np.uint16)[nodes[:, -1]], np.where(free, _FREE_LEAF, _OCCUPIED_LEAF).astype(np.uint8)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _walk(children: np.ndarray, own_states: np.ndarray, leaves: np.ndarray) -> tuple[int, int]:
-    """Fill `leaves` with rows of x, y, z key, level and state. Returns the leaves and nodes met, or -1s."""
+    """Fill `leaves`. Returns how many leaves and nodes there are, or -1 for a broken tree."""
     stack = np.zeros((8 * _DEPTH + 8, 5), np.int64)
     stack[0, 3], stack[0, 4] = _DEPTH, _INNER
     height, stored, leaf_count, node_count = 1, 0, 0, 0
@@ -147,7 +152,7 @@ def _to_map(leaves: np.ndarray, leaf_m: float, options: MapSettings) -> VoxelMap
     return result.noting(*fine.notes)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _add_leaves(low: np.ndarray, high: np.ndarray, free: np.ndarray, cells: np.ndarray, free_share: np.ndarray) -> None:
     for leaf in range(len(low)):
         x0, y0, z0 = low[leaf, 0], low[leaf, 1], low[leaf, 2]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Iterator, Sequence
 
-import numba
 import numpy as np
 
 from casmo_ros.errors import MapError
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.enclosure import with_free_space
 from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, map_from_file, resolution_of
 from casmo_ros.maps.voxel_map import VoxelMap
@@ -68,7 +68,7 @@ def _finite_chunks(points: np.ndarray, matrix: np.ndarray) -> Iterator[np.ndarra
             yield chunk @ matrix.T
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _mark_boxes(corners: np.ndarray, solid: np.ndarray) -> None:
     for box in corners:
         for x in range(box[0, 0], box[1, 0] + 1):
@@ -77,7 +77,7 @@ def _mark_boxes(corners: np.ndarray, solid: np.ndarray) -> None:
                     solid[x, y, z] = True
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _mark_triangles(triangles: np.ndarray, solid: np.ndarray) -> None:
     """Cut each triangle into strips along x and those into columns along y; mark the heights that each spans."""
     strip, column, scratch = np.empty((12, 3)), np.empty((12, 3)), np.empty((12, 3))
@@ -89,7 +89,7 @@ def _mark_triangles(triangles: np.ndarray, solid: np.ndarray) -> None:
                     solid[x, y, z] = True
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _spanned(polygon: np.ndarray, axis: int, count: int) -> range:
     low, high = count - 1.0, 0.0 if len(polygon) else -1.0
     for corner in range(len(polygon)):
@@ -97,7 +97,7 @@ def _spanned(polygon: np.ndarray, axis: int, count: int) -> range:
     return range(int(max(low, 0.0)), int(min(high, count - 1.0)) + 1)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _cut_layer(
     polygon: np.ndarray, axis: int, layer: int, count: int, scratch: np.ndarray, result: np.ndarray
 ) -> np.ndarray:
@@ -106,7 +106,7 @@ def _cut_layer(
     return _cut(above, axis, layer + 1 if layer < count - 1 else _FAR, -1.0, result)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _cut(polygon: np.ndarray, axis: int, bound: float, side: float, result: np.ndarray) -> np.ndarray:
     """One step of Sutherland-Hodgman clipping: the part of a convex polygon on one side of a plane."""
     count = 0

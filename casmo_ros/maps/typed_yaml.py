@@ -30,9 +30,12 @@ class Entry:
             raise MapError(f"is over {_MAX_BYTES >> 20} MB, the limit for YAML. Crop it, or export a mesh instead.")
         source = read_text(path, MapError)
         try:
-            return cls(yaml.compose(source, Loader=yaml.SafeLoader), "the file", source)
+            root = yaml.compose(source, Loader=yaml.SafeLoader)
         except (yaml.YAMLError, RecursionError) as cause:
             raise MapError(f"is cut off or is not valid YAML ({' '.join(str(cause).split())}). Mend it.") from None
+        if root is None:
+            raise MapError("holds only comments. Write the map below them.")
+        return cls(root, "the file", source)
 
     @property
     def line(self) -> int:
@@ -82,13 +85,13 @@ class Entry:
 
     def numbers(self, *counts: int) -> list[float]:
         """A list whose length is one of `counts`."""
-        words = self._words()
+        words = self._words(counts)
         if len(words) not in counts:
             advice = f". {_COMMA_ADVICE}" if len(words) > min(counts) else ""
             raise self.error(f"needs {' or '.join(map(str, counts))} numbers, not {len(words)}{advice}")
         return [self._parsed(word) for word in words]
 
-    def _words(self) -> list[str]:
+    def _words(self, counts: Sequence[int]) -> list[str]:
         node = self._node
         if isinstance(node, yaml.SequenceNode):
             words = [Entry(item, self.name, self._source).text() for item in node.value]
@@ -101,7 +104,9 @@ class Entry:
             text = self.text()
         if re.search("[;xX\N{MULTIPLICATION SIGN}]", text):
             return [word for word in re.split("[;xX\N{MULTIPLICATION SIGN}]", text) if word.strip()]
-        if re.search(r"\d,\d", text) and re.search(r"\d,?\s+[-+\d]", text) and "." not in text:
+        unevenly_spaced = re.search(r"\d,\d", text) and re.search(r"\d,?\s+[-+\d]", text) and "." not in text
+        three_or_six = len(counts) > 1 and re.fullmatch(r"\s*[1-9]\d*,\d+(,[1-9]\d*,\d+){2}\s*", text)
+        if unevenly_spaced or three_or_six:
             raise self.error(f"is ambiguous: a comma in {text.strip()!r} may be a decimal one. {_COMMA_ADVICE}")
         return text.replace(",", " ").split()
 
