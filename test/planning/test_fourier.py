@@ -4,7 +4,12 @@ from hypothesis import given, settings
 from scipy.linalg import hadamard
 from support.small_trees import all_sets, trees, walk_s
 
+from casmo_ros.geometry import Pose
+from casmo_ros.planning import Planner
 from casmo_ros.planning.fourier import SupportTooLargeError, closed_form_cost, learn_cost
+from casmo_ros.planning.tree import Tree
+from casmo_ros.settings import Settings
+from casmo_ros.sim.rooms import generate_room
 
 
 def chains(*lengths):
@@ -16,10 +21,13 @@ def chains(*lengths):
 
 @settings(max_examples=25)
 @given(trees(most=7))
-def test_learned_and_closed_form_costs_equal_a_plain_walk(tree):
-    models = learn_cost(*tree), closed_form_cost(*tree)
+def test_learned_closed_form_and_factorised_costs_equal_a_plain_walk(tree):
+    models = learn_cost(*tree), closed_form_cost(*tree), Tree(*tree)
     for selected in all_sets(tree[0]):
-        assert [model.cost(selected) for model in models] == pytest.approx([walk_s(*tree, selected)] * 2, abs=1e-7)
+        assert [model.cost(selected) for model in models] == pytest.approx([walk_s(*tree, selected)] * 3, abs=1e-7)
+        assert np.allclose(
+            [model.marginals(selected) for model in models[:2]], models[2].marginals(selected), atol=1e-7
+        )
 
 
 @settings(max_examples=25)
@@ -59,3 +67,24 @@ def test_a_large_support_is_refused_with_the_remedy(lengths):
 
 def test_a_tree_of_only_the_root_costs_nothing():
     assert learn_cost(*chains()).cost(np.array([True])) == 0
+
+
+def room_planner(cost_model, **lattice):
+    values = {"spacing_m": 3.3, "heights_m": [0.9], "headings": 2, "cost_model": cost_model, **lattice}
+    return Planner(generate_room().voxel_map(), Settings().updated({f"planner.{key}": values[key] for key in values}))
+
+
+@pytest.mark.parametrize("prior", ["uniform", "resting"])
+def test_plans_agree(prior):
+    learned, factorised = (room_planner(model, prior=prior) for model in ("learned", "factorised"))
+    routes = set()
+    for budget_s in (60, 120, 180, 600):
+        route = learned.plan(Pose(1.5, 1.5, 1.0), budget_s).route
+        assert route == factorised.plan(Pose(1.5, 1.5, 1.0), budget_s).route
+        routes.add(route)
+    assert len(routes) == 4
+
+
+def test_the_planner_refuses_to_learn_the_papers_72_subgoals():
+    with pytest.raises(SupportTooLargeError, match="factorised"):
+        room_planner("learned", heights_m=[0.9, 1.2], headings=6).plan(Pose(1.5, 1.5, 1.0))
