@@ -44,8 +44,18 @@ EXTRAS = {
     "sim": ["mujoco>=3.1", "pymavlink>=2.4.40"],
     "realsense": ["pyrealsense2"],
     "ultralytics": ["ultralytics>=8.3"],
-    "bench": [],
-    "dev": ["hypothesis", "mypy", "psutil", "pytest", "pytest-timeout", "pytest-xdist", "ruff", "types-PyYAML"],
+    "bench": ["pomdp-py>=1.3.5,<1.4"],
+    "dev": [
+        "hypothesis",
+        "mypy",
+        "playwright",
+        "psutil",
+        "pytest",
+        "pytest-timeout",
+        "pytest-xdist",
+        "ruff",
+        "types-PyYAML",
+    ],
 }
 
 
@@ -66,9 +76,11 @@ class BuildInterfaces(build_ext):
             shutil.rmtree(leftover)
         for unneeded in ("bin", "include"):
             shutil.rmtree(stage / unneeded)
-        if not self.editable_mode:
-            shutil.copytree(site_packages, self.build_lib, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.c"))
-            shutil.rmtree(site_packages.parent)
+        if self.editable_mode:  # an editable wheel ignores data_files, but takes what is in its data folder
+            shutil.copytree(stage, self.get_finalized_command("install").install_data, dirs_exist_ok=True)
+            return
+        shutil.copytree(site_packages, self.build_lib, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.c"))
+        shutil.rmtree(site_packages.parent)
         self.distribution.data_files = [
             (str(path.parent.relative_to(stage)), [os.path.relpath(path)])
             for path in stage.rglob("*")

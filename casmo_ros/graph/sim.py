@@ -6,13 +6,11 @@ from pathlib import Path
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.folder import prepare_folder
-from casmo_ros.flight.takeoff import check_takeoff
+from casmo_ros.graph.checks import check_mission
 from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
 from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.weights import NoWeightsError, find_weights
-from casmo_ros.planning import Planner
-from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings import Settings
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, parse_address
 from casmo_ros.sim.link import free_port
@@ -70,8 +68,7 @@ def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:
 
 def _check(voxel_map: VoxelMap, settings: Settings) -> None:
     start = settings.mission.start_pose()
-    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
-    Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
+    check_mission(voxel_map, settings)
     place_targets(true_map(voxel_map, settings), start, settings.mission.wanted(), settings.sim.seed)
     if settings.sim.autopilot:
         parse_address(settings.sim.autopilot)

@@ -41,11 +41,15 @@ class PlannerNode(CasmoNode):
 
     def _on_request(self, request: srv.Plan.Request, response: srv.Plan.Response) -> srv.Plan.Response:
         try:
-            plan = self._plan(request)
+            if isinstance(self._planner, MapError):
+                raise self._planner
+            plan = self._plan(self._planner, request)
         except CasmoError as error:
             response.error_code = getattr(response, error.code.upper(), response.BAD_INPUT)
             response.error_message = str(error)
             return response
+        for note in self._planner.notes:
+            self.get_logger().warning(note)
         # The executor's clock, which may be simulated, without the cost of following /clock.
         time_s = self.status_time_s or self.now_s()
         response.plan = convert.to_tree(time_s, plan)
@@ -56,21 +60,19 @@ class PlannerNode(CasmoNode):
         self._markers.publish(_to_markers(plan))
         return response
 
-    def _plan(self, request: srv.Plan.Request) -> Plan:
-        if isinstance(self._planner, MapError):
-            raise self._planner
+    def _plan(self, planner: Planner, request: srv.Plan.Request) -> Plan:
         start = Pose(*convert.xyz(request.start), request.start_yaw)
         if not math.isfinite(sum(start) + request.budget_s):
             raise CasmoError("the request holds a number that is not finite.")
         budget_s = request.budget_s or self.settings.mission.budget_s
         if not request.replan:
-            return self._planner.plan(start, budget_s)
+            return planner.plan(start, budget_s)
         seen_from = [convert.from_waypoint(point).pose for point in request.seen_from]
         obstacles, glimpses = (
             np.reshape([convert.xyz(point) for point in points], (-1, 3))
             for points in (request.obstacles, request.glimpses)
         )
-        return self._planner.replan(start, Pose(*convert.xyz(request.home)), budget_s, seen_from, obstacles, glimpses)
+        return planner.replan(start, Pose(*convert.xyz(request.home)), budget_s, seen_from, obstacles, glimpses)
 
 
 def _to_markers(plan: Plan) -> MarkerArray:
