@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from casmo_ros.errors import BudgetTooSmallError, CasmoError
+from casmo_ros.errors import BudgetTooSmallError, CasmoError, NothingReachableError, SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
 from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.plus.plans import Progress, plan_plus, replan_plus
 from casmo_ros.planning.route import Draft, subgoal_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.subgoals import read_subgoals
@@ -40,10 +43,41 @@ class Planner:
         began = time.perf_counter() - self._uncharged_s
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
         ground = self._ground_set(start)
-        draft = (
-            ground.plan_gcb_tsp(budget_s) if self._settings.planner.name == "gcb-tsp" else ground.plan_casmo(budget_s)
-        )
+        if self._settings.planner.name == "casmo-plus":
+            draft = plan_plus(ground, budget_s, began)
+        elif self._settings.planner.name == "gcb-tsp":
+            draft = ground.plan_gcb_tsp(budget_s)
+        else:
+            draft = ground.plan_casmo(budget_s)
         return self._scored(draft, budget_s, began)
+
+    def replan(
+        self,
+        pose: Pose,
+        home: Pose,
+        budget_s: float,
+        seen_from: Sequence[Pose] = (),
+        obstacles: ArrayLike = (),
+        glimpses: ArrayLike = (),
+    ) -> Plan:
+        """The rest of a casmo-plus flight, from `pose` to `home` in the `budget_s` that is left.
+
+        `seen_from` are all hovers so far, `obstacles` are points [n, 3] that the map lacks, and `glimpses` are points
+        that earn a closer view. If nothing is worth a look, the route has no hover. Its scores are its own alone.
+        """
+        began = time.perf_counter()
+        if self._settings.planner.name != "casmo-plus":
+            raise SettingsError(f"{self._settings.planner.name} does not replan. Set planner.name to casmo-plus.")
+        pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
+        progress = Progress(
+            _rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses")
+        )
+        self._scene.airspace.check_start(home)
+        airspace = self._scene.airspace.with_obstacles(progress.obstacles)
+        if not airspace.is_clear(home, home):
+            raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
+        ground = GroundSet(self._scene, airspace, home, self._listed)
+        return self._scored(replan_plus(ground, pose, budget_s, progress, began), budget_s, began)
 
     def guarantee(self, start: Pose) -> Guarantee:
         """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
@@ -86,3 +120,10 @@ def _checked_budget(budget_s: float) -> float:
     if budget_s <= 0:
         raise BudgetTooSmallError(f"the budget of {budget_s:g} s leaves no time. Raise mission.budget_s (--budget).")
     return float(budget_s)
+
+
+def _rows(values: ArrayLike, width: int, name: str) -> np.ndarray:
+    rows = np.asarray(values, dtype=float)
+    if rows.size and not (rows.shape[-1:] == (width,) and np.isfinite(rows).all()):
+        raise CasmoError(f"{name} is not made of rows of {width} finite numbers. Leave out the rows that are not.")
+    return rows.reshape(-1, width)

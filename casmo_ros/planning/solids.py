@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.planning.compiled import kernel, lean_kernel
 
 TOLERANCE_M = 1e-9
 _BUCKET_M = 1.0
@@ -40,12 +40,12 @@ def file_solids(boxes: np.ndarray, low: np.ndarray, high: np.ndarray, clearance_
     return Solids(boxes, first, members, float(low[0]), float(low[1]), int(counts[0]), int(counts[1]), clearance_m)
 
 
-@kernel
+@lean_kernel
 def _bucket(offset_m: float, count: int) -> int:
     return int(min(max(offset_m / _BUCKET_M, 0.0), count - 1.0))
 
 
-@kernel
+@lean_kernel
 def _outside(value: float, low: float, high: float) -> float:
     """How far the value lies above the interval, or below it if negative."""
     return value - min(max(value, low), high)
@@ -71,7 +71,7 @@ def point_distance(solids: Solids, x: float, y: float, z: float, limit_m: float)
     return min(math.sqrt(nearest), limit_m)
 
 
-@kernel
+@lean_kernel
 def _approach(a: tuple, step: tuple, low: tuple, high: tuple, share: float) -> tuple[float, float]:
     """The squared distance to the box from a + share * step, and half its derivative."""
     squared = slope = 0.0
@@ -138,12 +138,12 @@ def segment_keeps(solids: Solids, a: tuple, b: tuple, margin_m: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def point_of(points: np.ndarray, row: int) -> tuple[float, float, float]:
     return points[row, 0], points[row, 1], points[row, 2]
 
 
-@kernel
+@lean_kernel
 def length_between(a: tuple, b: tuple) -> float:
     return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
 

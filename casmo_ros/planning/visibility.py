@@ -13,7 +13,7 @@ import numpy as np
 
 from casmo_ros.geometry import Pose
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.planning.compiled import kernel, lean_kernel
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.settings.perception import CameraSettings
 
@@ -45,7 +45,7 @@ class Visibility:
         kind, height = np.nonzero(np.diff(solid[examples], axis=1, prepend=False, append=False))
         first = np.searchsorted(kind[::2], np.arange(len(examples) + 1))
         self._columns = _Columns(kinds.reshape(nx, ny).astype(np.int32), first, height.reshape(-1, 2).astype(float))
-        self._lens = (
+        self.lens = (
             math.tan(math.radians(camera.horizontal_fov_deg) / 2),
             math.tan(math.radians(camera.vertical_fov_deg) / 2),
             math.radians(camera.pitch_down_deg),
@@ -54,7 +54,7 @@ class Visibility:
 
     def cells_in_frustum(self) -> float:
         """About how many cells one view holds in open space."""
-        across, up, _, reach = self._lens
+        across, up, _, reach = self.lens
         return 4 / 3 * math.asin(math.sin(math.atan(across)) * math.sin(math.atan(up))) * reach**3
 
     def targets(self, cells: np.ndarray) -> Targets:
@@ -74,12 +74,22 @@ class Visibility:
 
     def sightings(self, poses: np.ndarray, targets: Targets) -> Sightings:
         """For each pose, the places in `targets` of the cells seen."""
-        eyes = self.eyes(poses)
+        return self._sightings(self.eyes(poses), targets, self.lens)
+
+    def all_round(self, eyes: np.ndarray, targets: Targets) -> Sightings:
+        """For each place [n, 3] of the camera, at least what it would see at any heading."""
+        _, up, pitch, reach = self.lens
+        steepest = min(math.atan(up) + abs(pitch), math.pi / 2 - 1e-6)
+        quarters = np.column_stack([np.repeat(eyes, 4, axis=0), np.tile(np.arange(4) * math.pi / 2, len(eyes))])
+        first, cells = self._sightings(quarters, targets, (1 + 1e-9, math.tan(steepest) * math.sqrt(2), 0.0, reach))
+        return Sightings(first[::4].copy(), cells)
+
+    def _sightings(self, eyes: np.ndarray, targets: Targets, lens: tuple) -> Sightings:
         eyes[:, :3] = (eyes[:, :3] - self.voxel_map.origin) / self.voxel_map.resolution
         counts, batches, done = np.zeros(len(eyes) + 1, np.int64), [np.empty(0, np.int32)], 0
         while done < len(eyes):
             found = np.empty(len(targets.heights) + _BATCH_CELLS, np.int32)
-            views, cells = _look(self._columns, targets, self._lens, eyes[done:], counts[done + 1 :], found)
+            views, cells = _look(self._columns, targets, lens, eyes[done:], counts[done + 1 :], found)
             batches.append(found[:cells])
             done += views
         return Sightings(np.cumsum(counts), batches[1] if len(batches) == 2 else np.concatenate(batches))
@@ -97,7 +107,7 @@ def visible_cells(voxel_map: VoxelMap, pose: Pose, camera: CameraSettings) -> np
     return np.ravel_multi_index(tuple(np.unravel_index(seen, cells.shape) + low[:, None]), shape)
 
 
-@kernel
+@lean_kernel
 def _narrowed(low: float, high: float, constant: float, slope: float) -> tuple[float, float]:
     """The part of the interval in which constant + slope * value >= 0."""
     if slope > 0:
@@ -107,7 +117,7 @@ def _narrowed(low: float, high: float, constant: float, slope: float) -> tuple[f
     return (low, high) if constant >= 0 else (1.0, -1.0)
 
 
-@kernel
+@lean_kernel
 def _rises_in_view(lens: tuple, cosine: float, sine: float, ahead: float, aside: float) -> tuple[float, float]:
     """The heights over the eye that the frustum holds, in the column at this offset. The angle is the pitch."""
     across, up, _, reach = lens
@@ -162,7 +172,7 @@ def _look(
     return len(eyes), total
 
 
-@kernel
+@lean_kernel
 def _cast(
     columns: _Columns, eye: tuple, to_i: int, to_j: int, low: float, high: float, shadows: np.ndarray
 ) -> tuple[float, float, int]:

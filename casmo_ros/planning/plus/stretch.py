@@ -1,0 +1,123 @@
+"""One stretch of a search, of about 60 hovers, planned in stages that each draw new viewpoints."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from casmo_ros.planning.plus.anneal import Arena, Rules, anneal
+from casmo_ros.planning.plus.belief import Belief
+from casmo_ros.planning.plus.places import District
+from casmo_ros.planning.plus.views import Eyesight, Views, weigh
+from casmo_ros.planning.subgoals import Subgoals
+from casmo_ros.planning.visibility import Visibility
+
+_MOVES_AT_ONCE = 100_000  # between looks at the clock
+_VIEWS_IN_A_STRETCH = 40  # about what it sees, in best views
+
+
+class Stage(NamedTuple):
+    places: int  # drawn around the hubs at first, and then around the hovers
+    spread: float  # how far from them, as a share of the camera's range
+    headings: int  # a multiple of the last stage's
+    per_column: float  # hypotheses sampled
+    runs: int  # independent ones, of which the best goes on
+    moves: int
+    hot: float  # temperatures, in seconds of expected detection time
+    cold: float
+
+
+STAGES = (
+    Stage(1200, 0.25, 24, 0.7, 4, 130_000, 0.6, 0.06),
+    Stage(1200, 0.17, 24, 1.0, 1, 400_000, 0.15, 0.015),
+    Stage(1000, 0.07, 72, 2.0, 1, 250_000, 0.03, 0.002),
+)
+
+
+class Work(NamedTuple):
+    effort: float
+    random: np.random.Generator
+    deadline: float  # on time.perf_counter
+
+
+class Stretch:
+    """With `fixed` subgoals, only those among the hubs are used. Otherwise positions and headings are free."""
+
+    def __init__(
+        self,
+        visibility: Visibility,
+        district: District,
+        belief: Belief,
+        rules: Rules,
+        fixed: Subgoals | None,
+        work: Work,
+    ) -> None:
+        self._visibility, self._district, self._belief = visibility, district, belief
+        self._rules, self._fixed, self._work = rules, fixed, work
+
+    def plan(self, start: np.ndarray) -> np.ndarray:
+        """The poses [n, 4] to hover at, after the position `start`."""
+        hovers, stops = np.empty((0, 4)), np.zeros(1, np.int64)
+        for stage in STAGES:
+            sample = self._belief.sampled(self._visibility.voxel_map, stage.per_column, self._work.random)
+            if time.perf_counter() > self._work.deadline or not len(sample.cells):
+                break
+            eyesight = Eyesight(self._visibility, sample)
+            if self._fixed is None:
+                positions, yaws, stops = self._free_views(stage, eyesight, start, hovers)
+            else:
+                positions, yaws = self._fixed_views(self._fixed, start)
+            views = eyesight.views(positions, yaws)
+            if self._fixed is not None:
+                views.masks[: views.first[yaws.shape[1]]] = 0  # the start is not one of the subgoals
+            arena = Arena(self._district.places(positions), yaws, _normalised(views), self._rules)
+            stops = min((self._run(arena, stops, stage) for _ in range(stage.runs)), key=lambda run: run[1])[0]
+            chosen = stops[1:] if self._fixed is None else stops[stops >= yaws.shape[1]]
+            hovers = np.column_stack([positions[chosen // yaws.shape[1]], yaws.ravel()[chosen]])
+        return hovers
+
+    def _run(self, arena: Arena, stops: np.ndarray, stage: Stage) -> tuple[np.ndarray, float]:
+        moves = stage.moves * self._work.effort
+        temperatures = np.geomspace(stage.hot, stage.cold, math.ceil(moves / _MOVES_AT_ONCE) + 1).tolist()
+        for span in zip(temperatures, temperatures[1:]):
+            allowed = int(moves / (len(temperatures) - 1)) if time.perf_counter() < self._work.deadline else 0
+            stops, cost = anneal(arena, stops, allowed, span, int(self._work.random.integers(2**62)))
+        return stops, cost
+
+    def _free_views(self, stage: Stage, eyesight: Eyesight, start: np.ndarray, hovers: np.ndarray) -> tuple:
+        """Positions, their headings, and the route so far among them."""
+        district, random, step = self._district, self._work.random, math.tau / stage.headings
+        kept, place_of = np.unique(np.vstack([start, hovers[:, :3]]), axis=0, return_inverse=True)
+        place_of = place_of.ravel()
+        parents, chances, spread_m = kept, np.ones(len(kept)), stage.spread * self._visibility.camera.range_m
+        if not len(hovers):
+            kept = np.vstack([kept, district.positions])
+            coarse = eyesight.views(kept, np.tile(np.arange(6) * math.tau / 6, (len(kept), 1)))
+            parents, chances = kept, weigh(coarse)[0].reshape(-1, 6).max(axis=1) ** 2 + 1e-300
+        count = int(stage.places * min(max(self._work.effort, 0.1), 1.0) ** 0.5)
+        drawn = random.choice(parents, count, p=chances / chances.sum())
+        drawn += random.uniform(-1, 1, drawn.shape) * [spread_m, spread_m, min(spread_m, 0.3)]
+        positions = np.vstack([start, kept, drawn[np.isfinite(district.anchors(drawn)[1]).any(axis=1)]])
+        places = np.where(place_of == place_of[0], 0, place_of + 1)
+        stops = places * stage.headings + np.append(0, np.rint(hovers[:, 3] / step).astype(int) % stage.headings)
+        yaws = (np.arange(stage.headings) * step + math.pi) % math.tau - math.pi
+        return positions, np.tile(yaws, (len(positions), 1)), stops
+
+    def _fixed_views(self, subgoals: Subgoals, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Positions with fewer headings than the rest repeat theirs."""
+        hubs = self._district.hubs
+        hubs = hubs[(hubs > 0) & (hubs < len(subgoals.positions))]
+        order = np.lexsort((subgoals.yaws % math.tau, subgoals.position_of))
+        counts = np.bincount(subgoals.position_of)
+        columns = np.arange(counts[hubs].max(initial=1))
+        yaws = subgoals.yaws[order[(np.cumsum(counts) - counts)[hubs, None] + columns % counts[hubs, None]]]
+        return np.vstack([start, subgoals.positions[hubs]]), np.vstack([np.zeros(len(columns)), yaws])
+
+
+def _normalised(views: Views) -> Views:
+    """Scaled so that what a stretch can see weighs about 1. The temperatures then suit any map."""
+    each, together = weigh(views)
+    return views._replace(word_weights=views.word_weights / (min(together, _VIEWS_IN_A_STRETCH * each.max()) or 1.0))
