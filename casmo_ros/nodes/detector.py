@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any
 
 import cv2
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, Image
 
 from casmo_ros import msg, names
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.images import to_image
+from casmo_ros.nodes.polling import Polled
 from casmo_ros.perception import images
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.detector import load_detector
@@ -25,13 +25,6 @@ from casmo_ros.perception.pipeline import Pipeline
 
 _STARVED_S = 3.0
 _ODOMETRY_QUEUE = 400  # two seconds at a T265's full rate
-
-
-class _Polled(ReentrantCallbackGroup):
-    """Its subscriptions never wake the executor, which would cost more than reading their messages does."""
-
-    def can_execute(self, entity: Any) -> bool:
-        return False
 
 
 class DetectorNode(CasmoNode):
@@ -47,18 +40,14 @@ class DetectorNode(CasmoNode):
         self._detections = self.create_publisher(msg.DetectionArray, names.DETECTIONS, 10)
         self._targets = self.create_publisher(msg.TargetArray, names.TARGETS, LATCHED)
         self._annotated = self.create_publisher(Image, names.ANNOTATED_IMAGE, 1)
-        topics, polled = self.settings.topics, _Polled()
+        topics = self.settings.topics
         self._inputs = [
             self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_map, LATCHED),
             self.create_subscription(Image, topics.color, self._pairer.add_color, sensor_qos(1)),
             self.create_subscription(Image, topics.depth, self._pairer.add_depth, sensor_qos(1)),
-            self.create_subscription(
-                CameraInfo, topics.camera_info, self._on_camera_info, sensor_qos(1), callback_group=polled
-            ),
-            self.create_subscription(
-                Odometry, topics.odometry, self._on_odometry, sensor_qos(_ODOMETRY_QUEUE), callback_group=polled
-            ),
         ]
+        self._camera_infos = Polled(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
+        self._odometry = Polled(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
         self._publish_targets(0.0)
         self.get_logger().info(f"running {self.pipeline.detector.description}")
 
@@ -73,11 +62,7 @@ class DetectorNode(CasmoNode):
         executor.spin_once(timeout_sec=0.02 if self._pairer.is_waiting else 0.1)
         if not self._pairer.is_waiting:
             return
-        # Read everything that came during the last inference, so that the next one is on the newest frame.
-        for subscription in self._inputs:
-            with subscription.handle:
-                while taken := subscription.handle.take_message(subscription.msg_type, False):
-                    subscription.callback(taken[0])
+        self._catch_up()
         needs_pose = self.pipeline.map_from_odom is not None
         frame = self._pairer.take(time.monotonic(), self.pipeline.poses.newest_s if needs_pose else math.inf)
         if frame:
@@ -87,11 +72,17 @@ class DetectorNode(CasmoNode):
                 self.get_logger().warning(problem, throttle_duration_sec=10.0)
             self._problem = problem
 
-    def _on_camera_info(self, camera_info: CameraInfo) -> None:
-        self._camera_info = camera_info
-
-    def _on_odometry(self, odometry: Odometry) -> None:
-        self.pipeline.poses.add(images.stamp_s(odometry), convert.from_pose(odometry.pose.pose))
+    def _catch_up(self) -> None:
+        """Read everything that came during the last inference, so that the next one is on the newest frame."""
+        for subscription in self._inputs:
+            with subscription.handle:
+                if taken := subscription.handle.take_message(subscription.msg_type, False):
+                    subscription.callback(taken[0])
+        for data in self._camera_infos.take():
+            self._camera_info = deserialize_message(data, CameraInfo)
+        for data in self._odometry.take():
+            odometry = deserialize_message(data, Odometry)
+            self.pipeline.poses.add(images.stamp_s(odometry), convert.from_pose(odometry.pose.pose))
 
     def _on_map(self, tie: TransformStamped) -> None:
         self.pipeline.begin_mission(convert.from_transform(tie))
@@ -136,20 +127,10 @@ class DetectorNode(CasmoNode):
         return problem
 
     def _publish_targets(self, time_s: float) -> None:
-        header = convert.to_header(time_s)
-        # The executor takes targets stamped before its mission began to be the last mission's.
-        header.stamp = max(header.stamp, self._mission_began, key=lambda stamp: (stamp.sec, stamp.nanosec))
-        targets = [
-            msg.Target(
-                id=target.id,
-                label=target.label,
-                confidence=float(target.confidence),
-                position=convert.to_point(target.position),
-                confirmed_at=convert.to_stamp(target.time_s),
-            )
-            for target in self.pipeline.targets
-        ]
-        self._targets.publish(msg.TargetArray(header=header, detector="yolov5", targets=targets))
+        array = convert.to_targets(time_s, "yolov5", self.pipeline.targets)
+        # Targets stamped before a mission began would be taken for the last mission's.
+        array.header.stamp = max(self._mission_began, array.header.stamp, key=convert.seconds)
+        self._targets.publish(array)
 
 
 def _to_detection(box: Detection) -> msg.Detection:

@@ -10,14 +10,14 @@ from std_msgs.msg import Header
 
 from casmo_ros.geometry import Intrinsics
 
-_PIXEL_TYPES = {"rgb8": "u1", "bgr8": "u1", "mono8": "u1", "16UC1": "<u2", "32FC1": "<f4"}
+_DEPTH_TYPES = {"16UC1": "<u2", "32FC1": "<f4"}
 
 
 def to_image(header: Header, array: np.ndarray, encoding: str) -> Image:
     """For 16UC1, integers are millimetres; floats are metres and are converted, with 0 where there is no depth."""
     if encoding == "16UC1" and array.dtype.kind == "f":
         array = np.where((array > 0) & (array < 65.5), array * 1000 + 0.5, 0)
-    pixels = np.ascontiguousarray(array, dtype=_PIXEL_TYPES[encoding])
+    pixels = np.ascontiguousarray(array, dtype=_DEPTH_TYPES.get(encoding, "u1"))
     height, width = pixels.shape[:2]
     data = arrays.array("B")  # rclpy would check any other sequence byte by byte
     data.frombytes(pixels.data.cast("B"))

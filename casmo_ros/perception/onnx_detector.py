@@ -31,7 +31,7 @@ class OnnxDetector:
     def __init__(self, path: Path, settings: DetectorSettings) -> None:
         self.inference_cpu_s = 0.0
         self._levels: list[yolov5_head.Level] = []
-        self._blob = np.empty(0)
+        self._blob: np.ndarray = np.empty(0)
         self._blob_is_for = (0, 0)
         try:
             self._load(path, settings)

@@ -18,6 +18,7 @@ class CameraSettings(Section):
     position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "On the body: forward, left, up.", "m", -1, 1, group=3)
     serial: str = setting("", "The D435i's serial number. Empty takes the only one.")
     recording: str = setting("", "A RealSense SDK recording to play in place of the device.")
+    loop: bool = setting(False, "Play the recording again each time it ends.")
     size: tuple[int, ...] = setting(
         (640, 360),
         "Image width and height. Sizes of 16:9 keep the D435i's whole field of view.",
@@ -36,6 +37,7 @@ class TrackerSettings(Section):
 
     serial: str = setting("", "The T265's serial number. Empty takes the only one.")
     recording: str = setting("", "A RealSense SDK recording to play in place of the device.")
+    loop: bool = setting(False, "Play the recording again each time it ends.")
     position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "On the body: forward, left, up.", "m", -1, 1, group=3)
     roll_deg: float = setting(0.0, "Roll about the lenses' axis: 180 is upside down.", "deg", -180, 180)
     pitch_down_deg: float = setting(0.0, "How far the lenses are tilted down.", "deg", -90, 90)
