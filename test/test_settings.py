@@ -27,6 +27,7 @@ def load(tmp_path, data):
         TEXT.encode("utf-16-be"),
         TEXT.replace("\n", "\r\n\r\n").encode(),
         TEXT.upper().encode(),
+        (TEXT.replace("  ", "\t").replace(": ", ":\N{NO-BREAK SPACE}") + "planner:\n  # name: casmo\n").encode(),
         TEXT.replace("90.5", "90,5").replace("[1.5, 2, 1]", "1,5; 2; 1").encode(),
         TEXT.replace("90.5", "90,5").replace("[1.5, 2, 1]", "[1,5; 2; 1]").encode(),
         ("/**:\n ros__parameters:\n" + "".join(f"  {line}\n" for line in TEXT.splitlines())).encode(),

@@ -96,7 +96,7 @@ class Mission:
         """The operator's pause, resume, home or land. Returns why it is refused, or nothing."""
         if self.state in ENDING:
             return f"the mission is {self.state.value}"
-        reason, detail = reason or f"operator_{name}", f"{reason or 'the operator'} asked for: {name}"
+        reason, detail = reason or f"operator_{name}", f"told to {name.replace('home', 'go home')}"
         if name in ("pause", "resume"):
             if self._search is None:
                 return f"the mission is {self.state.value}; use land to stop it"

@@ -44,14 +44,10 @@ class Replanning:
         """Call as a hover begins, so that the answer is there when it ends."""
         budget_s = (self._budget_s - self._log.elapsed_s - hover_s) * self._share
         spare_s = budget_s - (route.remaining_s(here) - hover_s)
-        glimpses = [
-            place
-            for place in self._glimpses[self._glimpses_sent :]
-            if all(math.dist(place, target.position) > _SAME_GLIMPSE_M for target in self._log.targets)
-        ]
+        glimpses = self._unexplained(self._glimpses)  # the planner drops those that a hover has since looked at
         causes = [
             self.cause,
-            "something was glimpsed" * bool(glimpses),
+            "something was glimpsed" * bool(self._unexplained(self._glimpses[self._glimpses_sent :])),
             "the flight runs late" * (spare_s < -_LATE_S),
             "budget is left over" * (len(route.hovers()) == 1 and spare_s > _WORTH_ANOTHER_LOOK_S),
         ]
@@ -62,6 +58,10 @@ class Replanning:
         seen_from = (*self.seen_from, here)
         columns = self._obstacles.columns()
         return PlanRequest(here, budget_s, route.home, seen_from, columns, np.reshape(glimpses, (-1, 3)))
+
+    def _unexplained(self, places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+        found = [target.position for target in self._log.targets]
+        return [place for place in places if all(math.dist(place, other) > _SAME_GLIMPSE_M for other in found)]
 
     @property
     def is_waiting(self) -> bool:

@@ -25,6 +25,7 @@ class Graph:
     nodes: tuple[NodeSpec, ...]
     environment: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # to print before starting
+    ends_on_crash: bool = False  # never with a real drone, which the other nodes can still bring home
 
     def write_parameters(self, path: Path) -> None:
         """The ROS parameter file that every node of the graph reads."""

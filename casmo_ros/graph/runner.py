@@ -7,6 +7,7 @@ import ctypes
 import importlib.util
 import math
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -35,7 +36,8 @@ def require_ros() -> None:
 @contextlib.contextmanager
 def private_domain() -> Iterator[int]:
     """A DDS domain that no other casmo on this machine uses. The lock is a socket name, so it dies with us."""
-    for domain in range(40, 100):
+    # At random, so that a new graph seldom meets the shared memory that a killed one left behind.
+    for domain in random.sample(range(40, 100), 60):
         with socket.socket(socket.AF_UNIX) as lock:
             try:
                 lock.bind(f"\0casmo_ros-domain-{domain}")
@@ -65,9 +67,10 @@ def run_graph(graph: Graph) -> int:
                 processes[node] = _start(node, parameters, environment)
                 environment[pid_variable(node.name)] = str(processes[node].pid)
             status = None
+            reported: set[str] = set()
             while status is None and not interrupts:
                 time.sleep(0.05)
-                status = _ending_status(processes)
+                status = _ending_status(processes, graph.ends_on_crash, reported)
         finally:
             _stop(processes, interrupts)
             for number, handler in zip(numbers, handlers):
@@ -90,11 +93,16 @@ def _start(node: NodeSpec, parameters: Path, environment: dict[str, str]) -> sub
     )
 
 
-def _ending_status(processes: dict[NodeSpec, subprocess.Popen[bytes]]) -> int | None:
+def _ending_status(
+    processes: dict[NodeSpec, subprocess.Popen[bytes]], ends_on_crash: bool, reported: set[str]
+) -> int | None:
     for node, process in processes.items():
         status = process.poll()
-        if status == 2 or (status is not None and node.required):
+        if status == 2 or (status == 1 and ends_on_crash) or (status is not None and node.required):
             return status if status >= 0 else 1
+        if status and node.name not in reported:
+            reported.add(node.name)
+            print(f"casmo: the {node.name} node ended with status {status}.", file=sys.stderr, flush=True)
     return None
 
 

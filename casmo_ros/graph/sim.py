@@ -50,7 +50,7 @@ def sim_graph(settings: Settings) -> Graph:
         NodeSpec("sim", required=True),  # after those whose processes its faults signal
         NodeSpec("demo", required=True),
     ]
-    return Graph(settings, tuple(nodes), loopback_environment(), tuple(notes))
+    return Graph(settings, tuple(nodes), loopback_environment(), tuple(notes), ends_on_crash=True)
 
 
 def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:

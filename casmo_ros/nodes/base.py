@@ -69,14 +69,15 @@ class CasmoNode(Node):
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         executor.spin_once(timeout_sec=0.1)
 
-    def load_map(self) -> VoxelMap:
+    def load_map(self, announce: bool = False) -> VoxelMap:
         settings = self.settings
         if not settings.map.path:
             raise MapError("no map is set. Set map.path, or launch with map:=FILE.")
         voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
-        self.get_logger().info(f"{settings.map.path}: {summary(voxel_map)}")
-        for note in voxel_map.notes:
-            self.get_logger().warning(note)
+        if announce:
+            self.get_logger().info(f"{settings.map.path}: {summary(voxel_map)}")
+            for note in voxel_map.notes:
+                self.get_logger().warning(note)
         return voxel_map
 
     def now_s(self) -> float:

@@ -26,6 +26,7 @@ from casmo_ros.sim.scoring import add_score, summarise
 
 # All in real time.
 _START_UP_S = 240.0
+_TELL_EVERY_S = 20.0
 _SILENCE_S = 5.0
 _GONE_S = 90.0
 _RECORDER_S = 30.0
@@ -41,8 +42,8 @@ class DemoNode(CasmoNode):
         self._progress = Progress()
         self._status = msg.MissionStatus(state=State.IDLE.value, detail="the executor has not started")
         self._score: dict[str, Any] = {}
-        self._began_s = self._heard_s = time.monotonic()
-        self._goal: Future | None = None
+        self._began_s = self._heard_s = self._told_s = time.monotonic()
+        self._asked_s = -math.inf
         self._bag_closed: Future | None = None
         self._closing_since_s = math.inf
         self._interrupted = False
@@ -86,14 +87,23 @@ class DemoNode(CasmoNode):
     def _start_when_ready(self) -> None:
         if not self.settings.mission.autostart:
             return
-        if self._goal is not None and self._goal.done() and not self._goal.result().accepted:
-            self._goal = None
-        ready = self._status.detail == "ready" and self._search.server_is_ready() and self._recorder.service_is_ready()
-        if time.monotonic() - self._began_s > _START_UP_S:
-            print(f"casmo: the search could not start: {self._status.detail}", file=sys.stderr)
+        now_s, awaited = time.monotonic(), self._awaited()
+        if now_s - self._began_s > _START_UP_S:
+            print(f"casmo: the search could not start: {awaited or 'the executor refuses it'}", file=sys.stderr)
             self.exit_code = 1
-        elif ready and self._goal is None and not self._interrupted:
-            self._goal = self._search.send_goal_async(Search.Goal())
+        elif awaited and now_s - self._told_s > _TELL_EVERY_S:
+            self._told_s = now_s
+            print(f"Still waiting: {awaited}", flush=True)
+        elif not awaited and not self._interrupted and now_s - self._asked_s > _SILENCE_S:
+            self._asked_s = now_s
+            self._search.send_goal_async(Search.Goal())
+
+    def _awaited(self) -> str:
+        if self._status.detail != "ready":
+            return self._status.detail
+        if not self._recorder.service_is_ready():
+            return "the recorder is not running"
+        return "" if self._search.server_is_ready() else "the search action is not offered yet"
 
     def _finish(self) -> None:
         folder = Path(self._status.directory)

@@ -227,7 +227,8 @@ class ExecutorNode(CasmoNode):
         if state == before.state and since_s < _STATUS_S - _TICK_S / 2:
             return
         status = msg.MissionStatus(header=convert.to_header(now_s), state=state.value)
-        status.in_flight = bool(self._executive.in_flight)
+        # The others linger while this is set, and a simulated clock must run until the end has been announced.
+        status.in_flight = bool(self._executive.in_flight or (before.in_flight and self._finished is not None))
         if mission is None:
             status.detail = self._refusal() or "; ".join(self._executive.missing_for_arming()) or "ready"
         else:

@@ -26,7 +26,7 @@ class PlannerNode(CasmoNode):
         super().__init__("planner")
         self._planner: Planner | MapError
         try:
-            self._planner = Planner(self.load_map(), self.settings)
+            self._planner = Planner(self.load_map(announce=True), self.settings)
             warm_up(self.settings)  # or compiling would be charged to the first mission
         except MapError as error:
             self.get_logger().error(str(error))

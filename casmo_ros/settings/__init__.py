@@ -69,7 +69,7 @@ class Settings:
 
     def updated_from_file(self, path: str | Path) -> Settings:
         """A copy with the values of a YAML file, either nested by section or a ROS parameter file."""
-        values = read_settings_file(path)
+        values = read_settings_file(path, vars(self))
         try:
             return self.updated(values)
         except SettingsError as error:

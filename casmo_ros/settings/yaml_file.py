@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, Iterator, Mapping
+from typing import Any, Container, Iterator, Mapping
 
 import yaml
 
@@ -13,19 +13,23 @@ from casmo_ros.files import read_text, write_text
 _MAX_DEPTH = 6
 
 
-def read_settings_file(path: str | Path) -> dict[str, Any]:
+def read_settings_file(path: str | Path, sections: Container[str]) -> dict[str, Any]:
     """Values by full name, still as text: YAML's own typing reads a serial number with a leading 0 as octal."""
+    text = read_text(path, SettingsError).replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
     try:
-        root = yaml.compose(read_text(path, SettingsError), Loader=yaml.SafeLoader)
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError) as error:
-        raise SettingsError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise SettingsError(f"{path}: is not valid YAML: {cause}") from None
     if not isinstance(root, yaml.MappingNode):
         raise SettingsError(f"{path}: holds no settings. Write lines such as `mission: {{budget_s: 300}}`.")
     values: dict[str, Any] = {}
     for name, node in _leaves(path, root, ()):
         if name in values:
             raise SettingsError(f"{path}: line {node.start_mark.line + 1} sets {name} a second time. Keep one.")
-        values[name] = _plain(path, node)
+        value = _plain(path, node)
+        if value is not None or name not in sections:  # a section whose keys are all commented out
+            values[name] = value
     values.pop("use_sim_time", None)  # ROS's own; the graph decides it
     return values
 
