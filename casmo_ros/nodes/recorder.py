@@ -15,7 +15,7 @@ from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.polling import Polled
 from casmo_ros.recording import messages
-from casmo_ros.recording.mission_setup import Setup, configured_map
+from casmo_ros.recording.mission_setup import Setup
 from casmo_ros.recording.recorder import Recorder, sources
 
 _POLL_PERIOD_S = 0.05
@@ -31,7 +31,7 @@ class RecorderNode(CasmoNode):
             depth = _QUEUED_IMAGES if source.type_name == messages.IMAGE else _QUEUED_MESSAGES
             self._inputs[source] = Polled(self, source.topic, source.type_name, depth, source.latched)
         try:
-            voxel_map = configured_map(self.settings)
+            voxel_map = self.load_map()
         except CasmoError as error:  # the planner refuses it; the attempt is still worth recording
             self.get_logger().warning(f"recording without the map: {error}")
             voxel_map = None

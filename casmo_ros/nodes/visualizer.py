@@ -13,7 +13,7 @@ from casmo_ros.nodes.base import LATCHED, CasmoNode, run_node
 from casmo_ros.nodes.polling import Polled
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.recording import markers, messages
-from casmo_ros.recording.mission_setup import configured_map, read_setup
+from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.replay import open_bag
 from casmo_ros.recording.seen_space import SeenSpace
 
@@ -23,7 +23,7 @@ class VisualizerNode(CasmoNode):
         super().__init__("visualizer")
         topics = (markers.MAP_TOPIC, markers.COVERAGE_TOPIC, markers.CAMERA_TOPIC, markers.TARGETS_TOPIC)
         self._views = {topic: self.create_publisher(MarkerArray, topic, LATCHED) for topic in topics}
-        self._map = configured_map(self.settings)
+        self._map = self.load_map() if self.settings.map.path else None
         if self._map is None and self.settings.recording.replay_bag:
             self._map = read_setup(open_bag(self.settings.recording.replay_bag)).voxel_map
         if self._map:

@@ -149,7 +149,7 @@ class BackgroundWriter:
 
 
 def _set_aside(path: Path) -> None:
-    """An earlier flight's bag in the same folder becomes bag.1, bag.2 and so on."""
+    """A bag that is there already, as after a restart of the recorder, becomes bag.1, bag.2 and so on."""
     if path.exists():
         numbered = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
         path.rename(next(other for other in numbered if not other.exists()))

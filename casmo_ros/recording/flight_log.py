@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from casmo_ros import names
+from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose
 from casmo_ros.perception.images import stamp_s
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
@@ -22,6 +23,7 @@ from casmo_ros.recording.bag_reader import find_sensor
 from casmo_ros.recording.messages import matrix_of, seconds, xyz
 from casmo_ros.settings.mission import TopicSettings
 
+SEARCHING_STATES = (State.FLYING.value, State.HOVERING.value)
 _SAMPLE_PERIOD_S = 0.2
 
 
@@ -60,9 +62,9 @@ def tie_of(message: Any) -> np.ndarray:
 
 def logged_targets(message: Any, earlier: list[LoggedTarget]) -> list[LoggedTarget]:
     """Those of a TargetArray, with the boxes that they had before."""
-    boxes = {(target.label, target.stamp_s): target.box for target in earlier}
+    boxes = {(number, target.stamp_s): target.box for number, target in enumerate(earlier)}
     listed = [LoggedTarget(t.label, t.confidence, xyz(t.position), seconds(t.confirmed_at)) for t in message.targets]
-    return [target._replace(box=boxes.get((target.label, target.stamp_s))) for target in listed]
+    return [target._replace(box=boxes.get((number, target.stamp_s))) for number, target in enumerate(listed)]
 
 
 def with_boxes(targets: list[LoggedTarget], time_s: float, seen: list[Any]) -> list[LoggedTarget]:
@@ -125,7 +127,7 @@ class _Reader:
 
     def on_status(self, status: Any) -> None:
         time_s, log = self._extend_to(status), self.log
-        if log.clock_zero_s is None and status.state in (status.FLYING, status.HOVERING):
+        if log.clock_zero_s is None and status.state in SEARCHING_STATES:
             log.clock_zero_s = time_s - status.elapsed_s
         if not log.statuses or log.statuses[-1].state != status.state:
             log.statuses.append(status)

@@ -9,7 +9,7 @@ import numpy as np
 
 from casmo_ros import __version__
 from casmo_ros.errors import SettingsError
-from casmo_ros.maps import VoxelMap, load_map
+from casmo_ros.maps import VoxelMap
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_writer import BagWriter
@@ -22,10 +22,6 @@ SETUP_TOPIC, MAP_TOPIC = "/casmo/setup", "/casmo/map"
 class Setup(NamedTuple):
     settings: Settings
     voxel_map: VoxelMap | None = None
-
-
-def configured_map(settings: Settings) -> VoxelMap | None:
-    return load_map(settings.map.path, settings.map, settings.mission.start or None) if settings.map.path else None
 
 
 def write_json_message(bag: BagWriter, topic: str, time_ns: int, document: dict[str, Any]) -> None:

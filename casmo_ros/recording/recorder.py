@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Callable, NamedTuple
 
 from casmo_ros import names
+from casmo_ros.flight.signals import State
 from casmo_ros.recording import messages
 from casmo_ros.recording.background_writer import BackgroundWriter, Entry
 from casmo_ros.recording.frame_keeper import FrameKeeper
@@ -98,7 +99,7 @@ class Recorder:
 
     def _follow_status(self, source: Source, data: bytes) -> None:
         status = messages.deserialize(data, source.type_name)
-        done = status.state == status.DONE
+        done = status.state == State.DONE.value
         if status.directory and status.directory != self._directory:
             self.finish()
             path = Path(status.directory, "bag")

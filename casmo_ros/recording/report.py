@@ -16,28 +16,27 @@ import cv2
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_text
 from casmo_ros.flight.result import Result
-from casmo_ros.maps import VoxelMap
+from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.images import ImageError, stamp_s
 from casmo_ros.planning.plan import Plan
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import find_sensor, rgb_of
 from casmo_ros.recording.comparison import describe, read_comparison
-from casmo_ros.recording.flight_log import FlightLog, LoggedTarget, read_flight_log
-from casmo_ros.recording.mission_setup import Setup, configured_map, read_setup
+from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTarget, read_flight_log
+from casmo_ros.recording.mission_setup import Setup, read_setup
 from casmo_ros.recording.scene import build_scene, planned_flight, rounded
 from casmo_ros.settings import Settings
 
 _PAGE = Path(__file__).with_name("page")
 _PICTURE_WIDTH = 640
 _PICTURE_WITHIN_S = 0.6
-_ROUTINE_STATES = ("flying", "hovering")
 _Part = TypeVar("_Part")
 
 
 def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: str | Path) -> None:
     """The report's view of a route that has not been flown."""
-    track, views = planned_flight(plan, settings.vehicle)
+    track, views = planned_flight(plan, settings)
     events = [
         (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
         for number, (time_s, pose) in enumerate(views, 1)
@@ -83,9 +82,15 @@ class _Mission:
             has_bag = self._comparison or (directory / "bag").exists()
             self._notes.append(str(error) if has_bag else "There is no bag, so the flight itself cannot be shown.")
         if self._setup.voxel_map is None:
-            self._setup = self._setup._replace(voxel_map=configured_map(settings))
-        if self._setup.voxel_map is None:
-            self._notes.append("The map was not recorded. To see it, run: casmo report DIR --map MAP")
+            self._find_map(settings)
+
+    def _find_map(self, settings: Settings) -> None:
+        voxel_map = self._read("map.npz", load_map)  # the demo leaves its room there
+        if settings.map.path:
+            voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
+        self._setup = self._setup._replace(voxel_map=voxel_map)
+        missing = "The map was not recorded. To see it, run: casmo report DIR --map MAP"
+        self._notes += voxel_map.notes if voxel_map else [missing]
 
     def _read(self, name: str, load: Callable[[Path], _Part]) -> _Part | None:
         try:
@@ -178,7 +183,7 @@ class _Mission:
     def _events(self, zero_s: float, targets: list[LoggedTarget]) -> list[tuple[float, str, str]]:
         events, previous = [], ""
         for status in self._log.statuses:
-            if not (status.state in _ROUTINE_STATES and previous in _ROUTINE_STATES):
+            if not (status.state in SEARCHING_STATES and previous in SEARCHING_STATES):
                 events.append((stamp_s(status) - zero_s, status.state, status.detail))
             previous = status.state
         if self._result and self._result.events:

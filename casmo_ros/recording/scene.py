@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, Sequence
 
 import numpy as np
 
-from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, VoxelMap
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.route import departure_times
 from casmo_ros.recording.seen_space import SeenSpace
 from casmo_ros.recording.shapes import cutaway_height_m, frustum_lines
 from casmo_ros.settings import Settings
-from casmo_ros.settings.mission import VehicleSettings
 
 Track = Sequence["tuple[float, Pose]"]
 
@@ -25,21 +24,14 @@ def rounded(values: Any) -> Any:
     return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
 
 
-def planned_flight(plan: Plan, vehicle: VehicleSettings) -> tuple[Track, Track]:
+def planned_flight(plan: Plan, settings: Settings) -> tuple[Track, Track]:
     """The route as a timed track, and the views at the end of each hover."""
-    track: list[tuple[float, Pose]] = []
-    views = []
-    time_s = plan.planning_s
-    for point in plan.route:
-        if track:
-            last = track[-1][1]
-            turn_deg = abs(math.degrees(wrap_angle(point.yaw - last.yaw)))
-            time_s += max(math.dist(last[:3], point.pose[:3]) / vehicle.speed_m_s, turn_deg / vehicle.yaw_rate_deg_s)
-        track.append((time_s, point.pose))
+    track, views = [], []
+    for point, leaves_s in zip(plan.route, departure_times(plan.route, settings).tolist() if plan.route else ()):
         if point.hover_s:
-            time_s += point.hover_s
-            track.append((time_s, point.pose))
-            views.append(track[-1])
+            track.append((leaves_s - point.hover_s, point.pose))
+            views.append((leaves_s, point.pose))
+        track.append((leaves_s, point.pose))
     return track, views
 
 
@@ -58,7 +50,7 @@ def build_scene(
     heights_m = [pose.z for _, pose in track] or [point.z for _, plan in plans for point in plan.route]
     boxes = merged_boxes(voxel_map.cells == OCCUPIED).reshape(-1, 2, 3) * voxel_map.resolution + voxel_map.origin
     space, coverage = _look_through(voxel_map, settings, views)
-    planned_views = planned_flight(plans[0][1], settings.vehicle)[1] if plans else []
+    planned_views = planned_flight(plans[0][1], settings)[1] if plans else []
     scene["map"] = {
         "low": rounded(voxel_map.origin),
         "high": rounded(voxel_map.high),

@@ -10,7 +10,7 @@ from casmo_ros.geometry import body_from_optical, transform_points
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings.perception import CameraSettings
 
-_HEADROOM_M = 0.5
+_HEADROOM_M = 0.8
 
 
 def frustum_lines(camera: CameraSettings) -> np.ndarray:

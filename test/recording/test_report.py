@@ -94,10 +94,10 @@ def test_a_folder_with_nothing_to_report_is_refused(tmp_path, capsys, name):
 
 
 def test_a_plan_is_timed_as_it_would_be_flown(tmp_path):
-    write_plan_view(corridor(), PLAN, Settings(), tmp_path / "plan.html")
+    write_plan_view(corridor(), PLAN, Settings().updated({"planner.compute_s": 0}), tmp_path / "plan.html")
     content = content_of(tmp_path / "plan.html")
-    assert [sample[0] for sample in content["track"]] == [0.1, 10.1, 13.1, 23.1]
-    assert [time_s for time_s, _ in content["map"]["coverage"]] == [13.1]
+    assert [sample[0] for sample in content["track"]] == [0, 10, 13, 23]
+    assert [time_s for time_s, _ in content["map"]["coverage"]] == [13]
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +136,7 @@ def test_in_a_browser_the_slider_changes_the_view_and_labels_stay_text(mission, 
     assert at_the_end["targets"] == 1
     assert page.inner_text("#name") == mission.name
     assert page.inner_text("#targets b") == MARKUP
+    assert page.text_content("#view .annotation-text") == MARKUP
     assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [64]
 
     page.locator("#time").fill("2")
@@ -147,9 +148,18 @@ def test_in_a_browser_the_slider_changes_the_view_and_labels_stay_text(mission, 
     assert earlier["seen"] + earlier["unseen"] == at_the_end["seen"] + at_the_end["unseen"]
     assert page.locator("#view").screenshot() != picture
 
+    eye = "view._fullLayout.scene._scene.getCamera().eye.x"
+    unturned = page.evaluate(eye)
+    page.mouse.move(250, 250)
+    page.mouse.down()
+    page.mouse.move(330, 250, steps=2)
+    page.mouse.up()
+    page.wait_for_function(f"Math.abs({eye} - {unturned}) > 0.1")
+
     page.click("#targets figure")
     page.wait_for_selector("#view[data-time='6.1']")
     assert point_counts(page)["targets"] == 1
+    assert abs(page.evaluate(eye) - unturned) > 0.1  # the orbit outlives the change
 
 
 def test_in_a_browser_a_mission_that_never_flew_shows_its_reason(tmp_path, page):

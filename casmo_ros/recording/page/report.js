@@ -124,11 +124,10 @@ function pointsAt(time) {
 function traceStyles() {
   const line = (color, width) => ({ mode: "lines", line: { color, width }, hoverinfo: "skip" });
   const dots = (color, size, more) => ({ mode: "markers", marker: { color, size, ...more } });
-  const labels = (things) => things.map((thing) => plain(thing.label));
   const unlisted = (legendgroup) => ({ legendgroup, showlegend: false });
   return {
-    unseen: { ...dots(COLORS.unseen, 1.6, { opacity: 0.6 }), hoverinfo: "skip" },
-    seen: { ...dots(COLORS.seen, 2.2, { opacity: 0.6 }), hoverinfo: "skip" },
+    unseen: { ...dots(COLORS.unseen, 1.3, { opacity: 0.55 }), hoverinfo: "skip" },
+    seen: { ...dots(COLORS.seen, 1.7, { opacity: 0.5 }), hoverinfo: "skip" },
     tree: line(COLORS.tree, 1.5),
     route: line(COLORS.route, 3),
     hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers" },
@@ -136,17 +135,22 @@ function traceStyles() {
     path: { ...line(COLORS.flown, 7), name: content.flown ? "flown" : "so far" },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
-    targets: {
-      ...dots(COLORS.target, 8), mode: "markers+text", text: labels(targets), textposition: "top center",
-      textfont: { color: COLORS.target, size: 17, weight: "bold" },
-    },
-    truth: { ...dots("#1d2733", 9, { symbol: "diamond-open" }), name: "true places", text: labels(content.truth) },
+    targets: dots(COLORS.target, 7),
+    truth: { ...dots("#1d2733", 9, { symbol: "diamond-open" }), name: "true places", text: content.truth.map((thing) => plain(thing.label)) },
   };
+}
+
+// Annotations, because text in the scene itself would vanish into walls.
+function labelsAt(time) {
+  return targets.filter((target) => target.time <= time).map(({ label, position: [x, y, z] }) => ({
+    x, y, z, text: plain(label), ax: 0, ay: -36, arrowhead: 0, arrowwidth: 1.5, arrowcolor: COLORS.target,
+    bgcolor: COLORS.target, borderpad: 3, font: { color: "#fff", size: 14 },
+  }));
 }
 
 function extent() {
   const points = [...track.map((sample) => sample.slice(1)), ...plans.flatMap((plan) => plan.route), ...targets.map((t) => t.position)];
-  const margin = map ? 0 : 1;
+  const margin = map ? 0.1 : 1;
   if (map) points.push(map.low, map.high);
   const bound = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
   return [0, 1, 2].map((axis) => [bound(Math.min, axis) - margin, bound(Math.max, axis) + margin]);
@@ -158,7 +162,8 @@ let traceNames = [];
 
 function drawView(time) {
   const points = pointsAt(time), styles = traceStyles();
-  traceNames = Object.keys(styles).filter((name) => points[name] && (points[name].length || /seen/.test(name)));
+  const ever = pointsAt(Infinity);
+  traceNames = Object.keys(styles).filter((name) => ever[name] && (ever[name].length || points[name].length || /seen/.test(name)));
   const traces = traceNames.map((name) => ({ type: "scatter3d", name, ...styles[name], ...columns(points[name]) }));
   if (map) {
     traces.push({
@@ -170,10 +175,15 @@ function drawView(time) {
   const ranges = extent(), sizes = ranges.map(([low, high]) => high - low);
   const [x, y, z] = sizes.map((size) => (2 * size) / Math.max(...sizes));
   const axis = (n) => ({ range: ranges[n], title: { text: `${"xyz"[n]} (m)` }, showspikes: false, gridcolor: "#e8ebef", zeroline: false });
-  const back = Math.max(1, (1.5 * view.clientHeight) / view.clientWidth);
-  const eye = x >= y ? { x: -0.3, y: -1.25 } : { x: 1.25, y: -0.3 };
-  const camera = { eye: { x: eye.x * back, y: eye.y * back, z: 1.3 * back }, center: { x: 0, y: 0, z: -0.3 } };
-  const scene = { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x, y, z }, camera };
+  // From the long side, and far enough back for the window's shape.
+  const back = Math.max(0.65 + 0.25 * Math.min(x, y), (1.6 * view.clientHeight) / view.clientWidth);
+  const [alongX, alongY] = x >= y ? [-0.18, -1] : [1, -0.18], floor = -z / 2;
+  const center = { x: 0.12 * alongX, y: 0.12 * alongY, z: floor };
+  const camera = { center, eye: { x: 1.25 * back * alongX, y: 1.25 * back * alongY, z: floor + 1.85 * back } };
+  const scene = {
+    xaxis: axis(0), yaxis: axis(1), zaxis: { ...axis(2), visible: false },
+    aspectmode: "manual", aspectratio: { x, y, z }, camera, annotations: labelsAt(time),
+  };
   const legend = { orientation: "h", x: 0.01, y: 1, itemsizing: "constant", bgcolor: "#ffffffb0" };
   return Plotly.newPlot(view, traces, { scene, legend, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 } }, PLOT_OPTIONS);
 }
@@ -220,7 +230,8 @@ function redraw() {
     const time = track.length ? showTime() : Infinity;
     const points = pointsAt(time), traces = traceNames.map((name) => columns(points[name]));
     const update = Object.fromEntries(["x", "y", "z"].map((axis) => [axis, traces.map((trace) => trace[axis])]));
-    Plotly.restyle(view, update, traceNames.map((_, n) => n)).then(() => (view.dataset.time = time));
+    const labels = { "scene.annotations": labelsAt(time) };
+    Plotly.update(view, update, labels, traceNames.map((_, n) => n)).then(() => (view.dataset.time = time));
   });
 }
 
@@ -270,12 +281,14 @@ async function main() {
   if (track.length) {
     const times = [track[0][0], track[track.length - 1][0], ...moments.map(([, time]) => time)];
     const [start, end] = [Math.floor(Math.min(...times)), Math.ceil(Math.max(...times))];
-    Object.assign(byId("time"), { min: start, max: end, value: end });
+    const linked = parseFloat(location.hash.slice(1)); // report.html#120 opens at that second
+    Object.assign(byId("time"), { min: start, max: end, value: Number.isFinite(linked) ? linked : end });
     connectPlay(start, end);
     if (map) await drawCoverage(start, end);
   }
-  await drawView(Infinity);
-  view.dataset.time = track.length ? showTime() : Infinity;
+  const time = track.length ? showTime() : Infinity;
+  await drawView(time);
+  view.dataset.time = time;
 }
 
 main();
