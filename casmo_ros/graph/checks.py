@@ -1,0 +1,23 @@
+"""What is checked before the nodes of a flight start."""
+
+from __future__ import annotations
+
+import re
+
+from casmo_ros.flight.takeoff import check_takeoff
+from casmo_ros.maps import VoxelMap
+from casmo_ros.planning import Planner
+from casmo_ros.planning.airspace import Airspace
+from casmo_ros.settings import Settings
+
+
+def check_mission(voxel_map: VoxelMap, settings: Settings) -> None:
+    """Raises unless the drone can take off and has a plan."""
+    start = settings.mission.start_pose()
+    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
+    Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
+
+
+def is_local_link(settings: Settings) -> bool:
+    """Whether only a program on this computer, such as a simulator, can be the autopilot."""
+    return bool(re.fullmatch(r"udpin://127\.0\.0\.1:\d+", settings.flight.autopilot))

@@ -1,0 +1,69 @@
+"""Runs Gazebo, PX4 and the bridge for as long as the drone needs them, and starts the search once it can fly."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from casmo_ros import names
+from casmo_ros.msg import MissionStatus
+from casmo_ros.nodes.base import CasmoNode, run_node
+from casmo_ros.nodes.operating import Progress
+from casmo_ros.sim.gazebo import write_world
+from casmo_ros.sim.gazebo_programs import RunningPrograms, programs
+
+
+class GazeboNode(CasmoNode):
+    def __init__(self) -> None:
+        super().__init__("gazebo")
+        self._folder = tempfile.TemporaryDirectory(prefix="casmo-gazebo-")
+        self._programs = RunningPrograms()
+        self._start_wanted = self.settings.mission.autostart
+        self._start_search = self.create_client(Trigger, names.OPERATOR_SERVICES["start"])
+        self._recorder = self.create_client(Trigger, names.FINISH_RECORDING)
+        self._request: Future | None = None
+        self._progress = Progress()
+        self.create_wall_timer(0.5, self._watch)
+
+    def start(self) -> None:
+        settings, folder = self.settings, Path(self._folder.name)
+        if not settings.gazebo.attach:
+            for target in write_world(self.load_map(), settings, folder):
+                self.get_logger().info(f"a {target.label} is at {target.position.round(2).tolist()}")
+        for program in programs(settings, folder, self.get_namespace()):
+            self._programs.start(program)
+
+    def on_status(self, status: MissionStatus) -> None:
+        super().on_status(status)
+        self._progress.show(status)
+        if status.state != MissionStatus.IDLE:
+            self._start_wanted = False
+        elif self._start_wanted and status.detail == "ready":
+            self._start_when_recording()
+        else:
+            self.get_logger().info(f"executor: {status.detail}", throttle_duration_sec=15.0)
+
+    def on_interrupt(self) -> None:
+        self._start_wanted = False
+
+    def close(self) -> None:
+        self._programs.stop()
+        self._folder.cleanup()
+
+    def _start_when_recording(self) -> None:
+        unanswered = self._request is not None and not self._request.done()
+        if not unanswered and self._start_search.service_is_ready() and self._recorder.service_is_ready():
+            self._request = self._start_search.call_async(Trigger.Request())
+
+    def _watch(self) -> None:
+        failure = self._programs.failure()
+        if failure:
+            self.get_logger().error(f"{failure}; its output is above")
+            self.exit_code = 1
+
+
+if __name__ == "__main__":
+    run_node(GazeboNode)

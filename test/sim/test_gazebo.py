@@ -1,0 +1,142 @@
+"""The written world against the map, and against sdformat, which is Gazebo's own parser."""
+
+import ctypes.util
+import json
+import math
+import os
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import settings as examples
+from hypothesis import strategies as st
+from support.flights import START, casmo, small_room
+
+from casmo_ros.errors import StartBlockedError
+from casmo_ros.files import config_path
+from casmo_ros.graph.sitl import sitl_defaults
+from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap
+from casmo_ros.sim.gazebo import px4_environment, write_world
+from casmo_ros.sim.rooms import generate_room
+
+# As much of PX4's x500 as our model leans on. PX4_GZ_MODELS names the real one.
+X500 = '<sdf version="1.9"><model name="x500"><pose>0 0 .24 0 0 0</pose><link name="base_link"/></model></sdf>'
+X500_CONFIG = '<model><name>x500</name><sdf version="1.9">model.sdf</sdf></model>'
+
+
+def written(folder, voxel_map=None, **values):
+    settings = sitl_defaults().updated({"mission.start": START, **values})
+    targets = write_world(voxel_map or small_room(), settings, folder)
+    return ElementTree.parse(folder / "casmo.sdf").find("world"), targets
+
+
+def numbers(element, path):
+    return np.array(element.findtext(path).split(), float)
+
+
+def cells_filled(world, voxel_map, role):
+    """How many of the map model's boxes hold each cell."""
+    count = np.zeros(voxel_map.cells.shape, int)
+    for box in world.findall(f"model[@name='map']/link/{role}"):
+        centre, half = numbers(box, "pose")[:3], numbers(box, "geometry/box/size") / 2
+        corners = (np.array([centre - half, centre + half]) - voxel_map.origin) / voxel_map.resolution
+        assert np.allclose(corners, np.rint(corners), atol=1e-3)
+        count[tuple(map(slice, *np.rint(corners).astype(int)))] += 1
+    return count
+
+
+@pytest.fixture
+def sdformat(tmp_path):
+    library = ctypes.util.find_library("sdformat12")
+    if library is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs: apt-get install libsdformat12-12")
+    model = tmp_path / "models" / "x500"
+    model.mkdir(parents=True)
+    (model / "model.sdf").write_text(X500)
+    (model / "model.config").write_text(X500_CONFIG)
+    environment = {"SDF_PATH": os.environ.get("PX4_GZ_MODELS", str(model.parent)), "HOME": str(tmp_path)}
+    check = f"import ctypes, sys; sys.exit(ctypes.CDLL({library!r}).cmdCheck(sys.argv[1].encode()))"  # `gz sdf -k`
+    return lambda path: subprocess.run(
+        [sys.executable, "-c", check, path], env={**os.environ, **environment}, capture_output=True, text=True
+    )
+
+
+@examples(max_examples=10)
+@given(st.integers(0, 2**16), st.floats(-500, 500))
+def test_the_world_is_solid_exactly_where_the_map_is_occupied(tmp_path_factory, seed, shift_m):
+    room = small_room()
+    room.cells[40:] = np.random.default_rng(seed).choice([FREE, OCCUPIED, UNKNOWN], room.cells[40:].shape)[:, :1]
+    moved = VoxelMap(room.cells, room.origin + shift_m, room.resolution)
+    world, _ = written(tmp_path_factory.mktemp("world"), moved, **{"mission.start": np.add(START, shift_m)})
+    for role in ("collision", "visual"):
+        assert np.array_equal(cells_filled(world, moved, role), moved.cells == OCCUPIED)
+
+
+def test_targets_stand_where_the_truth_says(tmp_path):
+    world, _ = written(tmp_path, **{"mission.targets": "person, sports ball:2", "sim.seed": 4})
+    truth = json.loads((tmp_path / "truth.json").read_text())["truth"]
+    assert [target["label"] for target in truth] == ["person", "sports ball", "sports ball"]
+    for name, target in zip(("person_0", "sports_ball_1", "sports_ball_2"), truth):
+        parts = [numbers(part, "pose")[:3] for part in world.findall(f"model[@name='{name}']/link/visual")]
+        assert math.dist(target["position"], (np.min(parts, axis=0) + np.max(parts, axis=0)) / 2) < 0.1
+
+
+def test_the_vehicle_stands_below_the_start_with_the_camera_that_the_planner_assumes(tmp_path):
+    camera = {"camera.position": (0.25, 0, -0.05), "camera.pitch_down_deg": 30, "camera.horizontal_fov_deg": 90}
+    world, _ = written(tmp_path, **camera, **{"camera.vertical_fov_deg": 90, "mission.start_yaw_deg": 90})
+    assert world.get("name") == px4_environment()["PX4_GZ_WORLD"]
+    vehicle = world.find(f"model[@name='{px4_environment()['PX4_GZ_MODEL_NAME']}']")
+    assert numbers(vehicle, "pose") == pytest.approx([*START[:2], 0.01, 0, 0, math.pi / 2], abs=1e-5)
+    assert numbers(vehicle, "link/pose") == pytest.approx([0.25, 0, -0.05, 0, math.pi / 6, 0], abs=1e-5)
+    assert numbers(vehicle, ".//horizontal_fov") == pytest.approx([math.pi / 2])
+    assert vehicle.findtext(".//image/width") == vehicle.findtext(".//image/height") == "640"
+    assert world.find("model[@name='pad']") is None
+
+
+def test_a_start_with_no_mapped_floor_gets_a_pad_to_stand_on(tmp_path):
+    room = small_room()
+    room.cells[:16, :16, 0] = UNKNOWN
+    pad = written(tmp_path, room)[0].find("model[@name='pad']/link/collision")
+    assert numbers(pad, "pose")[2] + numbers(pad, "geometry/box/size")[2] / 2 == pytest.approx(0.0)
+
+
+def test_a_start_that_the_x500_does_not_fit_writes_nothing(tmp_path):
+    with pytest.raises(StartBlockedError):
+        written(tmp_path, **{"mission.start": (0.45, 1.2, 1.0)})
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_bridge_takes_the_topics_that_gazebo_makes_of_the_model(tmp_path):
+    world, _ = written(tmp_path)
+    camera, odometry = world.findtext(".//sensor/topic"), world.findtext(".//odom_covariance_topic")
+    offered = {  # the endings are those of gz-sensors' RgbdCameraSensor
+        f"/world/{world.get('name')}/clock": "Clock",
+        f"{camera}/image": "Image",
+        f"{camera}/depth_image": "Image",
+        f"{camera}/camera_info": "CameraInfo",
+        odometry: "OdometryWithCovariance",
+        world.findtext(".//tf_topic"): "Pose_V",
+    }
+    bridged = yaml.safe_load(config_path("gazebo/bridge.yaml").read_text())
+    assert {entry["gz_topic_name"]: entry["gz_type_name"].rpartition(".")[2] for entry in bridged} == offered
+    assert odometry != "/model/casmo_x500/odometry_with_covariance"  # which PX4 would fuse beside our own feed
+
+
+def test_the_command_writes_the_built_in_room_and_sdformat_accepts_it(tmp_path, sdformat):
+    done = casmo("world", "-o", tmp_path / "a world", "--targets", "person", "sports ball", "dog")
+    assert done.returncode == 0 and "no model of 'dog'" in done.stderr
+    path, room = tmp_path / "a world" / "casmo.sdf", generate_room().voxel_map()
+    assert np.array_equal(cells_filled(ElementTree.parse(path).find("world"), room, "collision") > 0, room.cells == 1)
+    for valid in (path, config_path("gazebo/vehicle.sdf")):
+        verdict = sdformat(valid)
+        assert (verdict.returncode, verdict.stdout.strip()) == (0, "Valid."), verdict.stderr
+        assert str(valid) not in verdict.stderr  # no warning of ours either
+    path.write_text(path.read_text().replace("<parent>base_link", "<parent>no_such_link"))
+    assert sdformat(path).returncode != 0
+
+    shell = subprocess.run(["sh", "-c", ". ./px4.env; env"], cwd=path.parent, capture_output=True, text=True)
+    assert {"PX4_PARAM_EKF2_EV_CTRL=15", "PX4_PARAM_NAV_DLL_ACT=0"} <= set(shell.stdout.splitlines())
