@@ -1,0 +1,1 @@
+"""How fast the planner is, in CPU seconds on one thread."""
