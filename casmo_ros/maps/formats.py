@@ -28,7 +28,7 @@ _READERS = (
     (r'\A\s*\{[\s\S]*"(?:asset|accessors|bufferViews|buffers|meshes|nodes|scenes)"', "meshes.read_gltf"),
     (r"(?i)\A\s*solid\b[^\0]*\Z", "meshes.read_text_stl"),
     (r"(?m)^[ \t]*v[ \t]+[-+.\d]", "meshes.read_obj"),
-    (r"\A\s*(?:\d+[ \t]*[\r\n]\s*){3}", "mos_world.read_mos_world"),
+    (r"\A\s*(?:\d+[ \t]*\n\s*){3}", "mos_world.read_mos_world"),
     (_KEY % "image", "map_server.read_map_server"),
     (_KEY % "rooms?|obstacles", "box_yaml.read_box_yaml"),
 )
@@ -53,7 +53,7 @@ def _reader_name(path: Path) -> str:
     # A binary STL has no signature, only a count of its 50-byte triangles.
     if path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
         return "meshes.read_binary_stl"
-    text = head.decode(text_encoding(head), "replace")
+    text = head.decode(text_encoding(head), "replace").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     for pattern, name in _READERS:
         if re.search(pattern, text):
             return name

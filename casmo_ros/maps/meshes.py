@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import logging
 import re
 import struct
 from pathlib import Path
@@ -19,6 +20,9 @@ from casmo_ros.maps.third_party import reading, unmarked_bytes
 from casmo_ros.settings.maps import MapSettings
 
 _GLTF_COMPRESSION = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
+
+# trimesh logs tracebacks about normals and materials, which a map does not use.
+logging.getLogger("trimesh").addHandler(logging.NullHandler())
 
 
 def read_binary_stl(path: Path, options: MapSettings) -> Surfaces:

@@ -8,17 +8,18 @@ import itertools
 import math
 import re
 from pathlib import Path
-from typing import Iterator, Sequence
+from typing import Callable, Iterator, Sequence
 
 import numpy as np
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_text
-from casmo_ros.settings.schema import parse_number
+from casmo_ros.maps.decimal_commas import number_parser
 
 MAX_ROWS = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 20
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # but not a spreadsheet's #DIV/0! or ####
 
 
 def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, np.ndarray]:
@@ -33,11 +34,11 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
             raise ValueError(f"has over {MAX_ROWS:,} rows. Space the entries more coarsely, or crop the area")
         delimiter, header_line, names = _layout(text, required, optional)
         wanted = {name: names.index(name) for name in (*required, *optional) if name in names}
-        rows = [
-            _numbers(line, cells, len(names), wanted, required, delimiter)
-            for line, cells in _rows(text, delimiter)
-            if line > header_line
-        ]
+        parse, rows = number_parser(text), []
+        for line, cells in _rows(text, delimiter):
+            if line > header_line:
+                _check_width(line, cells, len(names), delimiter)
+                rows.append(_numbers(line, cells, wanted, required, parse))
         if not rows:
             raise ValueError(f"has a header but no rows. Add rows of {', '.join(required)}")
     except (ValueError, csv.Error) as cause:
@@ -50,7 +51,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and not _COMMENT.match(cells[0]):
             yield reader.line_num, cells
 
 
@@ -83,19 +84,22 @@ def _check_names(line: int, names: list[str], known: list[str]) -> None:
             raise ValueError(f"line {line} has the column {name!r}. Call it {' or '.join(alike)}, in that unit")
 
 
-def _numbers(
-    line: int, cells: list[str], width: int, wanted: dict[str, int], required: Sequence[str], delimiter: str
-) -> list[float]:
+def _check_width(line: int, cells: list[str], width: int, delimiter: str) -> None:
     if any(cells[width:]):
         remedy = "With decimal commas, separate the columns by semicolons" if delimiter == "," else "Mend the row"
         raise ValueError(f"line {line} has {len(cells)} values for {width} columns. {remedy}")
+
+
+def _numbers(
+    line: int, cells: list[str], wanted: dict[str, int], required: Sequence[str], parse: Callable[[str], float]
+) -> list[float]:
     numbers = []
     for name, column in wanted.items():
         cell = cells[column] if column < len(cells) else ""
         if not cell and name in required:
             raise ValueError(f"line {line} has no {name}. Fill it in, or delete the row")
         try:
-            numbers.append(parse_number(cell) if cell else math.nan)
+            numbers.append(parse(cell) if cell else math.nan)
         except ValueError as cause:
             raise ValueError(f"line {line}: {name} {cause}") from None
         if cell and not math.isfinite(numbers[-1]):

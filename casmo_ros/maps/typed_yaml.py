@@ -6,36 +6,45 @@ import difflib
 import math
 import re
 from pathlib import Path
-from typing import Sequence
+from typing import Callable, NamedTuple, Sequence
 
 import yaml
 
 from casmo_ros.errors import MapError
 from casmo_ros.files import read_text
-from casmo_ros.settings.schema import parse_number
+from casmo_ros.maps.decimal_commas import number_parser
 
 _MAX_BYTES = 16 * 2**20
 _COMMA_ADVICE = "With decimal commas, part the numbers by semicolons: [1,5; 2; 0]"
 
 
+class _Source(NamedTuple):
+    text: str
+    parse_number: Callable[[str], float]
+
+
 class Entry:
     """One value of a YAML file, which can say where it stands."""
 
-    def __init__(self, node: yaml.Node, name: str, source: str) -> None:
+    def __init__(self, node: yaml.Node, name: str, source: _Source) -> None:
         self._node, self.name, self._source = node, name, source
 
     @classmethod
     def from_file(cls, path: Path) -> Entry:
         if path.stat().st_size > _MAX_BYTES:
             raise MapError(f"is over {_MAX_BYTES >> 20} MB, the limit for YAML. Crop it, or export a mesh instead.")
-        source = read_text(path, MapError)
+        # YAML allows neither of the spaces that word processors and some editors put in.
+        text = read_text(path, MapError).replace("\N{NO-BREAK SPACE}", " ")
+        if not re.search(r"^ +[^\s#]", text, re.MULTILINE):  # beside spaces, a tab's depth would be a guess
+            text = text.expandtabs(2)
         try:
-            root = yaml.compose(source, Loader=yaml.SafeLoader)
+            root = yaml.compose(text, Loader=yaml.SafeLoader)
         except (yaml.YAMLError, RecursionError) as cause:
-            raise MapError(f"is cut off or is not valid YAML ({' '.join(str(cause).split())}). Mend it.") from None
+            detail = " ".join(str(cause).replace('in "<unicode string>",', "at").split())
+            raise MapError(f"is cut off or is not valid YAML ({detail}). Mend it.") from None
         if root is None:
             raise MapError("holds only comments. Write the map below them.")
-        return cls(root, "the file", source)
+        return cls(root, "the file", _Source(text, number_parser(text)))
 
     @property
     def line(self) -> int:
@@ -98,7 +107,7 @@ class Entry:
             if not node.flow_style or any(item.style for item in node.value):
                 return words
             # YAML has already split `[1,5; 2]` at the comma, so go back to what was typed.
-            text = re.sub(r"#.*", "", self._source[node.start_mark.index : node.end_mark.index])
+            text = re.sub(r"#.*", "", self._source.text[node.start_mark.index : node.end_mark.index])
             text = text.partition("[")[2].rstrip("]")
         else:
             text = self.text()
@@ -112,7 +121,7 @@ class Entry:
 
     def _parsed(self, word: str) -> float:
         try:
-            number = parse_number(word)
+            number = self._source.parse_number(word)
         except ValueError as cause:
             raise self.error(str(cause)) from None
         if not math.isfinite(number) or abs(number) > 1e12:

@@ -42,8 +42,10 @@ def test_the_leaves_are_those_that_octomap_counts(name, free, occupied, data):
 
 
 def test_the_corridor_can_be_flown_once_its_specks_are_cleared(data):
-    start, far_end = (3, 0, 1.2), (10, 0.3, 1.2)
-    assert Airspace(load_map(data / "maps/geb079.bt"), 0.4).path(start, far_end) is not None
+    start, airspace = (3, 0, 1.2), Airspace(load_map(data / "maps/geb079.bt"), 0.4)
+    assert airspace.is_clear(start, start)
+    for x in (-5, 10):
+        assert airspace.path(start, airspace.nearest_clear((x, 0, 1.2)))[-1][0] == pytest.approx(x, abs=0.5)
     assert not Airspace(load_map(data / "maps/geb079.bt", MapSettings(speck_m3=0)), 0.4).is_clear(start, start)
 
 

@@ -50,6 +50,7 @@ def test_columns_are_found_by_name_and_a_blank_optional_cell_is_nan(read):
         ("x;y;z\n1,500;2;3", "line 2.*ambiguous"),
         ("x,y,z\n1,2,3\n1,2", "line 3 has no z"),
         ("x,y,z\n1,2,inf", "finite"),
+        ("x,y,z\n#DIV/0!,2,3\n1,2,3", "line 2: x must be a number"),
         ("x,y,z,x\n1,2,3,4", "twice"),
         ("x,y,z,yaw (deg)\n1,2,3,90", "Call it yaw"),
     ],
@@ -57,6 +58,10 @@ def test_columns_are_found_by_name_and_a_blank_optional_cell_is_nan(read):
 def test_a_bad_table_is_refused_with_its_line(text, cause, read):
     with pytest.raises(CasmoError, match=rf"table\.csv: .*{cause}"):
         read(text)
+
+
+def test_another_decimal_comma_settles_an_ambiguous_one(read):
+    assert read("x;y;z\n1,125;2;3\n4;0,5;6")["x"].tolist() == [1.125, 4]
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

@@ -17,8 +17,10 @@ from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN
     "text",
     [
         BOXES.upper(),
+        BOXES.replace("\n", "\r"),
+        BOXES.replace("  -", "\t-").replace(": ", ":\N{NO-BREAK SPACE}"),
         BOXES.replace("\n", "\n\n"),
-        "room: [4,2; 3; 2,4]\nobstacles:\n- {from: [3; 1,8; 0], size: [0,3; 0,3; 2,4]}",
+        "room: [4,200; 3; 2,4]\nobstacles:\n- {from: [3; 1,8; 0], size: [0,3; 0,3; 2,4]}",
         "Room: 4,2 x 3 x 2,4\nObstacles:\n- 3; 1,8; 0; 3,3; 2,1; 2,4",
         "rooms:\n- size: [4.2,3,2.4]\nobstacles:\n- from: [3.3, 2.1, 2.4]\n  to: [3, 1.8, 0]",
         "room:\n- 4.2\n- 3\n- 2.4\nobstacles: [[3, 1.8, 0, 3.3, 2.1, 2.4]]\nkeep-out:",
