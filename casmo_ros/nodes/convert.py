@@ -12,10 +12,11 @@ from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from casmo_ros import msg, names, srv
+from casmo_ros import msg, names
 from casmo_ros.flight.signals import OdometrySample, PlanRequest
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
+from casmo_ros.srv import Plan as PlanService
 
 _PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
@@ -102,8 +103,8 @@ def to_targets(time_s: float, detector: str, targets: Iterable[Any]) -> msg.Targ
     return msg.TargetArray(header=to_header(time_s), detector=detector, targets=messages)
 
 
-def to_plan_request(request: PlanRequest) -> srv.Plan.Request:
-    return srv.Plan.Request(
+def to_plan_request(request: PlanRequest) -> PlanService.Request:
+    return PlanService.Request(
         start=to_point(request.start),
         start_yaw=float(request.start.yaw),
         budget_s=float(request.budget_s),

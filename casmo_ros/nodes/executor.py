@@ -14,7 +14,7 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from casmo_ros import msg, names, srv
+from casmo_ros import msg, names
 from casmo_ros.action import Search
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.executive import Executive
@@ -26,6 +26,7 @@ from casmo_ros.flight.vehicle import Vehicle
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.executor_inputs import ExecutorInputs
+from casmo_ros.srv import Plan as PlanService
 
 _TICK_S = 0.05
 _STATUS_S = 0.2
@@ -54,7 +55,7 @@ class ExecutorNode(CasmoNode):
         self._status_out = self.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
         self._tie_out = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
         self._tf_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
-        self._planner = self.create_client(srv.Plan, names.PLAN)
+        self._planner = self.create_client(PlanService, names.PLAN)
         for command, name in names.OPERATOR_SERVICES.items():
             self.create_service(Trigger, name, functools.partial(self._on_operator, command))
         self._action = ActionServer(
@@ -193,10 +194,11 @@ class ExecutorNode(CasmoNode):
     def _ask_planner(self, request: PlanRequest) -> None:
         answer = self._planner.call_async(convert.to_plan_request(request))
         self._awaited = answer
-        answer.add_done_callback(functools.partial(self._on_plan, self._executive.mission, request))
+        answer.add_done_callback(functools.partial(self._on_plan, request))
 
-    def _on_plan(self, mission: Mission, request: PlanRequest, answer: Future) -> None:
-        if answer is not self._awaited:  # it was planned from a pose that we have left
+    def _on_plan(self, request: PlanRequest, answer: Future) -> None:
+        mission = self._executive.mission
+        if mission is None or answer is not self._awaited:  # it was planned from a pose that we have left
             return
         response = answer.result()
         if response.error_code != response.NONE:

@@ -10,13 +10,14 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from casmo_ros import msg, names, srv
+from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError, MapError
 from casmo_ros.geometry import Pose
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, CasmoNode, run_node
 from casmo_ros.planning import Planner, warm_up
 from casmo_ros.planning.plan import Plan
+from casmo_ros.srv import Plan as PlanService
 
 _ARROW_M = 0.3
 
@@ -34,12 +35,12 @@ class PlannerNode(CasmoNode):
         self._tree = self.create_publisher(msg.SubgoalTree, names.TREE, LATCHED)
         self._route = self.create_publisher(Path, names.ROUTE, LATCHED)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS, LATCHED)
-        self.create_service(srv.Plan, names.PLAN, self._on_request)
+        self.create_service(PlanService, names.PLAN, self._on_request)
 
     def diagnose(self) -> tuple[bytes, str]:
         return (ERROR, str(self._planner)) if isinstance(self._planner, MapError) else (OK, "ready")
 
-    def _on_request(self, request: srv.Plan.Request, response: srv.Plan.Response) -> srv.Plan.Response:
+    def _on_request(self, request: PlanService.Request, response: PlanService.Response) -> PlanService.Response:
         try:
             if isinstance(self._planner, MapError):
                 raise self._planner
@@ -60,7 +61,7 @@ class PlannerNode(CasmoNode):
         self._markers.publish(_to_markers(plan))
         return response
 
-    def _plan(self, planner: Planner, request: srv.Plan.Request) -> Plan:
+    def _plan(self, planner: Planner, request: PlanService.Request) -> Plan:
         start = Pose(*convert.xyz(request.start), request.start_yaw)
         if not math.isfinite(sum(start) + request.budget_s):
             raise CasmoError("the request holds a number that is not finite.")

@@ -67,9 +67,10 @@ class Declaration:
         number = parse_number(value) if isinstance(value, str) else value
         if isinstance(number, bool) or not isinstance(number, numbers.Real) or not abs(number) < 1e300:
             raise ValueError(f"must be a finite number, not {value!r}")
+        number = float(number)
         if self.item is int and number != math.floor(number):
             raise ValueError(f"must be a whole number, not {value!r}")
-        if (self.low is not None and number < self.low) or (self.high is not None and float(number) > self.high):
+        if (self.low is not None and number < self.low) or (self.high is not None and number > self.high):
             raise ValueError(f"must be {self.range_text()} {self.unit}".rstrip() + f", not {value}")
         return self.item(number)
 

@@ -27,7 +27,8 @@ class Tracker:
         self.gives_nan = False
         self._settings = settings
         self._random = random = np.random.default_rng([settings.seed, 1])
-        switched_on_at = Pose(*(ground.position + random.uniform(-1, 1, 3)), random.uniform(-math.pi, math.pi))
+        x, y, z = ground.position + random.uniform(-1, 1, 3)
+        switched_on_at = Pose(x, y, z, random.uniform(-math.pi, math.pi))
         self.odom_from_map = invert(switched_on_at.matrix())
         self._position = ground.position
         self._in_transit: deque[OdometrySample] = deque()
