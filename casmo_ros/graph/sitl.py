@@ -43,4 +43,5 @@ def sitl_graph(settings: Settings) -> Graph:
         NodeSpec("recorder"),
         NodeSpec("gazebo", required=True),
     )
-    return Graph(settings, nodes, loopback_environment(), (*voxel_map.notes, *unmodelled_notes(settings)))
+    notes = (*voxel_map.notes, *unmodelled_notes(settings))
+    return Graph(settings, nodes, loopback_environment(), notes, ends_on_crash=True)
