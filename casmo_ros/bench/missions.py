@@ -51,7 +51,9 @@ def fly_faulty(settings: Settings, seed: int) -> Row:
     names = [FAULTS[seed % len(FAULTS)], *([FAULTS[random.integers(len(FAULTS))]] if seed % 3 == 0 else [])]
     first_s = random.uniform(0, _FAULTS_WITHIN_S)
     faults = [f"{name}@{first_s + index * random.uniform(0, 10):.2f}" for index, name in enumerate(names)]
-    chosen = {"sim.seed": seed, "sim.faults": faults, "mission.start": room.start}
+    # One target is not there, so that no search ends before its fault.
+    targets = (*settings.mission.targets, "dog")
+    chosen = {"sim.seed": seed, "sim.faults": faults, "mission.start": room.start, "mission.targets": targets}
     settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), **chosen})
     return _row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
 

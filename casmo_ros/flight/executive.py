@@ -9,7 +9,6 @@ from collections import deque
 import numpy as np
 
 from casmo_ros.flight import frames
-from casmo_ros.flight.log import Gravity
 from casmo_ros.flight.mission import ON_GROUND, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
@@ -25,8 +24,6 @@ from casmo_ros.settings import Settings
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
 _MAX_TILT_DEG = 15.0
 _MISMATCH_M, _MISMATCH_RAD, _MISMATCH_S = 0.5, math.radians(45), 0.5
-# After these someone else had the drone. Starting again takes a deliberate restart.
-_FINAL_REASONS = ("pilot_takeover", "link_lost", "executor_hung")
 
 
 class Executive:
@@ -66,19 +63,10 @@ class Executive:
     def refusal_to_start(self) -> str:
         if self.is_busy:
             return "a mission is under way"
-        if self.mission is None or self.tied_s is None:
-            return ""
-        for event in self.mission.log.events:
-            if event.code in _FINAL_REASONS:
-                return f"the last mission ended with {event.code}; put the drone back on its spot and launch again"
-        if self.mission.log.gravity is Gravity.LAND:
-            return "the last mission landed on the spot; put the drone back below the start and launch again"
-        return ""
+        # It has landed with another heading, or somewhere else, and a second tie would take that for the start.
+        return "" if self.tied_s is None else "one flight a launch: put the drone back on its spot and launch again"
 
     def start(self, budget_s: float) -> Mission:
-        self.tied_s = None
-        self._obstacles.clear()
-        self._update(targets=(), glimpses=(), looked_time_s=-math.inf)
         self.mission = Mission(self._settings, self._airspace, self._obstacles, self._ground, budget_s)
         return self.mission
 

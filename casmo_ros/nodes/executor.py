@@ -30,6 +30,7 @@ from casmo_ros.srv import Plan as PlanService
 
 _TICK_S = 0.05
 _STATUS_S = 0.2
+_SAVE_EVERY_S = 5.0
 _PLANNER_PATIENCE_S = 600.0  # of real time; a building takes minutes on a small computer
 _CLOCK_PATIENCE_S = 60.0
 _PLAN_ERRORS = ("bad_map", "start_blocked", "nothing_reachable", "budget_too_small", "bad_input")
@@ -105,7 +106,7 @@ class ExecutorNode(CasmoNode):
     def _begin(self, budget_s: float) -> None:
         self._folder = prepare_folder(self.settings.mission.out)
         self._executive.start(budget_s or self.settings.mission.budget_s)
-        self._finished, self._saved, self._tie_published = Future(), None, False
+        self._finished, self._saved = Future(), None
         self._asked_wall_s = time.monotonic()
 
     def _on_operator(self, command: str, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -211,10 +212,11 @@ class ExecutorNode(CasmoNode):
 
     def _keep_records(self, mission: Mission) -> None:
         done = mission.state is State.DONE
-        progress = (len(mission.log.events) + len(mission.log.visits), done)
+        log = mission.log
+        progress = (len(log.events) + len(log.visits) + int(log.elapsed_s / _SAVE_EVERY_S), done)
         if progress != self._saved:
             self._saved = progress
-            result = mission.log.result(self._inputs.detector, mission.landed, done)
+            result = log.result(self._inputs.detector, mission.landed, done)
             self._writer.save(result, self._folder / "result.json")
         elif done and self._writer.is_idle and self._finished is not None:
             self._finished.set_result(None)

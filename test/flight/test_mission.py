@@ -181,8 +181,8 @@ def test_an_estimate_that_leaves_the_odometry_lands(subgoals):
     assert fly(diverge, **subgoals)[0].reason == "pose_mismatch"
 
 
-def test_no_second_mission_after_a_takeover():
-    _, flight = fly(sim__faults="pilot_takeover@3")
+def test_no_second_flight_from_wherever_the_first_one_ended():
+    _, flight = fly(mission__budget_s=20)
     assert "launch again" in flight.executive.refusal_to_start()
 
 
