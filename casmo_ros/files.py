@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import json
 import os
 import sys
@@ -20,7 +21,8 @@ def read_text(path: str | Path, error: type[CasmoError] = CasmoError) -> str:
     """The file's text with plain newlines, whether it is UTF-8 or UTF-16, with a byte-order mark or without."""
     try:
         with open(path, "rb") as file:
-            data = file.read(_MAX_TEXT_BYTES + 1)
+            megabytes = iter(lambda: file.read(2**20), b"")
+            data = b"".join(itertools.islice(megabytes, (_MAX_TEXT_BYTES >> 20) + 1))
     except OSError as cause:
         raise error(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
     if len(data) > _MAX_TEXT_BYTES:

@@ -8,15 +8,17 @@ import os
 import signal
 import time
 
+import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import String, UInt8
+from tf2_msgs.msg import TFMessage
 
 from casmo_ros import msg, names
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.signals import State
+from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
@@ -36,6 +38,7 @@ _PROCESS_FAULTS = {
 }
 _BEFORE_SEARCH = (State.IDLE, State.PLANNING, State.PREFLIGHT, State.ARMING, State.TAKING_OFF)
 _AUTOPILOT_SILENCE_S = 20.0
+_TF_PERIOD_S = 0.24  # for viewers only
 _HANG_S = 3.0  # the executor wakes in mid-landing, when PX4 would take setpoints again
 
 
@@ -57,6 +60,13 @@ class SimNode(CasmoNode):
         self._score = self.create_publisher(String, names.SCORE, LATCHED)
         self.create_subscription(msg.DetectionArray, names.DETECTIONS, self._on_detections, 5)
         self._scored_armed: bool | None = None
+        self._tf = self.create_publisher(TFMessage, "/tf", 10)
+        self._tf_static = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        mount = convert.to_transform(
+            0.0, names.BODY_FRAME, names.OPTICAL_FRAME, self._simulation.camera.body_from_optical
+        )
+        self._tf_static.publish(TFMessage(transforms=[mount]))
+        self._tf_due_s = 0.0
         self._last_confidence = -1
         self._wake_executor_s = math.inf
         self._stepped_wall_s = time.monotonic()
@@ -93,6 +103,7 @@ class SimNode(CasmoNode):
         for sample in step.odometry:
             self._odometry.publish(convert.to_odometry(sample))
             self._pacer.pose_sent()
+            self._publish_tf(sample)
         if step.frame is not None:
             self._publish_frame(step.frame)
         if drone.armed is not self._scored_armed:
@@ -139,6 +150,12 @@ class SimNode(CasmoNode):
 
     def _on_detections(self, detections: msg.DetectionArray) -> None:
         self._pacer.detector.answered(convert.seconds(detections.header.stamp))
+
+    def _publish_tf(self, sample: OdometrySample) -> None:
+        if sample.time_s >= self._tf_due_s and np.isfinite(sample.odom_from_body).all():
+            self._tf_due_s = sample.time_s + _TF_PERIOD_S
+            pose = convert.to_transform(sample.time_s, names.ODOM_FRAME, names.BODY_FRAME, sample.odom_from_body)
+            self._tf.publish(TFMessage(transforms=[pose]))
 
     def _publish_confidence(self, every_time: bool) -> None:
         confidence = self._simulation.tracker.confidence
