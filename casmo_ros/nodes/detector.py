@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any, Iterator
 
 import cv2
 from geometry_msgs.msg import TransformStamped
-from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, Image
 
 from casmo_ros import msg, names
 from casmo_ros.nodes import convert
-from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node, sensor_qos
+from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.images import to_image
 from casmo_ros.nodes.polling import Polled
 from casmo_ros.perception import images
@@ -23,8 +22,21 @@ from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.pairing import FramePairer
 from casmo_ros.perception.pipeline import Pipeline
 
+_POLL_S, _SPIN_S, _CAMERA_INFO_S = 0.005, 0.25, 2.0
 _STARVED_S = 3.0
 _ODOMETRY_QUEUE = 400  # two seconds at a T265's full rate
+
+
+class _Input(Polled):
+    def messages(self) -> Iterator[Any]:
+        """Decoded in place: taking an image as bytes first would copy it twice more."""
+        handle = self._subscription.handle
+        with handle:
+            for _ in range(self._depth):
+                message_and_info = handle.take_message(self._subscription.msg_type, False)
+                if message_and_info is None:
+                    return
+                yield message_and_info[0]
 
 
 class DetectorNode(CasmoNode):
@@ -36,18 +48,18 @@ class DetectorNode(CasmoNode):
         self._camera_info: CameraInfo | None = None
         self._mission_began = convert.to_stamp(0.0)
         self._last_frame_s = time.monotonic()
+        self._next_spin_s = self._next_camera_info_s = 0.0
         self._problem = ""
         self._detections = self.create_publisher(msg.DetectionArray, names.DETECTIONS, 10)
         self._targets = self.create_publisher(msg.TargetArray, names.TARGETS, LATCHED)
         self._annotated = self.create_publisher(Image, names.ANNOTATED_IMAGE, 1)
         topics = self.settings.topics
-        self._inputs = [
-            self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_map, LATCHED),
-            self.create_subscription(Image, topics.color, self._pairer.add_color, sensor_qos(1)),
-            self.create_subscription(Image, topics.depth, self._pairer.add_depth, sensor_qos(1)),
-        ]
-        self._camera_infos = Polled(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
-        self._odometry = Polled(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
+        # One pass of rclpy's executor costs a millisecond, several times what reading a message does; so we poll.
+        self._ties = _Input(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
+        self._colors = _Input(self, topics.color, "sensor_msgs/msg/Image", 1)
+        self._depths = _Input(self, topics.depth, "sensor_msgs/msg/Image", 1)
+        self._camera_infos = _Input(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
+        self._odometry = _Input(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
         self._publish_targets(0.0)
         self.get_logger().info(f"running {self.pipeline.detector.description}")
 
@@ -59,29 +71,36 @@ class DetectorNode(CasmoNode):
         return OK, f"{self.pipeline.detector.description}; targets confirmed: {len(self.pipeline.targets)}"
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
-        executor.spin_once(timeout_sec=0.02 if self._pairer.is_waiting else 0.1)
-        if not self._pairer.is_waiting:
-            return
+        now_s = time.monotonic()
+        if now_s > self._next_spin_s:
+            self._next_spin_s = now_s + _SPIN_S
+            executor.spin_once(timeout_sec=0.0)
         self._catch_up()
         needs_pose = self.pipeline.map_from_odom is not None
-        frame = self._pairer.take(time.monotonic(), self.pipeline.poses.newest_s if needs_pose else math.inf)
-        if frame:
-            self._last_frame_s = time.monotonic()
-            problem = self._process(*frame)
-            if problem and problem != self._problem:
-                self.get_logger().warning(problem, throttle_duration_sec=10.0)
-            self._problem = problem
+        frame = self._pairer.take(now_s, self.pipeline.poses.newest_s if needs_pose else math.inf)
+        if frame is None:
+            time.sleep(_POLL_S)
+            return
+        self._last_frame_s = now_s
+        problem = self._process(*frame)
+        if problem and problem != self._problem:
+            self.get_logger().warning(problem, throttle_duration_sec=10.0)
+        self._problem = problem
 
     def _catch_up(self) -> None:
-        """Read everything that came during the last inference, so that the next one is on the newest frame."""
-        for subscription in self._inputs:
-            with subscription.handle:
-                if taken := subscription.handle.take_message(subscription.msg_type, False):
-                    subscription.callback(taken[0])
-        for data in self._camera_infos.take():
-            self._camera_info = deserialize_message(data, CameraInfo)
-        for data in self._odometry.take():
-            odometry = deserialize_message(data, Odometry)
+        """Read what has come. The image queues hold one, so a slow model never sees an old frame."""
+        for tie in self._ties.messages():
+            self._on_map(tie)
+        for color in self._colors.messages():
+            self._pairer.add_color(color)
+        for depth in self._depths.messages():
+            self._pairer.add_depth(depth)
+        if not self._pairer.is_waiting:
+            return
+        if self._camera_info is None or self._problem or time.monotonic() > self._next_camera_info_s:
+            self._next_camera_info_s = time.monotonic() + _CAMERA_INFO_S
+            self._camera_info = next(self._camera_infos.messages(), self._camera_info)
+        for odometry in self._odometry.messages():
             self.pipeline.poses.add(images.stamp_s(odometry), convert.from_pose(odometry.pose.pose))
 
     def _on_map(self, tie: TransformStamped) -> None:

@@ -74,6 +74,8 @@ class OnnxDetector:
         outputs = self._session.run(None, {self._input.name: self._blob})
         self.inference_cpu_s += time.thread_time() - started_s
         boxes, scores = self._candidates(outputs, threshold)
+        if not len(boxes):
+            return []
         classes, confidences = scores.argmax(axis=1), scores.max(axis=1)
         size = rgb.shape[1::-1]
         low = np.clip((boxes[:, :2] - boxes[:, 2:] / 2 - corner) / scale, 0, size)
@@ -102,8 +104,8 @@ class OnnxDetector:
         if rgb.shape[:2] != (height, width):
             rgb = cv2.resize(rgb, (width, height), interpolation=cv2.INTER_LINEAR)
         top, left = (self._blob.shape[2] - height) // 2, (self._blob.shape[3] - width) // 2
-        for plane, channel in zip(self._blob[0], cv2.split(rgb)):
-            np.multiply(channel, np.float32(1 / 255), out=plane[top : top + height, left : left + width])
+        inside = self._blob[0, :, top : top + height, left : left + width]
+        np.multiply(rgb.transpose(2, 0, 1), np.float32(1 / 255), out=inside)
         return scale, (left, top)
 
     def _candidates(self, outputs: list[np.ndarray], threshold: float) -> tuple[np.ndarray, np.ndarray]:
