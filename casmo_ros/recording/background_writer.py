@@ -18,7 +18,7 @@ from casmo_ros.recording.frame_keeper import KeptFrame
 from casmo_ros.recording.mission_setup import Setup, write_json_message, write_setup
 
 COUNTS_TOPIC = "/casmo/recording"
-_FLUSH_PERIOD_S = 0.5
+_FLUSH_PERIOD_S = 0.25
 _WAITING_FRAMES, _WAITING_LOSSLESS_FRAMES, _WAITING_MESSAGES = 8, 24, 50_000
 
 
@@ -67,10 +67,13 @@ class BackgroundWriter:
     def put_frame(self, frame: KeptFrame) -> None:
         waiting = self._frames_queued - self._frames_written - self._frames_lost
         if self.failed or waiting >= (_WAITING_LOSSLESS_FRAMES if frame.lossless else _WAITING_FRAMES):
-            self._frames_refused += 1
+            self.count_dropped_frame()
         else:
             self._frames_queued += 1
             self._queue.put(frame)
+
+    def count_dropped_frame(self) -> None:
+        self._frames_refused += 1
 
     def close(self) -> None:
         self._queue.put(None)
@@ -102,7 +105,7 @@ class BackgroundWriter:
                 flushed_ns = self._newest_ns
                 bag.flush()
             try:
-                item = self._queue.get(timeout=_FLUSH_PERIOD_S / 4)
+                item = self._queue.get(timeout=_FLUSH_PERIOD_S / 2)
             except queue.Empty:
                 continue
             if item is None:

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any, Iterator, NamedTuple
+from typing import Any, Callable, Iterator, NamedTuple
 
 from casmo_ros.recording.messages import seconds, stamp_ns, xyz
 from casmo_ros.settings import Settings
 
 _VERDICT_WAIT_S = 1.0  # with the flush period, this bounds what a power cut takes
 _HELD_FRAMES = 64
+_CLOCK_RESTART_S = 60.0  # further back than any held frame
 _SAME_OBJECT_M = 0.5
 _NEAR_MISS = 0.1  # JPEG can lift a confidence by about this much
 _DECISIVE_SHARE = 0.25
@@ -46,7 +47,10 @@ class Allowance:
 
 
 class FrameKeeper:
-    def __init__(self, settings: Settings) -> None:
+    """`on_missed` is called for a deciding frame that reached the detector and is not here."""
+
+    def __init__(self, settings: Settings, on_missed: Callable[[], None]) -> None:
+        self._on_missed = on_missed
         self._wanted = settings.mission.wanted()
         self._max_skew_s = settings.detector.max_skew_s
         self._near_miss = settings.detector.threshold - _NEAR_MISS
@@ -68,13 +72,16 @@ class FrameKeeper:
 
     def judge(self, time_ns: int, verdict: Any) -> KeptFrame | None:
         """The frame of this DetectionArray, if it is to be kept."""
+        time_s = time_ns * 1e-9
+        decisive = self._shows_something_new(time_s, verdict.detections)
         if time_ns not in self._colors:
+            if decisive:
+                self._on_missed()
             return None
-        time_s, color = time_ns * 1e-9, self._colors.pop(time_ns)[1]
-        left = self._decisive.share_left(time_s)
-        if left > 0 and self._shows_something_new(time_s, verdict.detections):
+        color, left = self._colors.pop(time_ns)[1], self._decisive.share_left(time_s)
+        if decisive and left > 0:
             return self._keep(color, lossless=True)
-        if not self._is_due(time_s):
+        if not self._is_due(time_ns):
             return None
         near_misses = [glimpse for glimpse in verdict.glimpses if glimpse.confidence >= self._near_miss]
         return self._keep(color, lossless=left > 0.5 and self._shows_something_new(time_s, near_misses))
@@ -85,12 +92,20 @@ class FrameKeeper:
             if now_s - arrived_s < _VERDICT_WAIT_S and len(self._colors) <= _HELD_FRAMES:
                 return
             del self._colors[time_ns]
-            if self._is_due(time_ns * 1e-9):
+            if self._is_due(time_ns):
                 yield self._keep(color, lossless=False)
 
-    def _is_due(self, time_s: float) -> bool:
-        clock_restarted = time_s < self._kept_s - _HELD_FRAMES
-        return (time_s - self._kept_s >= self._period_s or clock_restarted) and self._ordinary.share_left(time_s) > 0
+    def _is_due(self, time_ns: int) -> bool:
+        since_s = time_ns * 1e-9 - self._kept_s
+        if -_CLOCK_RESTART_S < since_s < self._period_s:
+            return False
+        if self._depths and 0 < since_s < 2 * self._period_s and self._depth_at(time_ns) is None:
+            return False  # the next frame may have its depth
+        return self._ordinary.share_left(time_ns * 1e-9) > 0
+
+    def _depth_at(self, time_ns: int) -> bytes | None:
+        depth = min(self._depths, key=lambda data: abs(stamp_ns(data) - time_ns), default=None)
+        return depth if depth and abs(stamp_ns(depth) - time_ns) * 1e-9 <= self._max_skew_s else None
 
     def _shows_something_new(self, time_s: float, detections: list[Any]) -> bool:
         """Whether a detection is left over once each target confirmed before this frame has explained one."""
@@ -106,10 +121,8 @@ class FrameKeeper:
     def _keep(self, color: bytes, lossless: bool) -> KeptFrame:
         time_ns = stamp_ns(color)
         self._kept_s = time_ns * 1e-9
-        depth = min(self._depths, key=lambda data: abs(stamp_ns(data) - time_ns), default=None)
-        if depth and abs(stamp_ns(depth) - time_ns) * 1e-9 > self._max_skew_s:
-            depth = None
-        return KeptFrame(color, depth, self.camera_info, lossless, self._decisive if lossless else self._ordinary)
+        allowance = self._decisive if lossless else self._ordinary
+        return KeptFrame(color, self._depth_at(time_ns), self.camera_info, lossless, allowance)
 
 
 def _same_object(target: Any, detection: Any) -> bool:

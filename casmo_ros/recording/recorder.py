@@ -53,7 +53,7 @@ class Recorder:
         self.writer: BackgroundWriter | None = None  # of the present mission, or else the last
         self.recording = False
         self._setup, self._on_closed = setup, on_closed
-        self._keeper = FrameKeeper(setup.settings)
+        self._keeper = FrameKeeper(setup.settings, self._on_missed)
         self._latched: dict[Source, list[bytes]] = {}
         self._directory = ""  # of a mission that is not done yet
         self._start_ns = self._newest_ns = 0
@@ -96,6 +96,10 @@ class Recorder:
             # The next mission's bag must not begin with this one's plan and targets.
             self._latched = {key: kept for key, kept in self._latched.items() if key.topic == _STATIC_TF_TOPIC}
             self._on_closed(self.writer.path.parent)
+
+    def _on_missed(self) -> None:
+        if self.writer:
+            self.writer.count_dropped_frame()
 
     def _follow_status(self, source: Source, data: bytes) -> None:
         status = messages.deserialize(data, source.type_name)

@@ -86,6 +86,17 @@ def test_frames_are_kept_when_the_detector_is_dead(tmp_path):
     assert [time_s for time_s, _ in kept_frames(tmp_path)] == [step / 2 for step in range(9)]
 
 
+def test_images_lost_on_the_way_are_made_up_for_or_counted(tmp_path):
+    def camera(time_s):
+        step = round((time_s - START_S) * 10)
+        lost = {5: TOPICS.depth, 8: TOPICS.color}.get(step)
+        yield from (message for message in frame(time_s, NOISE) if message[0] != lost)
+        yield verdict(time_s, [BALL] * (step == 8))
+
+    assert record(tmp_path, duration_s=1, rate_hz=10, camera=camera).writer.counts["dropped_frames"] == 1
+    assert kept_frames(tmp_path) == [(0.0, False), (0.6, False)]
+
+
 def test_endless_false_detections_neither_break_the_size_limit_nor_starve_the_other_frames(tmp_path):
     def camera(time_s):
         yield from frame(time_s, NOISE)
