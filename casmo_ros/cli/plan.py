@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import argparse
 import sys
+import threading
 from pathlib import Path
 
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
 from casmo_ros.errors import CasmoError, MapError, NothingReachableError, SettingsError, StartBlockedError
 from casmo_ros.maps import load_map
-from casmo_ros.planning import Plan, Planner
+from casmo_ros.planning import Plan, Planner, warm_up
 from casmo_ros.settings import Settings
+
+_PATIENCE_S = 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     voxel_map = load_map(settings.map.path, settings.map, settings.mission.start)
     for note in voxel_map.notes:
         print(note, file=sys.stderr)
+    _warm_up_aloud(settings)
     try:
         planner = Planner(voxel_map, settings)
         plan = planner.plan(start)
@@ -81,6 +85,16 @@ def _check_arguments(arguments: argparse.Namespace, settings: Settings) -> None:
                 f"{path}: is also an input or another output, and would be overwritten. Choose a new name."
             )
         taken.add(Path(path).resolve())
+
+
+def _warm_up_aloud(settings: Settings) -> None:
+    message = "Compiling the planner. Only the first start does this."
+    timer = threading.Timer(_PATIENCE_S, print, [message], {"file": sys.stderr})
+    timer.start()
+    try:
+        warm_up(settings)
+    finally:
+        timer.cancel()
 
 
 def _summary(plan: Plan, settings: Settings) -> str:

@@ -18,4 +18,4 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """For a kernel that makes no arrays. It skips reference counting, which costs more than a small function does."""
-    return kernel(function, _nrt=False)
+    return kernel(function, _nrt=False, forceinline=True)

@@ -31,20 +31,24 @@ class Planner:
         self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
         self._scene = Scene(voxel_map, settings)
         self._ground: GroundSet | None = None
+        self._notes: tuple[str, ...] = ()
         self._uncharged_s = time.perf_counter() - began
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the latest plan, such as listed subgoals that were left out."""
-        return self._ground.subgoals.notes if self._ground else ()
+        return self._notes
 
     def plan(self, start: Pose, budget_s: float | None = None) -> Plan:
         """A route from the start and back to it. The budget defaults to mission.budget_s."""
         began = time.perf_counter() - self._uncharged_s
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
         ground = self._ground_set(start)
+        self._notes = ground.subgoals.notes
         if self._settings.planner.name == "casmo-plus":
             draft = plan_plus(ground, budget_s, began)
+            if time.perf_counter() - began > self._settings.planner.time_limit_s:
+                self._notes += ("planner.time_limit_s cut the search short, so another run may give another plan.",)
         elif self._settings.planner.name == "gcb-tsp":
             draft = ground.plan_gcb_tsp(budget_s)
         else:

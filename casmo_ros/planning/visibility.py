@@ -18,12 +18,15 @@ from casmo_ros.planning.problem import Sightings
 from casmo_ros.settings.perception import CameraSettings
 
 _BATCH_CELLS = 4_000_000
+_BLOCK = 16
+_FIXED_POINT = 2.0**40
 
 
 class _Columns(NamedTuple):
     """The map seen from above. Columns with the same solid runs are of one kind."""
 
     kinds: np.ndarray  # [nx, ny]
+    changes: np.ndarray  # [nx + 1, ny + 1, 2]: summed-area tables of the changes of kind along x and along y
     first: np.ndarray  # where each kind's runs begin
     runs: np.ndarray  # [n, 2]: bottom and top
 
@@ -33,6 +36,7 @@ class Targets(NamedTuple):
 
     first: np.ndarray
     heights: np.ndarray
+    unbroken: np.ndarray  # for each column, whether its cells follow one another
 
 
 class Visibility:
@@ -44,7 +48,9 @@ class Visibility:
         _, examples, kinds = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True, return_inverse=True)
         kind, height = np.nonzero(np.diff(solid[examples], axis=1, prepend=False, append=False))
         first = np.searchsorted(kind[::2], np.arange(len(examples) + 1))
-        self._columns = _Columns(kinds.reshape(nx, ny).astype(np.int32), first, height.reshape(-1, 2).astype(float))
+        kinds, changes = kinds.reshape(nx, ny).astype(np.int32), np.zeros((nx + 1, ny + 1, 2), np.int32)
+        changes[2:, 1:, 0], changes[1:, 2:, 1] = ((np.diff(kinds, axis=a) != 0).cumsum(0).cumsum(1) for a in (0, 1))
+        self._columns = _Columns(kinds, changes, first, height.reshape(-1, 2).astype(float))
         self.lens = (
             math.tan(math.radians(camera.horizontal_fov_deg) / 2),
             math.tan(math.radians(camera.vertical_fov_deg) / 2),
@@ -61,7 +67,9 @@ class Visibility:
         """Prepare flat indices of free cells, in rising order."""
         columns, heights = np.divmod(cells, self.voxel_map.cells.shape[2])
         first = np.append(0, np.cumsum(np.bincount(columns, minlength=self._columns.kinds.size)))
-        return Targets(first, heights.astype(np.float32) + np.float32(0.5))
+        unbroken = np.ones(len(first) - 1, bool)
+        unbroken[columns[1:][(columns[1:] == columns[:-1]) & (np.diff(heights) != 1)]] = False
+        return Targets(first, heights.astype(np.float32) + np.float32(0.5), unbroken)
 
     def eyes(self, poses: np.ndarray) -> np.ndarray:
         """The camera's x, y, z and yaw at each pose [n, 4] of the body."""
@@ -138,7 +146,7 @@ def _look(
     shadows = np.empty((int(2 * min(reach, nx + ny) + 4) * np.diff(columns.first).max() + 1, 2))
     total = 0
     for view in range(len(eyes)):
-        if total + len(targets.heights) > len(found):
+        if total + len(targets.heights) + _BLOCK > len(found):
             return view, total
         x, y, z, before = eyes[view, 0], eyes[view, 1], eyes[view, 2], total
         cosine, sine = math.cos(eyes[view, 3]), math.sin(eyes[view, 3])
@@ -161,15 +169,45 @@ def _look(
                 if low > high:
                     continue
                 low, high, count = _cast(columns, (x, y, z), i, j, low, high, shadows)
-                for target in range(begin, end if low <= high else begin):
-                    rise = targets.heights[target] - z
-                    lit = (low <= rise) & (rise <= high)
-                    for shadow in range(count):
-                        lit &= (rise < shadows[shadow, 0]) | (rise > shadows[shadow, 1])
-                    found[total] = target
-                    total += lit
+                if low <= high:
+                    total = _collect(targets, i * ny + j, z, (low, high, count), shadows, found, total)
         counts[view] = total - before
     return len(eyes), total
+
+
+@lean_kernel
+def _collect(
+    targets: Targets, column: int, z: float, light: tuple, shadows: np.ndarray, found: np.ndarray, total: int
+) -> int:
+    """Append the column's targets that are lit, and give the new total."""
+    (low, high, count), begin = light, targets.first[np.uint64(column)]
+    if count == 0 and targets.unbroken[np.uint64(column)]:
+        lowest = targets.heights[np.uint64(begin)] - z
+        skipped = math.ceil(low - lowest - 1e-10)
+        lit = math.floor(high - lowest + 1e-10) + 1 - skipped
+        for step in range(_BLOCK):  # a fixed length compiles to vector stores; the next column overwrites the excess
+            found[np.uint64(total + step)] = begin + skipped + step
+        for step in range(_BLOCK, lit):
+            found[np.uint64(total + step)] = begin + skipped + step
+        return total + lit
+    for target in range(np.uint64(begin), np.uint64(targets.first[column + 1])):
+        rise = targets.heights[target] - z
+        is_lit = (low <= rise) & (rise <= high)
+        for shadow in range(count):
+            is_lit &= (rise < shadows[shadow, 0]) | (rise > shadows[shadow, 1])
+        found[np.uint64(total)] = target
+        total += is_lit
+    return total
+
+
+@lean_kernel
+def _is_uniform(changes: np.ndarray, i: int, j: int, to_i: int, to_j: int) -> bool:
+    """Whether all columns in the rectangle between two are of one kind."""
+    west, east = np.uint64(min(i, to_i)), np.uint64(max(i, to_i) + 1)
+    south, north, one = np.uint64(min(j, to_j)), np.uint64(max(j, to_j) + 1), np.uint64(1)
+    along_x = changes[east, north, 0] - changes[west + one, north, 0] - changes[east, south, 0]
+    along_y = changes[east, north, 1] - changes[east, south + one, 1] - changes[west, north, 1]
+    return along_x + changes[west + one, south, 0] + along_y + changes[west, south + one, 1] == 0
 
 
 @lean_kernel
@@ -177,22 +215,31 @@ def _cast(
     columns: _Columns, eye: tuple, to_i: int, to_j: int, low: float, high: float, shadows: np.ndarray
 ) -> tuple[float, float, int]:
     """Walk the ground track to a column. Gives the rises that are still lit, and the number of shadows within them."""
-    kinds, first, runs = columns
+    kinds, changes, first, runs = columns
     x, y, z = eye
     i, j, dx, dy = int(x), int(y), to_i + 0.5 - x, to_j + 0.5 - y
     step_i, step_j = (1 if dx > 0 else -1), (1 if dy > 0 else -1)
-    per_i, per_j = 1 / max(abs(dx), 1e-9), 1 / max(abs(dy), 1e-9)
-    next_i, next_j = (i + 1 - x if dx > 0 else x - i) * per_i, (j + 1 - y if dy > 0 else y - j) * per_j
-    kind, steps, count, enter_inverse = kinds[i, j], abs(to_i - i) + abs(to_j - j), 0, 1e12
+    # Bresenham's error term in fixed point: it is negative while the track meets a boundary of x before one of y.
+    per_i, per_j = int(abs(dy) * _FIXED_POINT) + 1, int(abs(dx) * _FIXED_POINT) + 1
+    error = int((i + 1 - x if dx > 0 else x - i) * per_i - (j + 1 - y if dy > 0 else y - j) * per_j) - 1
+    kind, count, enter_inverse = kinds[np.uint64(i), np.uint64(j)], 0, 1e12
     while True:
-        leave, following = 1.0, kind
-        while steps > 0 and following == kind:
-            leave, along_i = min(next_i, next_j), next_i <= next_j
-            i, next_i = i + (step_i if along_i else 0), next_i + (per_i if along_i else 0.0)
-            j, next_j = j + (0 if along_i else step_j), next_j + (0.0 if along_i else per_j)
-            following, steps = kinds[np.uint64(i), np.uint64(j)], steps - 1
-        leave_inverse = 1.0 if following == kind else 1 / max(leave, 1e-12)
-        for run in range(first[kind], first[kind + 1]):
+        following, leave_inverse = kind, 1.0
+        if not _is_uniform(changes, i, j, to_i, to_j):
+            along_i = 0
+            for _ in range(abs(to_i - i) + abs(to_j - j)):
+                along_i = error >> 63  # all bits or none, so that the loop has no branch to mispredict
+                i, j, error = (
+                    i + (step_i & along_i),
+                    j + (step_j & ~along_i),
+                    error + (per_i & along_i) - (per_j & ~along_i),
+                )
+                following = kinds[np.uint64(i), np.uint64(j)]
+                if following != kind:
+                    gone, whole = (i + (dx <= 0) - x, dx) if along_i else (j + (dy <= 0) - y, dy)
+                    leave_inverse = abs(whole) / max(abs(gone), 1e-12)
+                    break
+        for run in range(np.uint64(first[np.uint32(kind)]), np.uint64(first[np.uint32(kind + 1)])):
             bottom, top = runs[run, 0] - z, runs[run, 1] - z
             bottom = bottom * (leave_inverse if bottom > 0 else enter_inverse)
             top = top * (enter_inverse if top > 0 else leave_inverse)

@@ -80,7 +80,7 @@ def against_optimum(case: Case, subgoals: int) -> dict[str, Any]:
     poses = whole.subgoals.poses[random.permutation(useful)[:subgoals]]
     ground = case.ground_set(poses)
     travel_s = _shortest_seconds(ground)
-    budget_s = float(2 * travel_s[0].max() + len(poses) * ground.problem(0.0).subgoal_s)
+    budget_s = float(2.5 * travel_s[0].max() + len(poses) * ground.problem(0.0).subgoal_s)
     optimum = least_expected_time(ground.problem(budget_s), travel_s)
     with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
         np.savetxt(Path(folder, "subgoals.csv"), poses, delimiter=",", header="x,y,z,yaw", comments="")

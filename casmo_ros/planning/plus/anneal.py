@@ -1,7 +1,7 @@
 """Simulated annealing of one route among fixed views.
 
 The route is swept from its start to its end, trying a few moves at each stop. So all that was seen before a move is
-one set of bits, which grows as the sweep goes on.
+one set of bits that grows as the sweep goes on.
 """
 
 from __future__ import annotations

@@ -46,13 +46,15 @@ class Belief(NamedTuple):
         return Belief(*(np.insert(column, places, values) for column, values in zip(self, zip(*rows))))
 
     def sampled(self, voxel_map: VoxelMap, per_column: float, random: np.random.Generator) -> Belief:
-        """About this many hypotheses for each column of the map, evenly spread. Glimpses are always kept."""
+        """About this many hypotheses for each column of the map, evenly spread, and more of the heavy ones."""
+        if not len(self.cells):
+            return self
         columns = np.count_nonzero(np.diff(self.cells // voxel_map.cells.shape[2])) + 1
-        share = min(per_column * columns / max(len(self.cells), 1), 1.0)
+        heaviness = np.maximum(self.weights / self.weights.mean(), 1.0)
+        shares = np.minimum(heaviness * per_column * columns / len(self.cells), 1.0)
         # Steps of the golden ratio spread evenly whatever the height of the columns is.
-        drawn = (np.arange(len(self.cells)) * (math.sqrt(5) - 1) / 2 + random.random()) % 1 < share
-        kept = self.part(np.flatnonzero(drawn | (self.kinds > ONE_SIDE)))
-        return kept._replace(weights=np.where(kept.kinds > ONE_SIDE, kept.weights, kept.weights / share))
+        drawn = (np.arange(len(self.cells)) * (math.sqrt(5) - 1) / 2 + random.random()) % 1 < shares
+        return self._replace(weights=self.weights / shares).part(np.flatnonzero(drawn))
 
 
 def _free_cell_near(voxel_map: VoxelMap, point: np.ndarray) -> int | None:

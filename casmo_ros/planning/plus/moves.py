@@ -108,7 +108,7 @@ def propose(
     draw = uniform(random)
     if at == count or draw < 0.12:
         trial[at] = _new_view(places, headings, random, route, count, at)
-        return (at + 1, at) if count < len(route) else NO_MOVE
+        return (at + 1, at) if count + 1 < len(route) else NO_MOVE
     if draw < 0.15:
         return at, at + 1 + _mostly_small(random, min(count - at, 4))
     if draw < 0.22:

@@ -22,6 +22,7 @@ from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.visibility import Visibility
 
 _REPLAN_EFFORT = 0.3  # so that the answer comes within a hover
+_REPLAN_AT_LEAST_S = 10.0  # it has no greedy plan to fall back on
 _GLIMPSED_THING_M = 0.8
 
 
@@ -40,7 +41,7 @@ def plan_plus(ground: GroundSet, budget_s: float, began: float) -> Draft:
     for plan_greedily in greedy_planners:
         with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
             drafts.append(plan_greedily(budget_s))
-    search = _search(ground, ground.roadmap, scene.visibility, 1.0, began)
+    search = _search(ground, ground.roadmap, scene.visibility, 1.0, began + scene.settings.planner.time_limit_s)
     stops = search.stops(Belief.of(scene.prior), Errand(0, start.yaw, start.yaw, budget_s))
     if len(stops) > 1:
         drafts.append(chain(start, stops, scene.settings.vehicle.hover_s))
@@ -65,7 +66,8 @@ def replan_plus(ground: GroundSet, pose: Pose, budget_s: float, progress: Progre
     belief = unseen(visibility, belief.with_glimpses(scene.voxel_map, progress.glimpses), progress.seen_from)
     way_out_s = float(np.linalg.norm(way_out - pose.position)) / ground.settings.vehicle.speed_m_s
     errand = Errand(len(roadmap.positions) - 1, pose.yaw, ground.start.yaw, budget_s - way_out_s)
-    stops = _search(ground, roadmap, visibility, _REPLAN_EFFORT, began).stops(belief, errand)
+    deadline = began + max(options.time_limit_s, _REPLAN_AT_LEAST_S)
+    stops = _search(ground, roadmap, visibility, _REPLAN_EFFORT, deadline).stops(belief, errand)
     stops[0] = stops[0]._replace(corners=np.vstack([pose.position, stops[0].corners]))
     draft = chain(pose, stops, ground.settings.vehicle.hover_s)
     cost_s = departure_times(draft.route, ground.settings)[-1]
@@ -74,10 +76,10 @@ def replan_plus(ground: GroundSet, pose: Pose, budget_s: float, progress: Progre
     return draft
 
 
-def _search(ground: GroundSet, roadmap: Roadmap, visibility: Visibility, effort: float, began: float) -> Search:
+def _search(ground: GroundSet, roadmap: Roadmap, visibility: Visibility, effort: float, deadline: float) -> Search:
     options = ground.settings.planner
     fixed = None if options.refine and not options.subgoals else ground.subgoals
-    work = Work(effort * options.effort, np.random.default_rng(options.seed), began + options.time_limit_s)
+    work = Work(effort * options.effort, np.random.default_rng(options.seed), deadline)
     return Search(roadmap, visibility, ground.settings, fixed, work)
 
 

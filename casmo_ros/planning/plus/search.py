@@ -21,6 +21,7 @@ from casmo_ros.planning.visibility import Visibility
 from casmo_ros.settings import Settings
 
 _STOPS_IN_A_STRETCH = 60
+_NEXT_TO_NOTHING = 1e-3  # of the prior
 _HUBS = 250  # this many of the nearest, and as many of the most promising
 
 
@@ -57,23 +58,28 @@ class Search:
             hovers = Stretch(self._visibility, district, nearby, rules, self._fixed, self._work).plan(here.position)
             made = 0
             for pose in map(Pose._make, hovers.tolist()):
-                corners, back = district.path(here.position, pose.position), district.path(pose.position, None)
+                corners = district.path(here.position, pose.position)
+                back = way_home if pose[:3] == here[:3] else district.path(pose.position, None)
                 cost_s = self._seconds(corners, pose.yaw - here.yaw) + rules.subgoal_s
                 if cost_s + self._seconds(back, errand.home_yaw - pose.yaw) > left_s:
                     break
                 stops.append(Stop(corners, pose.yaw, len(stops) + 1))
+                hub = hub if pose[:3] == here[:3] else district.hub_of(pose.position)
                 here, way_home, left_s, made = pose, back, left_s - cost_s, made + 1
-            if rules.horizon_s == rules.budget_s and not (made and far_sighted):
+            is_last = rules.horizon_s == rules.budget_s
+            if is_last and not far_sighted:
                 break
-            far_sighted, hub = not made, district.hub_of(here.position)
-            belief = unseen(self._visibility, belief, hovers[:made])
+            weight, belief = belief.weights.sum(), unseen(self._visibility, belief, hovers[:made])
+            far_sighted = weight - belief.weights.sum() < _NEXT_TO_NOTHING
+            if is_last and far_sighted:
+                break
         return [*stops, Stop(way_home, errand.home_yaw, None)]
 
     def _seconds(self, corners: np.ndarray, turn: float) -> float:
         return float(travel_seconds(path_length(corners), turn, self._settings))
 
     def _rules(self, yaw: float, home_yaw: float, left_s: float, far_sighted: bool) -> Rules:
-        """After a stretch that found nothing to see, the next may take all the time that is left to get somewhere."""
+        """After a stretch that found next to nothing, the next may take all the time left to get somewhere."""
         vehicle, settle_s = self._settings.vehicle, self._settings.planner.settle_s
         usual_s = left_s if far_sighted else _STOPS_IN_A_STRETCH * self._stop_s
         return Rules(

@@ -31,9 +31,9 @@ class Stage(NamedTuple):
 
 
 STAGES = (
-    Stage(1200, 0.25, 24, 0.7, 4, 130_000, 0.6, 0.06),
-    Stage(1200, 0.17, 24, 1.0, 1, 400_000, 0.15, 0.015),
-    Stage(1000, 0.07, 72, 2.0, 1, 250_000, 0.03, 0.002),
+    Stage(1200, 0.25, 24, 0.7, 4, 100_000, 0.6, 0.06),
+    Stage(1200, 0.17, 24, 1.0, 1, 300_000, 0.15, 0.015),
+    Stage(800, 0.07, 72, 2.0, 1, 200_000, 0.03, 0.002),
 )
 
 
@@ -97,7 +97,7 @@ class Stretch:
             kept = np.vstack([kept, district.positions])
             coarse = eyesight.views(kept, np.tile(np.arange(6) * math.tau / 6, (len(kept), 1)))
             parents, chances = kept, weigh(coarse)[0].reshape(-1, 6).max(axis=1) ** 2 + 1e-300
-        count = int(stage.places * min(max(self._work.effort, 0.1), 1.0) ** 0.5)
+        count = int(stage.places * min(self._work.effort**0.7, 1.0))
         drawn = random.choice(parents, count, p=chances / chances.sum())
         drawn += random.uniform(-1, 1, drawn.shape) * [spread_m, spread_m, min(spread_m, 0.3)]
         positions = np.vstack([start, kept, drawn[np.isfinite(district.anchors(drawn)[1]).any(axis=1)]])
