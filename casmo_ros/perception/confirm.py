@@ -13,6 +13,7 @@ from casmo_ros.settings.perception import DetectorSettings
 _KEPT_SIGHTINGS = 60
 _SPACING_S = 0.49  # between the sightings kept of a target, so that its position does not depend on the frame rate
 _REPORTED_MOVE_M = 0.03
+_OVERLAP = 0.7  # two objects cannot be nearer than this share of their radii's sum
 _FOLLOW_S = 1.5  # a track seen this recently may be of something that moves
 
 
@@ -142,7 +143,8 @@ def _distinct(sightings: Iterable[Sighting]) -> list[Sighting]:
     kept: list[Sighting] = []
     for sighting in sorted(sightings, key=lambda seen: -seen.confidence):
         if math.isfinite(sum(sighting.position)) and not any(
-            other.label == sighting.label and _distance_m(other, sighting) < max(other.radius_m, sighting.radius_m)
+            other.label == sighting.label
+            and _distance_m(other, sighting) < _OVERLAP * (other.radius_m + sighting.radius_m)
             for other in kept
         ):
             kept.append(sighting)

@@ -56,6 +56,8 @@ def locate(
             low_m, high_m = points[:, 2].min(), points[:, 2].max()
             unseen_m = max(0.0, _PERSON_HEIGHT_M - (high_m - low_m))
             centre[2] = (low_m + high_m) / 2 + (head_hidden - feet_hidden) * unseen_m / 2
+            if head_hidden and feet_hidden:  # what shows above furniture is high up; the drone flies near waist height
+                centre[2] += np.clip(map_from_optical[2, 3] - centre[2], -unseen_m / 2, unseen_m / 2) / 2
             error_m = math.hypot(error_m, unseen_m / (2 if head_hidden and feet_hidden else 6))
             half_height_m = _PERSON_HEIGHT_M / 2
     return Sighting(detection.label, detection.confidence, centre.tolist(), radius_m, half_height_m, error_m)
@@ -90,7 +92,7 @@ def _object_mask(inside: np.ndarray, beside: np.ndarray) -> np.ndarray:
 def _goes_on(depth_m: np.ndarray, box_end: float, columns: np.ndarray, flanks: np.ndarray, surface_m: float) -> bool:
     """Whether the object goes on unseen below row `box_end`: behind something nearer, or out of the image."""
     height = len(depth_m)
-    beyond = _sample(depth_m, box_end + np.array([0.02, 0.04]) * height, columns)
+    beyond = _sample(depth_m, np.minimum(box_end + np.array([0.02, 0.04]) * height, height - 1), columns)
     if beyond.size and (beyond < 0.85 * surface_m - 0.1).mean() > 0.4:  # the floor at its feet is not that much nearer
         return True
     gap = 1 - box_end / height
@@ -101,5 +103,5 @@ def _goes_on(depth_m: np.ndarray, box_end: float, columns: np.ndarray, flanks: n
     under, beside = _sample(depth_m, last_row, columns), _sample(depth_m, last_row, flanks)
     is_wall_or_floor = 2 * np.count_nonzero(np.abs(beside - surface_m) <= _LAYER_M) > beside.size
     if is_wall_or_floor or np.isnan(under).mean() > 0.5:
-        return gap < 0.05
-    return bool(np.count_nonzero(under <= surface_m + _LAYER_M) >= 2)
+        return bool(gap < 0.05)
+    return bool(np.count_nonzero(np.abs(under - surface_m) <= _LAYER_M) >= 2)
