@@ -18,7 +18,6 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight import frames
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, Telemetry
 
-WATCHDOG_S = 3.0
 _MODES = {
     telemetry.FlightMode.OFFBOARD: Mode.OFFBOARD,
     telemetry.FlightMode.LAND: Mode.LANDING,
@@ -73,9 +72,11 @@ class _Freshness:
 class Vehicle:
     """Call `open`, then `keep_alive` often, and `close` at the end."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, watchdog_s: float) -> None:
         self.stalled = False
+        self.watchdog_s = watchdog_s
         self._url = url
+        self._connected_s = -math.inf
         self._client: mavsdk.Mavsdk | None = None
         self._system: mavsdk.System | None = None
         self._offboard: offboard.Offboard | None = None
@@ -119,11 +120,13 @@ class Vehicle:
         velocity = (motion.velocity.north_m_s, motion.velocity.east_m_s, motion.velocity.down_m_s)
         position_age_s = self._position_age.age_s((*position, *velocity), now_s)
         attitude_age_s = self._attitude_age.age_s((attitude.timestamp_us, attitude.yaw_deg), now_s)
+        if self.is_connected:  # heartbeats arrive, so the mode is known
+            self._connected_s = now_s
         known = math.isfinite(sum(position) + attitude.yaw_deg)
         mode = _MODES.get(source.flight_mode(), Mode.OTHER)
         busy = self._pending is not None and not self._pending.done()
         return Telemetry(
-            link_age_s=min(position_age_s, attitude_age_s) if self.is_connected else math.inf,
+            link_age_s=max(min(position_age_s, attitude_age_s), now_s - self._connected_s),
             position_age_s=max(position_age_s, attitude_age_s) if known else math.inf,
             pose=frames.from_ned(*position, attitude.yaw_deg) if known else Telemetry().pose,
             mode=self._announced_mode or mode if mode is Mode.OFFBOARD else mode,
@@ -236,7 +239,7 @@ class Vehicle:
 
     def _check_for_stall(self) -> None:
         """MAVSDK repeats the last setpoint from native code, which would hide a hung executor from the failsafe."""
-        if self._offboard is not None and time.monotonic() - self._alive_s > WATCHDOG_S:
+        if self._offboard is not None and time.monotonic() - self._alive_s > self.watchdog_s:
             self.stalled = True
             self._stop_stream()
 

@@ -42,6 +42,9 @@ def sim_graph(settings: Settings) -> Graph:
             "recording.report": False,  # the demo node writes it, once it has added the score
         }
     )
+    if not settings.sim.autopilot and "executor_hung" not in settings.sim.fault_times():
+        # The clock waits for an executor that a busy machine holds up, so that is no hang.
+        settings = settings.updated({"flight.watchdog_s": 60})
     nodes = [
         NodeSpec("planner"),
         *([] if settings.sim.ground_truth else [NodeSpec("detector")]),

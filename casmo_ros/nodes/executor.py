@@ -40,7 +40,7 @@ class ExecutorNode(CasmoNode):
     def __init__(self) -> None:
         super().__init__("executor")
         self._executive = Executive(self.settings, self.load_map())
-        self._vehicle = Vehicle(self.settings.flight.autopilot)
+        self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
         self._inputs = ExecutorInputs(self, self._executive, self._vehicle)
         self._writer = FolderWriter(self.get_logger().error)
         self._folder = Path()

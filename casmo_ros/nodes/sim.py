@@ -39,7 +39,7 @@ _PROCESS_FAULTS = {
 _BEFORE_SEARCH = (State.IDLE, State.PLANNING, State.PREFLIGHT, State.ARMING, State.TAKING_OFF)
 _AUTOPILOT_SILENCE_S = 20.0
 _TF_PERIOD_S = 0.24  # for viewers only
-_HANG_S = 3.0  # the executor wakes in mid-landing, when PX4 would take setpoints again
+_HANG_S = 4.0  # the executor wakes in mid-landing, when PX4 would take setpoints again
 
 
 class SimNode(CasmoNode):
@@ -78,7 +78,8 @@ class SimNode(CasmoNode):
         super().on_status(status)
         self._pacer.executor.answered(convert.seconds(status.header.stamp))
         # Planning takes real time, which a fast clock would multiply.
-        self._pacer.real_time = status.state in (State.IDLE, State.PLANNING) or status.detail == "replanning"
+        planning = status.state in (State.IDLE, State.PLANNING) or status.detail == "replanning"
+        self._pacer.real_time = planning or self._wake_executor_s < math.inf
         if status.state not in _BEFORE_SEARCH and status.in_flight:
             self._simulation.start_fault_clock()
 
@@ -139,8 +140,8 @@ class SimNode(CasmoNode):
         if fault in ("executor_killed", "executor_hung"):
             self._pacer.executor.dismiss()
             self._pacer.poses.dismiss()
-            self._pacer.real_time = True
         if fault == "executor_hung":
+            self._pacer.real_time = True  # the watchdog counts real time
             self._wake_executor_s = self._simulation.drone.time_s + _HANG_S
         if fault == "detector_dead":
             self._pacer.detector.dismiss()

@@ -27,6 +27,7 @@ class FlightSettings(Section):
     link_timeout_s: float = setting(
         0.8, "Silence that means the link is lost. Keep it under PX4's COM_OF_LOSS_T.", "s", 0.2, 10
     )
+    watchdog_s: float = setting(3.0, "Real time after which a hung executor's setpoints are stopped.", "s", 0.5, 60)
     pose_timeout_s: float = setting(0.5, "The age at which odometry is stale.", "s", 0.1, 3)
     pose_hold_s: float = setting(1.5, "How long to hold for a bad pose before landing.", "s", 0, 3)
     pose_jump_m: float = setting(0.25, "A step in odometry that flight cannot explain.", "m", 0.05, 5)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.flights import wait_until
 
-from casmo_ros.flight import vehicle as vehicle_module
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample
 from casmo_ros.flight.vehicle import LinkError, Vehicle, connect
 from casmo_ros.geometry import Pose
@@ -20,7 +19,7 @@ class Bench:
         port = free_port()
         self.autopilot = Autopilot(Airframe(Pose(0, 0, 0)), lambda _: 0.0)
         self.autopilot.parameters.update(parameters)
-        self.link, self.vehicle = AutopilotLink(self.autopilot, port), Vehicle(f"udpin://127.0.0.1:{port}")
+        self.link, self.vehicle = AutopilotLink(self.autopilot, port), Vehicle(f"udpin://127.0.0.1:{port}", 60)
 
     def __enter__(self):
         self.vehicle.open()
@@ -63,7 +62,7 @@ def test_no_autopilot_is_an_error_with_the_address():
 
 def test_a_missing_serial_port_is_an_error_with_the_address(tmp_path):
     with pytest.raises(LinkError, match="ttyNone"):
-        Vehicle(f"serial://{tmp_path}/ttyNone:921600").open()
+        Vehicle(f"serial://{tmp_path}/ttyNone:921600", 60).open()
 
 
 def test_a_refusal_is_reported():
@@ -108,10 +107,10 @@ def test_a_takeover_shows_without_a_heartbeat():
         assert bench.until(lambda heard: heard.mode is Mode.OTHER)
 
 
-def test_the_watchdog_ends_mavsdk_s_resending_when_python_hangs(monkeypatch):
+def test_the_watchdog_ends_mavsdk_s_resending_when_python_hangs():
     with Bench() as bench:
         bench.take_off()
-        monkeypatch.setattr(vehicle_module, "WATCHDOG_S", 0.3)
+        bench.vehicle.watchdog_s = 0.3
         wait_until(lambda: bench.step() or (bench.vehicle.stalled and bench.autopilot.failsafe))
         bench.vehicle.send(Commands(Pose(0, 0, 1), Action.START_OFFBOARD))
         bench.until(lambda heard: not heard.armed)
