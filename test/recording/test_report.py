@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from support.browser import CHROMIUM, chromium, new_page
 from support.recordings import PLAN, corridor, frame, record, targets, verdict
 
 from casmo_ros.cli import main
@@ -13,8 +14,6 @@ from casmo_ros.recording.report import write_plan_view, write_report
 from casmo_ros.settings import Settings
 
 MARKUP = "</script><img src=x onerror=alert(1)><a href='http://localhost'>{{plotly}} & ü"
-BROWSER_FLAGS = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
-BROWSER_FLAGS += ["--no-first-run", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
 
 
 def content_of(path):
@@ -102,21 +101,17 @@ def test_a_plan_is_timed_as_it_would_be_flown(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
+    pytest.importorskip("playwright")
+    if not CHROMIUM:
         pytest.skip("needs chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture
 def page(browser):
     """Fails the test if the page raises, opens a dialog or asks for anything beyond itself."""
-    page, trouble = browser.new_page(viewport={"width": 900, "height": 600}, offline=True), []
-    page.set_default_timeout(120_000)
+    page, trouble = new_page(browser, 900, 600), []
     page.on("pageerror", trouble.append)
     page.on("dialog", trouble.append)
     page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or trouble.append(request))
