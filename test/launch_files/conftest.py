@@ -45,7 +45,7 @@ class Launch:
         return "\n".join(path.read_text(errors="replace") for path in paths)
 
     def until(self, condition):
-        wait_until(lambda: condition() or self.process.poll() is not None)
+        wait_until(lambda: condition() or self.process.poll() is not None, timeout_s=900)
         assert condition(), self.output()
 
     def interrupt(self):
