@@ -118,7 +118,7 @@ def _print_methods(rows: list[dict[str, Any]], budget_s: float, trials: int) -> 
         if times_s:
             figures = (("find_probability", ".1%"), ("coverage", ".1%"), ("cpu_s", ".2f"))
             expected = estimate_text(float(np.mean(times_s)), margin95(times_s), None, 0)
-            table.append([prior, method, expected, *(_mean(rows, *figure, **where) for figure in figures)])
+            table.append([prior, method, expected, *(_mean(rows, name, pattern, **where) for name, pattern in figures)])
     print_table(
         f"At {budget_s:g} s: means of {trials} trials, +/- the 95 % interval",
         ["Prior", "Planner", "Expected time, s", "Prior seen", "Coverage", "CPU, s"],

@@ -94,7 +94,7 @@ def _selection(settings: Settings, trials: int) -> list[Line]:
 
 
 def _plus(settings: Settings, trials: int) -> list[Line]:
-    runs = [
+    runs: list[dict[str, Any]] = [
         {"prior": prior, **planning.plan_and_replan(seed, _with(settings, "casmo-plus", prior))}
         for seed in range(trials)
         for prior in ("resting", "uniform")
@@ -115,7 +115,8 @@ def _scaling(settings: Settings, _trials: int) -> list[Line]:
         time, memory = (floor[figure] / room[figure] for figure in ("cpu_s", "peak_mb"))
         measured = (
             f"{time:.1f} times the time ({room['cpu_s']:.2f} to {floor['cpu_s']:.2f} s), "
-            f"{memory:.1f} times the memory ({room['peak_mb']:.0f} to {floor['peak_mb']:.0f} MB)"
+            f"{memory:.1f} times the memory ({room['peak_mb']:.0f} to {floor['peak_mb']:.0f} MB, "
+            f"with {room['idle_mb']:.0f} MB idle)"
         )
         what = f"Tenfold area and budget: {name}, {prior}"
         lines.append(Line(what, measured, "15 times", max(time, memory) <= 15, [room, floor]))

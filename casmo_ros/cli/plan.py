@@ -88,7 +88,7 @@ def _check_arguments(arguments: argparse.Namespace, settings: Settings) -> None:
 
 
 def _warm_up_aloud(settings: Settings) -> None:
-    message = "Compiling the planner. Only the first start does this."
+    message = "Loading the planner. The first start compiles it, which takes a while."
     timer = threading.Timer(_PATIENCE_S, print, [message], {"file": sys.stderr})
     timer.start()
     try:

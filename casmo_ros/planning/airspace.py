@@ -72,7 +72,8 @@ class Airspace:
 
     def are_clear(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """`is_clear` for each pair of rows."""
-        inside = ((starts >= self._low) & (starts <= self._high) & (ends >= self._low) & (ends <= self._high)).all(1)
+        within = (starts >= self._low) & (starts <= self._high) & (ends >= self._low) & (ends <= self._high)
+        inside = np.asarray(within.all(axis=1))
         inside[inside] = segments_clear(self.solids, *(np.ascontiguousarray(p[inside], float) for p in (starts, ends)))
         return inside
 

@@ -124,7 +124,7 @@ def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarr
     owner = np.full(len(nodes), -1, np.int32)
     arrival = np.zeros(len(nodes), np.int8)
     queue = np.empty(len(nodes), np.int32)
-    met, meetings = {-1}, [0][:0]
+    met, meetings = {-1}, [np.int64(0)][:0]
     for seed in range(len(seeds)):
         owner[seeds[seed]], queue[seed] = seed, seeds[seed]
     head, tail, latest = 0, len(seeds), -1

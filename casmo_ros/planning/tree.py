@@ -43,7 +43,7 @@ def spanning_tree(graph_s: np.ndarray | sparse.csr_matrix, preference: np.ndarra
     else:
         first, neighbours, seconds = graph_s.indptr, graph_s.indices, graph_s.data
     rank = np.zeros(size) if preference is None else -np.asarray(preference, float)
-    return Tree(*_prim(first.astype(np.int64), neighbours.astype(np.int32), np.array(seconds, float), rank))
+    return Tree(*_prim(first.astype(np.int64), neighbours.astype(np.int64), np.array(seconds, float), rank))
 
 
 @kernel
@@ -58,7 +58,7 @@ def _prim(first: np.ndarray, neighbours: np.ndarray, seconds: np.ndarray, rank: 
             continue
         joined[node] = True
         for slot in range(first[node], first[node + 1]):
-            other, key = np.int64(neighbours[slot]), np.rint(seconds[slot] * 1e6)
+            other, key = neighbours[slot], np.rint(seconds[slot] * 1e6)
             depth_s = depths_s[node] + seconds[slot]
             if not joined[other] and (key < keys[other] or (key == keys[other] and depth_s < depths_s[other])):
                 parents[other], weights_s[other], keys[other], depths_s[other] = node, seconds[slot], key, depth_s

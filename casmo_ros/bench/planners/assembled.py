@@ -55,7 +55,8 @@ class _CpuLimit:
 
 def _greedy_cover(problem: Problem) -> tuple[list[int], np.ndarray]:
     """Up to as many views as the budget has hovers for, and what each added."""
-    gains, left, nodes, added = Gains(problem), problem.weights.copy(), [], []
+    nodes: list[int] = []
+    gains, left, added = Gains(problem), problem.weights.copy(), []
     while len(nodes) < problem.budget_s / problem.subgoal_s:
         node = gains.best(np.ones(problem.size))
         if node is None:

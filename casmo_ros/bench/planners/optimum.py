@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -32,7 +32,7 @@ def least_expected_time(problem: Problem, travel_s: np.ndarray, time_limit_s: fl
     legs_s = travel_s[origins, ends] + problem.subgoal_s * (ends > 0)
     leaving, entering = (sparse.csr_matrix((np.ones(legs), (nodes, np.arange(legs)))) for nodes in (origins, ends))
     each_group, absorbed = sparse.identity(groups), (entering - leaving)[1:]
-    rows = [
+    rows: list[tuple[list, Any, Any]] = [  # blocks over the legs and the flows, then the bounds
         ([entering - leaving, None], 0, 0),
         ([entering, None], 0, 1),
         ([sparse.csr_matrix(legs_s), None], 0, problem.budget_s),

@@ -89,7 +89,7 @@ def _measure(floor: str, settings: Settings) -> dict[str, Any]:
         "warm_up_s": warm_up_s,
         "cpu_s": time.process_time() - began,
         "peak_mb": _memory_mb("VmHWM"),
-        "added_mb": _memory_mb("VmHWM") - idle_mb,
+        "idle_mb": idle_mb,
         "find_probability": plan.find_probability,
         "expected_detection_s": plan.expected_detection_s,
     }

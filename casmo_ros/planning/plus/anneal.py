@@ -49,7 +49,7 @@ def _leg_s(rules: Rules, length_m: float, turn: float) -> float:
 
 
 @lean_kernel
-def _pose(arena: Arena, route: np.ndarray, stop: int) -> tuple[int, float]:
+def _pose(arena: Arena, route: np.ndarray, stop: int) -> tuple[np.int64, float]:
     place, heading = divmod(np.uint32(route[stop]), np.uint32(arena.yaws.shape[1]))
     return np.int64(place), arena.yaws[place, heading] if stop else arena.rules.start_yaw
 

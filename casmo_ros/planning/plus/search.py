@@ -22,7 +22,7 @@ from casmo_ros.settings import Settings
 
 _STOPS_IN_A_STRETCH = 60
 _NEXT_TO_NOTHING = 1e-3  # of the prior
-_HUBS = 250  # this many of the nearest, and as many of the most promising
+_NEAREST_HUBS, _PROMISING_HUBS = 150, 400
 
 
 class Errand(NamedTuple):
@@ -49,7 +49,7 @@ class Search:
 
     def stops(self, belief: Belief, errand: Errand) -> list[Stop]:
         """The hovers, and then the way home."""
-        here, hub = Pose(*self._roadmap.positions[errand.start], errand.start_yaw), errand.start
+        here, hub = Pose._make([*self._roadmap.positions[errand.start], errand.start_yaw]), errand.start
         stops: list[Stop] = []
         way_home, left_s, far_sighted = self._roadmap.path(hub, 0), errand.budget_s, False
         while len(belief.cells):
@@ -106,7 +106,10 @@ class Search:
         distances_m, towards = sparse.csgraph.dijkstra(self._roadmap.lengths_m, indices=hub, return_predecessors=True)
         promise = around / (distances_m + 3 * self._settings.camera.range_m)
         chosen = np.zeros(len(distances_m), bool)
-        added = np.append(np.argsort(distances_m, kind="stable")[:_HUBS], np.argsort(-promise, kind="stable")[:_HUBS])
+        added = np.append(
+            np.argsort(distances_m, kind="stable")[:_NEAREST_HUBS],
+            np.argsort(-promise, kind="stable")[:_PROMISING_HUBS],
+        )
         while len(added):  # with the ways to them
             chosen[added] = True
             added = towards[added][towards[added] >= 0]

@@ -16,6 +16,7 @@ from casmo_ros.planning.subgoals import Subgoals
 from casmo_ros.planning.visibility import Visibility
 
 _MOVES_AT_ONCE = 100_000  # between looks at the clock
+_OUTPOSTS_DRAWN = 30
 _VIEWS_IN_A_STRETCH = 40  # about what it sees, in best views
 
 
@@ -74,10 +75,21 @@ class Stretch:
             if self._fixed is not None:
                 views.masks[: views.first[yaws.shape[1]]] = 0  # the start is not one of the subgoals
             arena = Arena(self._district.places(positions), yaws, _normalised(views), self._rules)
-            stops = min((self._run(arena, stops, stage) for _ in range(stage.runs)), key=lambda run: run[1])[0]
+            openings = [stops, *self._outposts(arena, stage.runs - 1)]
+            stops = min((self._run(arena, opening, stage) for opening in openings), key=lambda run: run[1])[0]
             chosen = stops[1:] if self._fixed is None else stops[stops >= yaws.shape[1]]
             hovers = np.column_stack([positions[chosen // yaws.shape[1]], yaws.ravel()[chosen]])
         return hovers
+
+    def _outposts(self, arena: Arena, count: int) -> list[np.ndarray]:
+        """Routes of one good view each, ever farther off. Grown from nothing, a route can wall itself in near home."""
+        if not count:
+            return []
+        positions, chances = arena.places.positions, weigh(arena.views)[0] ** 4 + 1e-300
+        views = self._work.random.choice(len(chances), _OUTPOSTS_DRAWN, p=chances / chances.sum())
+        away_m = np.linalg.norm(positions[views // arena.yaws.shape[1]] - positions[0], axis=1)
+        farthest_m = min(away_m.max(), arena.rules.horizon_s * arena.rules.speed_m_s / 5)
+        return [np.array([0, views[np.abs(away_m - farthest_m * (run + 1) / count).argmin()]]) for run in range(count)]
 
     def _run(self, arena: Arena, stops: np.ndarray, stage: Stage) -> tuple[np.ndarray, float]:
         moves = stage.moves * self._work.effort

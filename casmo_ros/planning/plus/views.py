@@ -74,9 +74,11 @@ def unseen(visibility: Visibility, belief: Belief, poses: np.ndarray) -> Belief:
     return belief.part(np.flatnonzero(~Eyesight(visibility, belief).detected(poses)))
 
 
-@intrinsic
-def _bits_set(_typing: Any, word: Any) -> Any:
+def _population_count(_typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+_bits_set: Any = intrinsic(_population_count)
 
 
 @lean_kernel
