@@ -16,7 +16,7 @@ from casmo_ros.planning.route import departure_times
 from casmo_ros.planning.visibility import Visibility
 from casmo_ros.settings import Settings
 
-MAX_CELLS = 100_000_000
+MAX_CELLS = 40_000_000  # planning takes about 100 bytes a cell
 MAX_SIGHTINGS = 400_000_000  # pairs of a subgoal and a cell that it sees, at four bytes each
 
 

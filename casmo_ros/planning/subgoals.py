@@ -18,6 +18,7 @@ from casmo_ros.planning.priors import resting_cells
 from casmo_ros.settings.planning import PlannerSettings
 
 MAX_SUBGOALS = 250_000
+_MAX_POINTS_TRIED = 20 * MAX_SUBGOALS  # in a sparse map, most are out of reach
 _LOWEST_MARGIN_M = 0.15  # over the clearance
 _HEIGHT_STEP_M = 0.6
 
@@ -98,9 +99,7 @@ def lattice(airspace: Airspace, reach: Reach, settings: PlannerSettings) -> Subg
     low, high = grid.origin + (np.array(spans).T + 0.5) * grid.resolution
     counts = np.maximum((high - low + 2 * airspace.clearance_m)[:2] // spacing_m, 1).astype(int)
     heights = _heights(airspace, reach.start, low[2], high[2], settings)
-    bound = min(float(counts.prod()), joined.any(axis=2).sum() * (grid.resolution / spacing_m + 1) ** 2)
-    _check_count(bound * len(heights), 20 * MAX_SUBGOALS)
-    _check_count(float(counts.prod()), 20 * MAX_SUBGOALS)
+    _check_count(float(counts.prod()) * len(heights), _MAX_POINTS_TRIED)
     axes = [(low[a] + high[a]) / 2 + (np.arange(counts[a]) - (counts[a] - 1) / 2) * spacing_m for a in (0, 1)]
     ground = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     levels = [_level(airspace, joined, np.insert(ground, 2, z, axis=1), spacing_m) for z in heights]
