@@ -58,7 +58,8 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
         raise MapError("has an origin that is not three finite numbers. Give the low corner of cell (0, 0, 0).")
     if resolution.size != 1 or not 1e-4 <= resolution.item() <= 1e4:
         raise MapError("has a resolution that is not one positive number. Give the edge of a cell in metres.")
-    cell_m = float(str(resolution.ravel()[0] * 1))  # through text, so that a float32 0.15 stays 0.15
+    # Through text, so that a float32 0.15 stays 0.15.
+    cell_m = float(str(resolution.flat[0]) if resolution.dtype.kind == "f" else resolution.item())
     edges = even_edges(cells.shape, origin.ravel().astype(float), cell_m)
     return resample(cells.astype(np.uint8, copy=False), edges, options.resolution_m or cell_m * options.scale, options)
 

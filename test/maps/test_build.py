@@ -117,6 +117,10 @@ def test_real_frames_agree_with_one_that_was_held_out(data, tmp_path):
 
     own = room.state_at(np.vstack([seen(body @ LEVEL, depth_m) for body, depth_m in zip(bodies, depths_m)]))
     other = room.state_at(seen(*held_out))
+    print(
+        f"occupied: {np.mean(own == OCCUPIED):.1%} of fused points, {np.mean(other == OCCUPIED):.1%} of held-out ones"
+    )
+    print(f"free: {np.mean(other == FREE):.1%} of held-out ones")
     assert np.mean(own == OCCUPIED) > 0.95
     assert np.mean(other == OCCUPIED) > 0.8
     assert np.mean(other == FREE) < 0.05
@@ -134,11 +138,13 @@ def test_a_carried_recording_gives_the_true_room(tmp_path):
         points = transform_points(pose @ LEVEL, frame.intrinsics.unproject(np.where(depth_m < 4, depth_m, 0), 3))
         measured[tuple(np.clip(world.index_of(points), 0, np.subtract(solid.shape, 1)).T)] = True
     seen = solid & ndimage.binary_dilation(~solid) & ndimage.binary_dilation(measured)
-    assert np.mean(room.state_at(world.centre_of(np.argwhere(seen))) == OCCUPIED) >= 0.95
-
+    found = np.mean(room.state_at(world.centre_of(np.argwhere(seen))) == OCCUPIED)
     walls = world.centre_of(np.argwhere(solid))
     flyable = room.centre_of(np.argwhere(flyable_cells(room, 0.4)))
+    kept = len(flyable) * 0.15**3 / (np.count_nonzero(flyable_cells(world, 0.4)) * 0.05**3)
+    print(f"occupied: {found:.1%} of the surfaces seen; flyable: {kept:.0%} of the true room's")
+    assert found >= 0.95
     assert not (room.state_at(walls) == FREE).any()
     assert (world.state_at(flyable) == FREE).all()
     assert spatial.cKDTree(walls).query(flyable)[0].min() > 0.4
-    assert len(flyable) * 0.15**3 > 0.5 * np.count_nonzero(flyable_cells(world, 0.4)) * 0.05**3
+    assert kept > 0.5

@@ -144,7 +144,7 @@ def test_past_the_limits_a_file_is_refused_before_anything_is_allocated(content,
         load(content)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak_bytes < 300e6  # reading text reserves 256 MB that it never touches; these files ask for gigabytes
+    assert peak_bytes < 5e6
 
 
 def test_a_100_by_100_by_10_m_building_is_well_within_the_limit():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, UNKNOWN, load_map
 from casmo_ros.maps.describe import flyable_cells, suggest_start
@@ -27,6 +28,7 @@ def test_each_loads_with_its_extent_and_gives_a_route_that_keeps_the_clearance(n
     room = load_map(data / "maps" / name)
     assert np.allclose(room.high - room.origin, np.add(EXTENTS[name], 0.15), atol=0.151)
     start = suggest_start(room, flyable_cells(room, 0.4), 0.4)
+    assert 0.7 < start[2] - check_takeoff(Airspace(room, 0.4), Pose(*start)) < 1.3
     plan = Planner(room, Settings()).plan(Pose(*start), 60)
     assert any(point.hover_s for point in plan.route)
     corners = np.array([point.pose.position for point in plan.route])

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from support.map_files import box_mesh, pcd, sheet, shell
 
+from casmo_ros.errors import MapError
 from casmo_ros.geometry import rotation_rpy
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN
 from casmo_ros.maps.describe import flyable_cells
@@ -103,6 +104,17 @@ def test_a_pcd_with_more_fields_holes_and_loose_spacing_reads(load):
     header = "VERSION .5\nFIELDS rgb x y z\nSIZE 4 4 4 4\nTYPE F F F F\nWIDTH 3\nHEIGHT 1\nDATA ascii\n"
     room = load(header + "4.2e+06 0.1 0.1 0.1 \n0\tnan nan nan\n\n7  1.0 2.0 0.5\n")
     assert np.allclose(room.centre_of(np.argwhere(room.cells == OCCUPIED)), [(0.1,) * 3, (1, 2, 0.5)], atol=0.08)
+
+
+def test_a_gltf_finds_the_buffers_beside_it_and_an_obj_needs_no_materials(folder, load):
+    mesh = box_mesh((0, 0, 0), SIZE)
+    parts = trimesh.exchange.gltf.export_gltf(mesh.scene())
+    with pytest.raises(MapError, match=r"\.bin"):
+        load(parts["model.gltf"])
+    for name, content in parts.items():
+        (folder / name).write_bytes(content)
+    obj = b"mtllib gone.mtl\nusemtl T\xfcr\n" + mesh.export(file_type="obj").encode()
+    assert np.array_equal(load(parts["model.gltf"], up_axis="z").cells, load(obj).cells)
 
 
 def test_a_scene_places_each_instance_of_a_mesh(load):
