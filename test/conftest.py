@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from casmo_ros.graph.description import loopback_environment
 
 os.environ.update(loopback_environment(), ROS_PYTHON_CHECK_FIELDS="1")
+os.environ.pop("CASMO_WEIGHTS", None)  # tests name their own
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )

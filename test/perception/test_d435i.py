@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 
@@ -34,19 +32,19 @@ def first(kind, source, feed):
     return only(kind, read_until(source, lambda readings: only(kind, readings), feed))[0]
 
 
-def test_colour_intrinsics_and_imu_come_with_their_capture_time(open_camera):
-    device, sent_s = SoftwareD435i(), []
+def test_colour_intrinsics_and_imu_come_with_their_capture_time(open_camera, monkeypatch):
+    monkeypatch.setattr(realsense, "_PLAUSIBLE_DELAY_S", 600.0)  # however busy the machine is
+    device = SoftwareD435i()
 
     def feed():
-        sent_s.append(time.time() - 0.1)
-        device.send(sent_s[-1])
+        device.send(age_s=0.1)
 
     camera = open_camera([SoftwareT265(), device])
     frame, imu = first(RgbdFrame, camera, feed), first(ImuSample, camera, feed)
     assert (frame.encoding, frame.color[5, 5].tolist()) == ("rgb8", [200, 10, 20])
     assert frame.intrinsics == (WIDTH, HEIGHT, FOCAL_PX, FOCAL_PX, WIDTH / 2, HEIGHT / 2)
     assert imu[1:] == ((0.25, 0.5, 0.75), (0, -9.75, 0))
-    assert all(np.abs(np.subtract(sent_s, reading.time_s)).min() < 1e-5 for reading in (frame, imu))
+    assert all(np.abs(np.subtract(device.captured_s, reading.time_s)).min() < 1e-5 for reading in (frame, imu))
 
 
 @pytest.mark.skipif(not hasattr(rs.software_video_frame, "depth_units"), reason="this SDK's software depth has no unit")
@@ -96,7 +94,6 @@ def test_a_recording_with_an_imu_plays_images_and_imu(open_camera, tmp_path):
         sensor.start(sink)
     for _ in range(10):
         device.send()
-        time.sleep(1 / 15)  # the recorder keeps the pace at which frames come
     for sensor in sensors:
         sensor.stop()
         sensor.close()

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pyrealsense2 as rs
 
-WIDTH, HEIGHT, FOCAL_PX, BASELINE_M = 64, 36, 50.0, 0.1
+WIDTH, HEIGHT, RATE_HZ, FOCAL_PX, BASELINE_M = 64, 36, 15, 50.0, 0.1
 _UIDS = itertools.count(100)
 
 
@@ -76,6 +76,7 @@ class SoftwareD435i(_Software):
     def __init__(self, serial="435", metres_per_unit=0.001):
         super().__init__("Intel RealSense D435I", serial)
         self._metres_per_unit = metres_per_unit
+        self.captured_s = [0.0]
         self._kept = []  # the SDK does not copy pixels
         self._depth = self._video("Stereo Module", rs.stream.depth, rs.format.z16, 2)
         self._color = self._video("RGB Camera", rs.stream.color, rs.format.rgb8, 3)
@@ -93,13 +94,16 @@ class SoftwareD435i(_Software):
     def _video(self, name, kind, pixel_format, bpp):
         size = {"width": WIDTH, "height": HEIGHT}
         lens = _filled(rs.intrinsics(), fx=FOCAL_PX, fy=FOCAL_PX, ppx=WIDTH / 2, ppy=HEIGHT / 2, **size)
-        stream = _filled(rs.video_stream(), type=kind, fmt=pixel_format, bpp=bpp, fps=15, intrinsics=lens, **size)
+        stream = _filled(rs.video_stream(), type=kind, fmt=pixel_format, bpp=bpp, fps=RATE_HZ, intrinsics=lens, **size)
         sensor = self.device.add_sensor(name)
         return sensor, sensor.add_video_stream(_filled(stream, uid=next(_UIDS), index=0)).as_video_stream_profile()
 
-    def send(self, time_s=None):
+    def send(self, age_s=0.0):
         """A wall at 2 m with a post at 1 m in the depth camera's columns 20 to 29, and a red picture."""
-        time_s, number = time_s or time.time(), next(self._numbers)
+        # The SDK does not pair frames that come faster than their stream's rate.
+        time.sleep(max(self.captured_s[-1] + age_s + 1 / RATE_HZ - time.time(), 0))
+        time_s, number = time.time() - age_s, next(self._numbers)
+        self.captured_s.append(time_s)
         depth_m = np.full((HEIGHT, WIDTH), 2.0)
         depth_m[:, 20:30] = 1.0
         depth = np.rint(depth_m / self._metres_per_unit).astype(np.uint16)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from casmo_ros.bench.paper.room import RoomWorld, shared_room
+from casmo_ros.bench.paper.room import Room, RoomWorld, shared_room
 from casmo_ros.files import config_path
 from casmo_ros.geometry import Pose
 from casmo_ros.planning.airspace import Airspace
@@ -39,7 +39,10 @@ def test_the_quick_model_reproduces_the_plans_own_scores(room, planner):
     assert detection_s == pytest.approx(plan.expected_detection_s + planning_s * plan.coverage, rel=0.02)
 
 
-def test_the_pomdp_moves_through_clear_air_and_sees_what_the_planner_would(room):
+def test_the_pomdp_moves_through_clear_air_and_sees_what_the_planner_would():
+    # Off the cells' corners, where rounding would decide the rays that graze an edge.
+    paper = Settings().updated_from_file(config_path("paper.yaml"))
+    room = Room(paper.updated({"mission.start": [1.513, 1.531, 1.007]}))
     arena, airspace = room.arena, Airspace(room.voxel_map, 0.4)
     assert (np.ptp(arena.positions, axis=0) > [11, 7, 1]).all()
     for position in range(0, len(arena.positions), 37):
@@ -48,4 +51,4 @@ def test_the_pomdp_moves_through_clear_air_and_sees_what_the_planner_would(room)
         cells = arena.cells_in_view(position, 1)
         assert (np.diff(cells) > 0).all()  # the POMDP model bisects them
         expected = visible_cells(room.voxel_map, Pose(*here, np.pi / 3), room.settings.camera)
-        assert len(np.setxor1d(room.free[cells], expected)) <= 0.02 * len(expected)  # rays that graze an edge
+        assert np.array_equal(room.free[cells], np.sort(expected))
