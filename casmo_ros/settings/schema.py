@@ -6,7 +6,7 @@ import dataclasses
 import math
 import numbers
 import re
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from casmo_ros.errors import SettingsError
 
@@ -65,7 +65,7 @@ class Declaration:
 
     def _check_number(self, value: Any) -> float:
         number = parse_number(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, numbers.Real) or not abs(number) < 1e300:
+        if isinstance(number, bool) or not isinstance(number, numbers.Real) or not -1e300 < cast(float, number) < 1e300:
             raise ValueError(f"must be a finite number, not {value!r}")
         number = float(number)
         if self.item is int and number != math.floor(number):
