@@ -14,6 +14,7 @@ from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.signals import Action, Fault, Mode, Observation, State, Telemetry
 from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.graph.onboard import onboard_defaults
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings.sim import FAULTS
@@ -155,6 +156,13 @@ def test_a_subgoal_that_someone_stands_on_is_skipped(subgoals):
     result, _ = fly(after(0.5, stand_at(3.2, 1.2)), **subgoals)
     assert (result.outcome, result.reason, len(result.visits)) == ("plan_complete", "obstacle", 1)
     assert result.simulation["collisions"] == 0
+
+
+def test_the_drones_profile_keeps_further_from_someone_beside_the_route(subgoals):
+    margin_m = onboard_defaults().flight.obstacle_margin_m
+    result, _ = fly(after(0.5, stand_at(4.7, 1.95)), flight__obstacle_margin_m=margin_m, **subgoals)
+    assert "obstacle" in codes(result)
+    assert result.simulation["nearest_person_m"] > 0.45
 
 
 def test_it_never_lands_on_someone_who_stands_at_home(subgoals):
