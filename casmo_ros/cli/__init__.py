@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import sys
 from typing import Sequence
 
@@ -43,9 +44,14 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module = importlib.import_module(f"casmo_ros.cli.{module_name}")
                 module.add_arguments(command)
         arguments = parser.parse_args(words)
-        return module.run(arguments)
+        status = module.run(arguments)
+        sys.stdout.flush()
+        return status
     except CasmoError as error:
         print(f"casmo: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
