@@ -32,6 +32,7 @@ class OnnxDetector:
         self.inference_cpu_s = 0.0
         self._levels: list[yolov5_head.Level] = []
         self._blob: np.ndarray = np.empty(0)
+        self._planes: list[np.ndarray] = []
         self._blob_is_for = (0, 0)
         try:
             self._load(path, settings)
@@ -65,13 +66,15 @@ class OnnxDetector:
             session = _open_session(source, [], settings.threads)
             self._stride = max((level.stride for level in self._levels), default=self._stride)
         self._session = session
-        (self._input,) = session.get_inputs()
+        (image,) = session.get_inputs()
+        self._input_name, self._takes_half = image.name, image.type == "tensor(float16)"
         self.detect(np.zeros((1, self._width, 3), np.uint8), 1.0)  # so that a strange output is refused now
 
     def detect(self, rgb: np.ndarray, threshold: float) -> list[Detection]:
         scale, corner = self._letterbox(rgb)
+        blob = self._blob.astype(np.float16) if self._takes_half else self._blob
         started_s = time.thread_time()
-        outputs = self._session.run(None, {self._input.name: self._blob})
+        outputs = self._session.run(None, {self._input_name: blob})
         self.inference_cpu_s += time.thread_time() - started_s
         boxes, scores = self._candidates(outputs, threshold)
         if not len(boxes):
@@ -98,14 +101,15 @@ class OnnxDetector:
             sides = [self._height, self._width]
             if self._stride:
                 sides = [math.ceil(side / self._stride) * self._stride for side in (height, width)]
-            half = self._input.type == "tensor(float16)"
-            self._blob = np.full((1, 3, *sides), _PADDING, np.float16 if half else np.float32)
+            self._blob = np.full((1, 3, *sides), _PADDING, np.float32)
+            self._planes = list(np.empty((3, height, width), np.uint8))
             self._blob_is_for = (height, width)
         if rgb.shape[:2] != (height, width):
             rgb = cv2.resize(rgb, (width, height), interpolation=cv2.INTER_LINEAR)
         top, left = (self._blob.shape[2] - height) // 2, (self._blob.shape[3] - width) // 2
         inside = self._blob[0, :, top : top + height, left : left + width]
-        np.multiply(rgb.transpose(2, 0, 1), np.float32(1 / 255), out=inside)
+        for plane, scaled in zip(cv2.split(rgb, self._planes), inside):  # three times as fast as NumPy's transposing
+            cv2.addWeighted(plane, 1 / 255, plane, 0, 0, dst=scaled, dtype=cv2.CV_32F)
         return scale, (left, top)
 
     def _candidates(self, outputs: list[np.ndarray], threshold: float) -> tuple[np.ndarray, np.ndarray]:

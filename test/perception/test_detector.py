@@ -62,6 +62,18 @@ def test_boxes_are_in_the_pixels_of_a_picture_of_any_size(weights, photo):
         assert detector.detect(np.zeros(shape, np.uint8), 0.6) == []
 
 
+@pytest.mark.parametrize("shape", [(64, 64), (20, 64), (64, 20), (1, 64), (64, 1)])
+def test_the_network_gets_every_pixel_of_each_new_picture_centred_on_grey(tmp_path, shape):
+    model = model_at(constant_model(tmp_path / "model.onnx", np.zeros((1, 7))))
+    top, left = ((64 - side) // 2 for side in shape)
+    for seed in range(2):
+        rgb = np.random.default_rng(seed).integers(256, size=(64, 64, 3), dtype=np.uint8)[: shape[0], : shape[1], ::-1]
+        model.detect(rgb, 0.5)
+        expected = np.full((64, 64, 3), 114)
+        expected[top : top + shape[0], left : left + shape[1]] = rgb
+        assert np.allclose(model._blob[0].transpose(1, 2, 0), expected / 255)
+
+
 @pytest.mark.parametrize("classic", [True, False])
 def test_overlapping_boxes_of_one_class_become_one(tmp_path, classic):
     rows = np.array([[32, 32, 20, 10, 1, 0.9, 0], [33, 32, 20, 10, 1, 0.8, 0], [32, 32, 20, 10, 1, 0, 0.7]])
