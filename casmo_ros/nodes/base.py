@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import faulthandler
 import signal
 import sys
 import time
-from typing import Callable
+from typing import Callable, Iterator
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -27,6 +29,7 @@ from casmo_ros.settings.yaml_file import ros_value
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _STATUS_SILENCE_S = 5.0
+_SHUTDOWN_S = 20.0
 
 
 def sensor_qos(depth: int) -> QoSProfile:
@@ -122,8 +125,19 @@ def run_node(make_node: Callable[[], CasmoNode]) -> None:
         print(f"casmo: {error}", file=sys.stderr, flush=True)
         code = 2
     finally:
-        rclpy.try_shutdown()
+        with shutdown_deadline():
+            rclpy.try_shutdown()
     sys.exit(code)
+
+
+@contextlib.contextmanager
+def shutdown_deadline() -> Iterator[None]:
+    """Ends the process if leaving DDS hangs. Fast DDS can spin there for ever, with the GIL held."""
+    faulthandler.dump_traceback_later(_SHUTDOWN_S, exit=True, file=2)
+    try:
+        yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 def _spin(node: CasmoNode, signals: list[int]) -> int:
@@ -140,5 +154,6 @@ def _spin(node: CasmoNode, signals: list[int]) -> int:
         return node.exit_code or 0
     finally:
         node.close()
-        executor.shutdown()
-        node.destroy_node()
+        with shutdown_deadline():
+            executor.shutdown()
+            node.destroy_node()

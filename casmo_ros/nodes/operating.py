@@ -14,7 +14,7 @@ from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
-from casmo_ros.nodes.base import LATCHED
+from casmo_ros.nodes.base import LATCHED, shutdown_deadline
 
 _ROUTINE = (State.FLYING, State.HOVERING)
 _LINE_EVERY_S = 30.0
@@ -54,8 +54,9 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int
         print(response.message, flush=True)
         return _follow(node, statuses, timeout_s) if follow else 0
     finally:
-        node.destroy_node()
-        rclpy.try_shutdown()
+        with shutdown_deadline():
+            node.destroy_node()
+            rclpy.try_shutdown()
 
 
 def _call(node: Node, service: str, timeout_s: float) -> Trigger.Response:
