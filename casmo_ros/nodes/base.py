@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import faulthandler
 import signal
 import sys
 import time
-from typing import Callable, Iterator
+from typing import Callable
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -23,13 +21,13 @@ from casmo_ros.errors import CasmoError, MapError
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.maps.describe import summary
 from casmo_ros.msg import MissionStatus
+from casmo_ros.nodes.deadline import exit_if_stuck
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import ros_value
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _STATUS_SILENCE_S = 5.0
-_SHUTDOWN_S = 20.0
 
 
 def sensor_qos(depth: int) -> QoSProfile:
@@ -119,25 +117,19 @@ def run_node(make_node: Callable[[], CasmoNode]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, code = None, 1
     try:
-        code = _spin(make_node(), signals)
+        node = make_node()
+        code = _spin(node, signals)
     except CasmoError as error:
         print(f"casmo: {error}", file=sys.stderr, flush=True)
         code = 2
     finally:
-        with shutdown_deadline():
+        with exit_if_stuck(code):
+            if node is not None:
+                node.destroy_node()
             rclpy.try_shutdown()
     sys.exit(code)
-
-
-@contextlib.contextmanager
-def shutdown_deadline() -> Iterator[None]:
-    """Ends the process if leaving DDS hangs. Fast DDS can spin there for ever, with the GIL held."""
-    faulthandler.dump_traceback_later(_SHUTDOWN_S, exit=True, file=2)
-    try:
-        yield
-    finally:
-        faulthandler.cancel_dump_traceback_later()
 
 
 def _spin(node: CasmoNode, signals: list[int]) -> int:
@@ -154,6 +146,4 @@ def _spin(node: CasmoNode, signals: list[int]) -> int:
         return node.exit_code or 0
     finally:
         node.close()
-        with shutdown_deadline():
-            executor.shutdown()
-            node.destroy_node()
+        executor.shutdown()

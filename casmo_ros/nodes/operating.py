@@ -14,7 +14,8 @@ from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
-from casmo_ros.nodes.base import LATCHED, shutdown_deadline
+from casmo_ros.nodes.base import LATCHED
+from casmo_ros.nodes.deadline import exit_if_stuck
 
 _ROUTINE = (State.FLYING, State.HOVERING)
 _LINE_EVERY_S = 30.0
@@ -44,6 +45,7 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int
     """Call one of the executor's services. With `follow`, show progress until the mission ends. The exit status."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("casmo_operator", namespace=namespace)
+    exit_status = 1
     try:
         statuses: list[msg.MissionStatus] = []
         node.create_subscription(msg.MissionStatus, names.STATUS, statuses.append, LATCHED)
@@ -52,9 +54,10 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int
             print(f"casmo: cannot {command}: {response.message}", file=sys.stderr)
             return 1
         print(response.message, flush=True)
-        return _follow(node, statuses, timeout_s) if follow else 0
+        exit_status = _follow(node, statuses, timeout_s) if follow else 0
+        return exit_status
     finally:
-        with shutdown_deadline():
+        with exit_if_stuck(exit_status):
             node.destroy_node()
             rclpy.try_shutdown()
 

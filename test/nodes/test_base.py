@@ -11,20 +11,31 @@ from casmo_ros.nodes import base
 
 class Stuck(base.CasmoNode):
     def start(self):
-        self.exit_code = 0
+        self.exit_code = 7
 
     def close(self):
-        print("closed", flush=True)
+        print("closed")
 
     def destroy_node(self):
         ctypes.PyDLL(None).pause()  # as native code would, without releasing the GIL
 
-base._SHUTDOWN_S = 1.0
 base.run_node(lambda: Stuck("stuck"))
 """
 
 
-def test_a_node_that_hangs_while_leaving_dds_still_ends_after_closing_its_files(ros_domain):
+def test_a_node_that_hangs_while_leaving_dds_still_ends_with_its_own_status(ros_domain):
     node = subprocess.run([sys.executable, "-c", STUCK_NODE], capture_output=True, text=True, timeout=240)
-    assert (node.returncode, node.stdout) == (1, "closed\n")
-    assert "Timeout" in node.stderr
+    assert (node.returncode, node.stdout) == (7, "closed\n")
+
+
+def test_the_deadline_is_lifted_once_dds_is_left():
+    script = """
+import signal
+from casmo_ros.nodes.deadline import exit_if_stuck
+
+with exit_if_stuck(7, after_s=1):
+    pass
+with exit_if_stuck(0, after_s=2):
+    signal.pause()
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=240).returncode == 0

@@ -58,6 +58,7 @@ def running(name, settings, monkeypatch, log_folder):
                 yield Peer(node, process)
             finally:
                 process.terminate()
+                process.wait()  # Fast DDS can hang if both leave at once
                 node.destroy_node()
                 rclpy.shutdown(context=context)
         assert process.returncode == 0
