@@ -21,7 +21,7 @@ from casmo_ros.errors import CasmoError, MapError
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.maps.describe import summary
 from casmo_ros.msg import MissionStatus
-from casmo_ros.nodes.deadline import exit_if_stuck
+from casmo_ros.nodes.deadline import leave_dds
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import ros_value
 
@@ -125,10 +125,7 @@ def run_node(make_node: Callable[[], CasmoNode]) -> None:
         print(f"casmo: {error}", file=sys.stderr, flush=True)
         code = 2
     finally:
-        with exit_if_stuck(code):
-            if node is not None:
-                node.destroy_node()
-            rclpy.try_shutdown()
+        leave_dds(node, code)
     sys.exit(code)
 
 

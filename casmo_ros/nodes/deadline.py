@@ -8,6 +8,9 @@ import sys
 import time
 from typing import Iterator
 
+import rclpy
+from rclpy.node import Node
+
 _SIGEV_THREAD = 2
 
 
@@ -19,6 +22,14 @@ class _Sigevent(ctypes.Structure):
         ("function", ctypes.c_void_p),
         ("unused", ctypes.c_char * 64),
     )
+
+
+def leave_dds(node: Node | None, status: int) -> None:
+    """If that hangs, the process exits with `status`."""
+    with exit_if_stuck(status):
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
 from casmo_ros.nodes.base import LATCHED
-from casmo_ros.nodes.deadline import exit_if_stuck
+from casmo_ros.nodes.deadline import leave_dds
 
 _ROUTINE = (State.FLYING, State.HOVERING)
 _LINE_EVERY_S = 30.0
@@ -57,9 +57,7 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int
         exit_status = _follow(node, statuses, timeout_s) if follow else 0
         return exit_status
     finally:
-        with exit_if_stuck(exit_status):
-            node.destroy_node()
-            rclpy.try_shutdown()
+        leave_dds(node, exit_status)
 
 
 def _call(node: Node, service: str, timeout_s: float) -> Trigger.Response:
