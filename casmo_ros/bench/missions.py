@@ -42,7 +42,8 @@ def fly_demo(settings: Settings, seed: int) -> Row:
         demo = subprocess.run(command, capture_output=True, text=True)
         if demo.returncode > 1 or not Path(folder, "result.json").exists():
             raise CasmoError(f"the demo with seed {seed} failed: {demo.stderr.strip()[-500:]}")
-        return {**_row(Result.load(Path(folder, "result.json")), settings, seed), "wall_s": time.monotonic() - began_s}
+        result = Result.load(Path(folder, "result.json"))
+        return {**mission_row(result, settings, seed), "wall_s": time.monotonic() - began_s}
 
 
 def fly_faulty(settings: Settings, seed: int) -> Row:
@@ -55,10 +56,10 @@ def fly_faulty(settings: Settings, seed: int) -> Row:
     targets = (*settings.mission.targets, "dog")
     chosen = {"sim.seed": seed, "sim.faults": faults, "mission.start": room.start, "mission.targets": targets}
     settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), **chosen})
-    return _row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+    return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
 
 
-def _row(result: Result, settings: Settings, seed: int) -> Row:
+def mission_row(result: Result, settings: Settings, seed: int) -> Row:
     score: dict[str, Any] = result.simulation or {}
     errors_m = [error_m(target, score["truth"]) for target in result.targets]
     times_s = [

@@ -18,7 +18,6 @@ from casmo_ros.files import config_path
 from casmo_ros.maps import load_map
 from casmo_ros.maps.describe import flyable_cells, point_text, suggest_start
 from casmo_ros.settings import Settings
-from casmo_ros.sim.world import LABELS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,8 +79,7 @@ def _with_start(settings: Settings) -> Settings:
 
 
 def _check(arguments: argparse.Namespace, settings: Settings, planners: list[str]) -> None:
-    for label in settings.mission.wanted().keys() - LABELS:
-        raise SettingsError(f"mission.targets has {label!r}, which cannot be placed. Choose from {', '.join(LABELS)}.")
+    experiments.check_targets_can_be_placed(settings)
     if sum(settings.mission.wanted().values()) > MAX_TARGETS:
         raise SettingsError(f"mission.targets asks for over {MAX_TARGETS} targets. Ask for fewer.")
     if arguments.fly > arguments.placements:

@@ -1,4 +1,4 @@
-"""What `casmo bench ex1` and `casmo bench ex2` share."""
+"""What the benchmarks that run many trials share."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from tqdm import tqdm
 
 from casmo_ros.bench.paper.trials import Trial, run_trials
 from casmo_ros.cli.options import add_config_options, add_setting_option
-from casmo_ros.errors import CasmoError, import_extra
+from casmo_ros.errors import CasmoError, SettingsError, import_extra
 from casmo_ros.files import write_json
+from casmo_ros.settings import Settings
+from casmo_ros.sim.world import LABELS
 
 MAX_TARGETS = 30  # the POMDP model keeps them as the bits of one integer
 _FORMAT_VERSION = 1
@@ -35,9 +37,6 @@ def number_within(low: float, high: float, kind: type = int) -> Callable[[str], 
 def add_experiment_options(parser: argparse.ArgumentParser, name: str, methods: Sequence[str], trials: int) -> None:
     parser.add_argument("--methods", nargs="+", metavar="NAME", help=f"any of {', '.join(methods)}")
     parser.add_argument(
-        "--trials", type=number_within(1, 10_000), default=trials, metavar="N", help="of each case (%(default)s)"
-    )
-    parser.add_argument(
         "--simulations",
         type=number_within(20, 100_000),
         default=100,
@@ -50,6 +49,13 @@ def add_experiment_options(parser: argparse.ArgumentParser, name: str, methods: 
         default=3.0,
         metavar="S",
         help="the planning time charged for each POMDP step (%(default)s)",
+    )
+    add_trial_options(parser, name, trials)
+
+
+def add_trial_options(parser: argparse.ArgumentParser, name: str, trials: int) -> None:
+    parser.add_argument(
+        "--trials", type=number_within(1, 10_000), default=trials, metavar="N", help="of each case (%(default)s)"
     )
     parser.add_argument(
         "--jobs", type=number_within(1, 1024), default=_cores(), metavar="N", help="processes (one for each core)"
@@ -83,6 +89,11 @@ def chosen_methods(names: Sequence[str], known: Sequence[str], needing_pomdp: Se
     if set(methods) & set(needing_pomdp):
         import_extra("pomdp_py", "bench")
     return list(dict.fromkeys(methods))
+
+
+def check_targets_can_be_placed(settings: Settings) -> None:
+    for label in settings.mission.wanted().keys() - LABELS:
+        raise SettingsError(f"mission.targets has {label!r}, which cannot be placed. Choose from {', '.join(LABELS)}.")
 
 
 def run_with_progress(trials: Sequence[Trial], kind: Any, arguments: argparse.Namespace, workers: int) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A mission in one process: the same flight code and simulator, joined without ROS, MAVLink or YOLOv5."""
+"""A mission in one process: the same flight code and simulator, joined without ROS or MAVLink."""
 
 from __future__ import annotations
 
@@ -8,26 +8,28 @@ from typing import Any, Callable
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.executive import Executive
 from casmo_ros.flight.result import Result
-from casmo_ros.flight.signals import Action, Commands, Fault, Mode, PlanRequest, Sighting, State, Telemetry
+from casmo_ros.flight.signals import Action, Commands, Fault, Mode, PlanRequest, State, Telemetry
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
-from casmo_ros.perception.confirm import Confirmer
+from casmo_ros.perception.boxes import Detector
 from casmo_ros.planning import Planner
 from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.direct_perception import TruePerception, YoloPerception
 from casmo_ros.sim.drones import BuiltInDrone
-from casmo_ros.sim.sensors import true_sightings
-from casmo_ros.sim.simulation import Frame, Simulation
+from casmo_ros.sim.simulation import Simulation
 
 _MODES = {Px4Mode.OFFBOARD: Mode.OFFBOARD, Px4Mode.LAND: Mode.LANDING, Px4Mode.DESCEND: Mode.LANDING}
 _OVERTIME_S = 1200.0
 
 
 class DirectFlight:
-    """Call `fly`, or `step` until `is_over`, then `close`."""
+    """Call `fly`, or `step` until `is_over`, then `close`. Without a detector, it detects from the truth."""
 
-    def __init__(self, voxel_map: VoxelMap, settings: Settings, planner: Planner | None = None) -> None:
+    def __init__(
+        self, voxel_map: VoxelMap, settings: Settings, planner: Planner | None = None, detector: Detector | None = None
+    ) -> None:
         self.simulation = Simulation(voxel_map, settings, port=None)
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
@@ -35,7 +37,8 @@ class DirectFlight:
         self.mission = self.executive.start(settings.mission.budget_s)
         self._settings = settings
         self._planner = planner or Planner(voxel_map, settings)
-        self._confirmer = Confirmer(settings.detector)
+        parts = (settings, self.simulation, self.executive)
+        self._perception = TruePerception(*parts) if detector is None else YoloPerception(*parts, detector)
         self._heard = Telemetry()
         self._heard_s = self._position_s = self._heartbeat_s = -1.0
 
@@ -49,7 +52,8 @@ class DirectFlight:
         try:
             while not self.is_over:
                 each_step(self, self.step())
-            result = self.mission.log.result("ground-truth", not self.drone.armed, self.mission.state is State.DONE)
+            finished = self.mission.state is State.DONE
+            result = self.mission.log.result(self._perception.name, not self.drone.armed, finished)
             result.simulation = self.simulation.score()
             return result
         finally:
@@ -72,8 +76,8 @@ class DirectFlight:
                 self.drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
         if step.frame is not None:
             executive.on_depth(now_s, step.frame.depth_m, self.simulation.camera.intrinsics)
-            if "detector_dead" not in faults:
-                self._detect(now_s, step.frame)
+        if "detector_dead" not in faults:
+            self._perception.step(now_s, step.frame, step.odometry)
         commands = executive.step(now_s, self._telemetry(now_s), stalled="executor_hung" in faults)
         if self.mission.state is State.FLYING:
             self.simulation.start_fault_clock()
@@ -91,15 +95,6 @@ class DirectFlight:
             return self._planner.replan(request.start, request.home, request.budget_s, *history)
         except CasmoError as error:
             return Fault(error.code, str(error))
-
-    def _detect(self, now_s: float, frame: Frame) -> None:
-        if self.executive.tied_s is not None:
-            targets, lens = self.simulation.world.targets, self.simulation.camera.intrinsics
-            seen = true_sightings(targets, frame.map_from_optical, frame.depth_m, lens, self._settings.camera.range_m)
-            if self._confirmer.add(now_s, seen):
-                found = self._confirmer.targets
-                self.executive.on_targets(tuple(Sighting(t.label, t.position, t.confidence, t.time_s) for t in found))
-        self.executive.on_detections(now_s, posed=True, glimpses=())
 
     def _telemetry(self, now_s: float) -> Telemetry:
         """With the mode as late as the heartbeat of a PX4 that does not announce changes."""

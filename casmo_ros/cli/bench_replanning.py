@@ -1,0 +1,43 @@
+"""`casmo bench replanning`."""
+
+from __future__ import annotations
+
+import argparse
+
+from casmo_ros.bench.replanning import COUNTS, FIGURES, Pair, PairedTrial, summarise
+from casmo_ros.cli import experiments
+from casmo_ros.cli.options import add_setting_option, settings_from
+from casmo_ros.errors import SettingsError
+from casmo_ros.files import write_json
+from casmo_ros.perception.detector import load_detector
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    experiments.add_trial_options(parser, "replanning", trials=150)
+    add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")
+    add_setting_option(parser, "--weights", "detector.weights", metavar="FILE")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    for name in settings.changed().keys() & {"map.path", "mission.start", "sim.world", "sim.ground_truth"}:
+        raise SettingsError(f"{name} is set, but this benchmark flies its own rooms with YOLOv5. Leave it out.")
+    experiments.check_targets_can_be_placed(settings)
+    load_detector(settings)  # to fail, or to download, once and before any flight
+    trials = [PairedTrial(settings, settings.sim.seed + number) for number in range(arguments.trials)]
+    pairs = experiments.run_with_progress(trials, Pair, arguments, arguments.jobs)
+    summary = summarise(pairs)
+    rows = []
+    for key, title in {**{key: f"{title}, s" for key, title in FIGURES.items()}, **COUNTS}.items():
+        line = summary[key]
+        saved = experiments.estimate_text(line["saved"], line["saved_ci95"], None, 0) if key in FIGURES else ""
+        rows.append([title, f"{line['fixed']:.0f}", f"{line['replanned']:.0f}", saved])
+    experiments.print_table(
+        f"casmo-plus on {len(pairs)} paired seeds, +/- the 95 % interval. A miss counts as the budget.",
+        ["", "Without replanning", "With it", "Saved"],
+        rows,
+    )
+    results = {"settings": settings.changed(), "summary": summary, "pairs": [pair._asdict() for pair in pairs]}
+    write_json(arguments.output, {"format_version": 1, **results})
+    print(f"\nWrote {arguments.output}.")
+    return 0
