@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -12,11 +13,12 @@ from typing import Any, Dict, Sequence
 import numpy as np
 
 from casmo_ros.errors import CasmoError
-from casmo_ros.flight.result import Result
+from casmo_ros.flight.result import FoundTarget, Result
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
 from casmo_ros.settings.yaml_file import write_ros_parameters
 from casmo_ros.sim.direct import DirectFlight
+from casmo_ros.sim.figures import PERSON_HEIGHT_M
 from casmo_ros.sim.rooms import generate_room
 from casmo_ros.sim.scoring import error_m
 
@@ -61,13 +63,9 @@ def fly_faulty(settings: Settings, seed: int) -> Row:
 
 def mission_row(result: Result, settings: Settings, seed: int) -> Row:
     score: dict[str, Any] = result.simulation or {}
-    errors_m = [error_m(target, score["truth"]) for target in result.targets]
+    real = [found for found in result.targets if any(_points_at(found, truth) for truth in score["truth"])]
     times_s = [
-        min(
-            (found.time_s for found in result.targets if error_m(found, [truth]) <= FOUND_WITHIN_M),
-            default=None,
-        )
-        for truth in score["truth"]
+        min((found.time_s for found in real if _points_at(found, truth)), default=None) for truth in score["truth"]
     ]
     return {
         "seed": seed,
@@ -78,13 +76,20 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "landed": result.landed,
         "targets": len(times_s),
         "found": sum(time_s is not None for time_s in times_s),
-        "false": sum(error > FOUND_WITHIN_M for error in errors_m),
-        "worst_error_m": max((error for error in errors_m if error <= FOUND_WITHIN_M), default=0.0),
+        "false": len(result.targets) - len(real),
+        "worst_error_m": max((error_m(found, score["truth"]) for found in real), default=0.0),
         "mean_detection_s": float(np.mean([settings.mission.budget_s if t is None else t for t in times_s] or [0])),
         "shortest_hover_s": min((visit.hover_s for visit in result.visits), default=None),
         "replans": sum(event.code == "replan" for event in result.events),
         **{key: value for key, value in score.items() if key not in ("truth", "landed")},
     }
+
+
+def _points_at(found: FoundTarget, truth: dict[str, Any]) -> bool:
+    """A person seen by the legs alone is placed low, but is found: any height from feet to head counts."""
+    x, y, z = np.subtract(found.position, truth["position"])
+    half_height_m = PERSON_HEIGHT_M / 2 if found.label == "person" else 0.0
+    return found.label == truth["label"] and math.hypot(x, y, max(abs(z) - half_height_m, 0)) <= FOUND_WITHIN_M
 
 
 def totals(rows: Sequence[Row]) -> str:
