@@ -13,7 +13,7 @@ from casmo_ros.perception.detector import load_detector
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    experiments.add_trial_options(parser, "replanning", trials=150)
+    experiments.add_trial_options(parser, "replanning", trials=300)
     add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")
     add_setting_option(parser, "--weights", "detector.weights", metavar="FILE")
 
@@ -30,8 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     rows = []
     for key, title in {**{key: f"{title}, s" for key, title in FIGURES.items()}, **COUNTS}.items():
         line = summary[key]
-        saved = experiments.estimate_text(line["saved"], line["saved_ci95"], None, 0) if key in FIGURES else ""
-        rows.append([title, f"{line['fixed']:.0f}", f"{line['replanned']:.0f}", saved])
+        saved = experiments.estimate_text(line["saved"], line["saved_ci95"], None, 1) if key in FIGURES else ""
+        rows.append([title, f"{round(line['fixed'], 1)}", f"{round(line['replanned'], 1)}", saved])
     experiments.print_table(
         f"casmo-plus on {len(pairs)} paired seeds, +/- the 95 % interval. A miss counts as the budget.",
         ["", "Without replanning", "With it", "Saved"],
