@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.flights import START, small_room, small_settings
+from support.flights import START, InstantPlanner, small_room, small_settings
 
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
@@ -50,7 +50,8 @@ def fly(each_step=lambda flight: None, **values):
         limits.check(flight.mission.state, commands)
         each_step(flight)
 
-    flight = DirectFlight(ROOM, small_settings(**{"sim__image_width": 80, **values}))
+    chosen = small_settings(**{"sim__image_width": 80, **values})
+    flight = DirectFlight(ROOM, chosen, InstantPlanner(ROOM, chosen))
     return flight.fly(check), flight
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from support.flights import small_room, small_settings
+from support.flights import InstantPlanner, small_room, small_settings
 
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.sim.direct import DirectFlight
@@ -10,9 +10,10 @@ from casmo_ros.sim.direct import DirectFlight
 
 def fly_until(code, weights, **values):
     """The log when it first holds this code, and the person."""
-    search = {"mission.targets": "person", "planner.name": "casmo-plus", "planner.effort": 0.1}
+    search = {"mission.targets": "person", "planner.name": "casmo-plus", "planner.effort": 0.1, "mission.budget_s": 600}
     settings = small_settings(detector__weights=str(weights), sim__image_width=320, **search, **values)
-    flight = DirectFlight(small_room(), settings, detector=load_detector(settings))
+    room = small_room()
+    flight = DirectFlight(room, settings, InstantPlanner(room, settings), load_detector(settings))
     while not flight.is_over and code not in [event.code for event in flight.mission.log.events]:
         flight.step()
     flight.close()

@@ -1,6 +1,7 @@
 """A small room, and ways to fly in it."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import signal
@@ -12,6 +13,7 @@ import numpy as np
 import psutil
 
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap, save_map
+from casmo_ros.planning import Planner
 from casmo_ros.settings import Settings
 
 START = (1.2, 1.2, 1.0)
@@ -31,6 +33,16 @@ def small_settings(**values):
     """Keyword names have a double underscore for the dot."""
     chosen = {name.replace("__", "."): value for name, value in values.items()}
     return Settings().updated({**IN_VAIN, "mission.budget_s": 120, **chosen})
+
+
+class InstantPlanner(Planner):
+    """Charges a mission nothing for planning, so that the flight is the same on a slow machine or a cold cache."""
+
+    def __init__(self, voxel_map, settings):
+        super().__init__(voxel_map, settings.updated({"planner.time_limit_s": 100_000}))
+
+    def plan(self, start, budget_s=None):
+        return dataclasses.replace(super().plan(start, budget_s), planning_s=0.0)
 
 
 def casmo(*words, **options):
