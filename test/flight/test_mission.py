@@ -203,6 +203,26 @@ def test_casmo_plus_plans_again_after_a_find():
     assert (result.simulation["collisions"], result.simulation["from_home_m"] < 0.2) == (0, True)
 
 
+def pause_for_40_s(flight):
+    flight.mission.command("pause" if 10 < flight.mission.log.elapsed_s < 50 else "resume")
+
+
+@pytest.mark.parametrize(
+    ("cause", "values"),
+    [
+        ("the flight runs late", {"each_step": pause_for_40_s}),
+        ("a subgoal was skipped", {"sim__faults": "obstacle@12", "mission__budget_s": 200}),
+        ("budget is left over", {"mission__budget_s": 300}),
+    ],
+)
+def test_casmo_plus_searches_on_after_a_replan_and_keeps_the_budget(cause, values):
+    result, _ = fly(planner__name="casmo-plus", planner__effort=0.1, **values)
+    replan = next(event for event in result.events if event.code == "replan" and cause in event.detail)
+    assert "replan_failed" not in codes(result)
+    assert replan.time_s + 20 < result.duration_s <= values.get("mission__budget_s", 120)
+    assert (result.landed, result.simulation["collisions"]) == (True, 0)
+
+
 @settings(max_examples=15)
 @given(
     st.dictionaries(st.sampled_from(FAULTS), st.floats(0, 25), min_size=1, max_size=3),
