@@ -195,32 +195,29 @@ def test_no_second_flight_from_wherever_the_first_one_ended():
     assert "launch again" in flight.executive.refusal_to_start()
 
 
-def test_casmo_plus_plans_again_after_a_find():
-    result, _ = fly(planner__name="casmo-plus", mission__targets="person, dog", planner__effort=0.1)
-    assert "replan" in codes(result)
-    assert "replan_failed" not in codes(result)
-    assert result.duration_s <= 120
-    assert (result.simulation["collisions"], result.simulation["from_home_m"] < 0.2) == (0, True)
-
-
-def pause_for_40_s(flight):
-    flight.mission.command("pause" if 10 < flight.mission.log.elapsed_s < 50 else "resume")
-
-
 @pytest.mark.parametrize(
-    ("cause", "values"),
+    ("cause", "budget_s", "pause_s", "values"),
     [
-        ("the flight runs late", {"each_step": pause_for_40_s}),
-        ("a subgoal was skipped", {"sim__faults": "obstacle@12", "mission__budget_s": 200}),
-        ("budget is left over", {"mission__budget_s": 300}),
+        ("a target was found", 120, 0, {"mission__targets": "person, dog"}),
+        ("the flight runs late", 120, 40, {}),
+        ("a subgoal was skipped", 200, 0, {"sim__faults": "obstacle@12"}),
+        ("budget is left over", 300, 0, {}),
     ],
 )
-def test_casmo_plus_searches_on_after_a_replan_and_keeps_the_budget(cause, values):
-    result, _ = fly(planner__name="casmo-plus", planner__effort=0.1, **values)
-    replan = next(event for event in result.events if event.code == "replan" and cause in event.detail)
+def test_casmo_plus_searches_on_after_a_replan_and_is_home_in_time(cause, budget_s, pause_s, values):
+    hover_counts = set()
+
+    def each_step(flight):
+        log = flight.mission.log
+        flight.mission.command("pause" if 10 < log.elapsed_s < 10 + pause_s else "resume")
+        if any(event.code == "replan" and cause in event.detail for event in log.events):
+            hover_counts.add(len(log.visits))
+
+    result, _ = fly(each_step, planner__name="casmo-plus", planner__effort=0.1, mission__budget_s=budget_s, **values)
+    assert len(hover_counts) > 2  # more than the hover in which it replanned
     assert "replan_failed" not in codes(result)
-    assert replan.time_s + 20 < result.duration_s <= values.get("mission__budget_s", 120)
-    assert (result.landed, result.simulation["collisions"]) == (True, 0)
+    assert result.duration_s <= budget_s
+    assert (result.landed, result.simulation["collisions"], result.simulation["from_home_m"] < 0.2) == (True, 0, True)
 
 
 @settings(max_examples=15)
