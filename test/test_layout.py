@@ -1,40 +1,107 @@
-"""The package's layering."""
+"""The package's layering and the mission's states, as docs/architecture.md gives them."""
 
 import ast
+import functools
+import re
 from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "casmo_ros"
-ON_THE_DRONE = ["maps", "planning", "perception", "flight", "recording"]
-DRONE_NODES = ["camera", "tracker", "detector", "planner", "executor", "executor_inputs", "recorder", "base", "convert"]
+from casmo_ros.flight.signals import State
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs" / "architecture.md").read_text()
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).replace(".__init__", ""): path
+    for path in (ROOT / "casmo_ros").rglob("*.py")
+}
+BASE = "base"
+MAY_IMPORT = {
+    package: set(re.findall(r"`(\w+)`", allowed))
+    for package, allowed in re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", PAGE.split("## What may import what")[1], re.M)
+}
+MAP_BUILDER = "casmo_ros.maps.build"
+EXCEPTIONS = {"casmo_ros.__main__": {"cli"}, MAP_BUILDER: {"recording", "perception"}}
+ROS = re.compile(r"(rclpy|\w+_msgs|\w+_interfaces|casmo_ros\.(msg|srv|action))\b")
+DRONE_NODES = ["camera", "tracker", "detector", "planner", "executor", "recorder"]
 
 
-def imports(paths):
+def package_of(module):
+    """The base is `settings` and the modules that lie in no package."""
+    name = [*module.split("."), ""][1]
+    return name if name not in ("", "settings") and f"casmo_ros.{name}" in packages() else BASE
+
+
+@functools.lru_cache(maxsize=None)
+def packages():
+    return {module for module, path in MODULES.items() if path.name == "__init__.py"}
+
+
+@functools.lru_cache(maxsize=None)
+def imports(module):
+    """Every name that it imports, inside functions too, and the packages that those lie in."""
     names = set()
-    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text()))):
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import, which these tests cannot follow"
             names.update(f"{node.module}.{alias.name}" for alias in node.names)
-    assert names
-    return names
+    return {name.rsplit(".", cut)[0] for name in names for cut in range(name.count(".") + 1)}
 
 
-def of_packages(names, *packages):
-    return {name for name in names if name.startswith(tuple(f"casmo_ros.{package}." for package in packages))}
+def our_imports(module):
+    return imports(module) & MODULES.keys()
 
 
-def test_only_nodes_import_rclpy():
-    others = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "nodes"]
-    assert not {name for name in imports(others) if name.startswith("rclpy")}
+def test_the_table_has_every_package_and_only_points_up():
+    assert set(MAY_IMPORT) == {package_of(module) for module in MODULES} - {BASE}
+    order = list(MAY_IMPORT)
+    for row, package in enumerate(order):
+        assert MAY_IMPORT[package] <= set(order[:row]), package
+
+
+@pytest.mark.parametrize("package", [BASE, *MAY_IMPORT])
+def test_a_package_imports_only_what_the_table_allows(package):
+    allowed = {BASE, package, *MAY_IMPORT.get(package, ())}
+    assert not [
+        f"{module} imports {imported}"
+        for module in MODULES
+        if package_of(module) == package
+        for imported in our_imports(module)
+        if package_of(imported) not in allowed | EXCEPTIONS.get(module, set())
+    ]
+
+
+def test_only_the_command_line_imports_the_map_builder():
+    """Otherwise its exception would bring `recording` into `planning`."""
+    assert {package_of(module) for module in MODULES if MAP_BUILDER in imports(module)} == {"cli"}
+
+
+def test_only_nodes_import_ros():
+    assert {package_of(module) for module in MODULES if any(map(ROS.match, imports(module)))} == {"nodes"}
 
 
 def test_planning_depends_on_maps_alone():
-    assert not of_packages(imports((PACKAGE / "planning").rglob("*.py")), "flight", "perception", "recording", "nodes")
+    assert MAY_IMPORT["planning"] == {"maps"}
+    assert not MAY_IMPORT["maps"]
 
 
-@pytest.mark.parametrize("part", [*ON_THE_DRONE, *(f"nodes/{node}.py" for node in DRONE_NODES)])
-def test_nothing_on_the_drone_imports_the_simulator_or_the_benchmarks(part):
-    paths = [PACKAGE / part] if part.endswith(".py") else (PACKAGE / part).rglob("*.py")
-    assert not of_packages(imports(paths), "sim", "bench")
+@pytest.mark.parametrize("part", [*(f"nodes.{node}" for node in DRONE_NODES), "graph.onboard", "doctor"])
+def test_nothing_on_the_drone_reaches_the_simulator_or_the_benchmarks(part):
+    waiting = [(module,) for module in MODULES if f"{module}.".startswith(f"casmo_ros.{part}.")]
+    assert waiting
+    reached = set()
+    while waiting:
+        chain = waiting.pop()
+        assert package_of(chain[-1]) not in ("sim", "bench"), " imports ".join(chain)
+        new = our_imports(chain[-1]) - reached
+        reached |= new
+        waiting += [(*chain, module) for module in new]
+
+
+def test_the_picture_of_the_states_names_exactly_the_missions_states():
+    picture = PAGE.split("stateDiagram-v2")[1].split("```")[0]
+    groups = set(re.findall(r'state ".*" as (\w+)', picture))
+    lines = [line.split(":")[0] for line in picture.splitlines() if not re.match(r"\s*(state|direction) ", line)]
+    assert set(re.findall(r"\w+", " ".join(lines))) - groups == {state.value for state in State}
