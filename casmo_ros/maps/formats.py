@@ -13,6 +13,7 @@ from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 if TYPE_CHECKING:
+    from casmo_ros.maps.sdf_scene import Scene
     from casmo_ros.maps.surfaces import Surfaces
 
 _HEAD_BYTES = 65_536
@@ -24,6 +25,7 @@ _READERS = (
     (r"\Aply\s", "meshes.read_ply"),
     (r"\AglTF", "meshes.read_gltf"),
     (r"\A# \.PCD|(?m:^FIELDS[ \t])", "pcd.read_pcd"),
+    (r"\A\s*(?:<[\s\S]*)?<sdf\b", "sdf.read_sdf"),
     (r"<COLLADA\b", "meshes.read_collada"),
     (r'\A\s*\{[\s\S]*"(?:asset|accessors|bufferViews|buffers|meshes|nodes|scenes)"', "meshes.read_gltf"),
     (r"(?i)\A\s*solid\b[^\0]*\Z", "meshes.read_text_stl"),
@@ -39,7 +41,7 @@ _ADVICE = (
 )
 
 
-def reader_for(path: Path) -> Callable[[Path, MapSettings], VoxelMap | Surfaces]:
+def reader_for(path: Path) -> Callable[[Path, MapSettings], VoxelMap | Surfaces | Scene]:
     """Only the chosen reader is imported, since some bring large libraries."""
     module, function = _reader_name(path).split(".")
     return getattr(importlib.import_module(f"casmo_ros.maps.{module}"), function)
@@ -61,6 +63,6 @@ def _reader_name(path: Path) -> str:
         if re.search(pattern, text):
             raise MapError(advice)
     raise MapError(
-        "is cut off, or is no map that casmo knows. Give an .npz, OctoMap, PCD, PLY, STL, OBJ, DAE, glTF, map_server "
-        "YAML, 3D-MOS world or YAML of boxes."
+        "is cut off, or is no map that casmo knows. Give an .npz, OctoMap, PCD, PLY, STL, OBJ, DAE, glTF, Gazebo "
+        "SDF, map_server YAML, 3D-MOS world or YAML of boxes."
     )

@@ -8,7 +8,7 @@ import logging
 import re
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -38,7 +38,11 @@ def read_text_stl(path: Path, options: MapSettings) -> Surfaces:
 
 
 def read_obj(path: Path, options: MapSettings) -> Surfaces:
-    return _load(_as_utf8(unmarked_bytes(path)), "obj", path)
+    return obj_surfaces(unmarked_bytes(path), path)
+
+
+def obj_surfaces(data: bytes, path: Path) -> Surfaces:
+    return _load(_as_utf8(data), "obj", path)
 
 
 def read_ply(path: Path, options: MapSettings) -> Surfaces:
@@ -53,7 +57,7 @@ def read_ply(path: Path, options: MapSettings) -> Surfaces:
     return _load(data, "ply", path)
 
 
-def read_gltf(path: Path, options: MapSettings) -> Surfaces:
+def read_gltf(path: Path, options: MapSettings, only_node: str = "") -> Surfaces:
     data = unmarked_bytes(path)
     binary = data.startswith(b"glTF")
     with reading("glTF"):
@@ -63,16 +67,24 @@ def read_gltf(path: Path, options: MapSettings) -> Surfaces:
         check_points(
             max((accessor["count"] for accessor in document.get("accessors", ())), default=0) // 3, "triangles"
         )
-    return _load(data, "glb" if binary else "gltf", path, up_axis="y")
+    return _load(data, "glb" if binary else "gltf", path, "y", only_node)
 
 
 def read_collada(path: Path, options: MapSettings) -> Surfaces:
+    with open(path, "rb") as file:
+        pieces, up_axis, skipped = collada_pieces(file)
+    notes = [f"Warning: parts of it were skipped ({cause}). Look for missing walls." for cause in skipped[:1]]
+    return Surfaces(triangles=np.concatenate([np.empty((0, 3, 3)), *pieces]), up_axis=up_axis, notes=tuple(notes))
+
+
+def collada_pieces(file: BinaryIO) -> tuple[list[np.ndarray], str, list[str]]:
+    """Each primitive's triangles in metres, the up axis, and why any parts were skipped."""
     import collada
 
-    with reading("COLLADA"), open(path, "rb") as file:
+    with reading("COLLADA"):
         # Exporters often leave references to materials dangling.
         document = collada.Collada(file, ignore=[collada.common.DaeBrokenRefError, collada.common.DaeUnsupportedError])
-        parts, count = [np.empty((0, 3, 3))], 0
+        parts, count = [], 0
         for geometry in document.scene.objects("geometry") if document.scene else ():
             for primitive in geometry.primitives():
                 faces = primitive.triangleset() if hasattr(primitive, "triangleset") else primitive
@@ -81,8 +93,7 @@ def read_collada(path: Path, options: MapSettings) -> Surfaces:
                     check_points(count, "triangles")
                     parts.append(faces.vertex[faces.vertex_index])
         unit_m, up_axis = float(document.assetInfo.unitmeter or 1), document.assetInfo.upaxis[0].lower()
-    skipped = [f"Warning: parts of it were skipped ({error.msg}). Look for missing walls." for error in document.errors]
-    return Surfaces(triangles=np.concatenate(parts) * unit_m, up_axis=up_axis, notes=tuple(skipped[:1]))
+    return [part.astype(float) * unit_m for part in parts], up_axis, [error.msg for error in document.errors]
 
 
 def _as_utf8(data: bytes) -> bytes:
@@ -90,7 +101,7 @@ def _as_utf8(data: bytes) -> bytes:
     return data if data.isascii() else data.decode(errors="replace").encode()
 
 
-def _load(data: bytes, kind: str, path: Path, up_axis: str = "z") -> Surfaces:
+def _load(data: bytes, kind: str, path: Path, up_axis: str = "z", only_node: str = "") -> Surfaces:
     import trimesh
 
     points, triangles, count = [np.empty((0, 3))], [np.empty((0, 3, 3))], 0
@@ -98,6 +109,9 @@ def _load(data: bytes, kind: str, path: Path, up_axis: str = "z") -> Surfaces:
         beside = trimesh.resolvers.FilePathResolver(str(path))
         scene: Any = trimesh.load(io.BytesIO(data), kind, beside, force="scene", process=False, skip_materials=True)
         for node in scene.graph.nodes_geometry:
+            # trimesh gives each material of a node a child, named after the node.
+            if only_node and not re.fullmatch(re.escape(only_node) + "(_[0-9a-fA-F]{6,})?", str(node)):
+                continue
             matrix, name = scene.graph[node]
             geometry = scene.geometry[name]
             vertices = transform_points(matrix, np.asarray(geometry.vertices))

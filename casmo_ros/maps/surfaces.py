@@ -27,6 +27,7 @@ class Surfaces:
     boxes: Boxes = field(default_factory=lambda: Boxes.from_rows([]))
     up_axis: str = "z"
     notes: tuple[str, ...] = ()
+    solids: tuple[np.ndarray, ...] = ()  # the triangles of closed convex bodies, which are filled
 
     def to_map(self, options: MapSettings, start: Sequence[float] | None) -> VoxelMap:
         """Every cell that a surface passes through is occupied, and what they enclose round the start is free."""
@@ -38,9 +39,13 @@ class Surfaces:
         if not bounds:
             raise MapError("holds no points or triangles. Export it again, with the geometry selected.")
         grid = blank_map(np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1)), resolution, options)
+        return with_free_space(grid.noting(*self.notes), self.marked(grid, matrix), start, options.gap_m)
+
+    def marked(self, grid: VoxelMap, matrix: np.ndarray) -> np.ndarray:
+        """Which cells of the grid hold something, with one more layer on each side."""
 
         def in_cells(points: np.ndarray) -> np.ndarray:
-            return (points - grid.origin) / resolution + 1 + SLACK_CELLS
+            return (points - grid.origin) / grid.resolution + 1 + SLACK_CELLS
 
         # One more layer all round takes whatever lies beyond the crop box: those walls still enclose the inside.
         solid = np.zeros(np.add(grid.cells.shape, 2), bool)
@@ -52,10 +57,12 @@ class Surfaces:
         if len(self.boxes.low):
             low, high = (in_cells(corner) for corner in self.boxes.turned(matrix))
             _mark_boxes(np.clip(np.stack([low, high - 2 * SLACK_CELLS], axis=1), 0, last).astype(np.int32), solid)
-        return with_free_space(grid.noting(*self.notes), solid, start, options.gap_m)
+        for body in self.solids:
+            _fill_convex(in_cells(body @ matrix.T), solid)
+        return solid
 
     def _corners(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
-        for points in (self.points, self.triangles.reshape(-1, 3), *self.boxes):
+        for points in (self.points, self.triangles.reshape(-1, 3), *self.boxes, *map(np.vstack, self.solids)):
             yield from _finite_chunks(points, matrix)
 
 
@@ -66,6 +73,16 @@ def _finite_chunks(points: np.ndarray, matrix: np.ndarray) -> Iterator[np.ndarra
         chunk = chunk[np.isfinite(chunk).all(axis=1)]
         if len(chunk):
             yield chunk @ matrix.T
+
+
+def _fill_convex(triangles: np.ndarray, solid: np.ndarray) -> None:
+    """In each column, a convex body takes all between its lowest surface and its highest."""
+    bounds = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+    first, last = np.clip(bounds, 0, np.subtract(solid.shape, 1)).astype(int)
+    shell = np.zeros(last - first + 1, bool)
+    _mark_triangles(triangles - first, shell)
+    above, below = (np.logical_or.accumulate(view, axis=2) for view in (shell, shell[:, :, ::-1]))
+    solid[tuple(map(slice, first, last + 1))] |= above & below[:, :, ::-1]
 
 
 @kernel

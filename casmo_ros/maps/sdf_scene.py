@@ -1,0 +1,118 @@
+"""Turning the parts of a Gazebo world into cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from casmo_ros.errors import MapError
+from casmo_ros.maps.enclosure import with_free_space
+from casmo_ros.maps.grid import Boxes, blank_map, map_from_file, resolution_of
+from casmo_ros.maps.sdf_parts import Part
+from casmo_ros.maps.surfaces import Surfaces
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
+from casmo_ros.settings.maps import MapSettings
+
+_HAIR_M = 0.001  # surfaces give way by this much, so that one on a cell boundary does not take the cell in front
+_GROUND_SIDE_M, _GROUND_MESH_HEIGHT_M, _GROUND_FLATNESS = 20.0, 0.5, 0.1
+_FLOOR_WITHIN_M, _FLOOR_SHARE = 0.5, 0.25
+_SMALLEST_ROOM_M3 = 2.0
+_OPEN_MARGIN_M = 2.0
+
+
+@dataclass(frozen=True)
+class Scene:
+    parts: list[Part]
+    notes: tuple[str, ...]
+
+    def to_map(self, options: MapSettings, start: Sequence[float] | None) -> VoxelMap:
+        """Free is the room round the start. In a world without rooms, it is the open air."""
+        if not self.parts:
+            raise MapError("holds no collision or visual shapes. Give a world, or a model with links.")
+        matrix = map_from_file(options)
+        parts = [_turned(part, matrix) for part in self.parts]
+        standing = [part for part in parts if not _is_ground(part)]
+        if not standing and not options.crop:
+            raise MapError("holds nothing but ground. Add walls, or give the space to fly in as a --crop box.")
+        low, high = _bounds(standing or parts)
+        floor_z = _floor_height(parts, low, high)
+        low[2], high[2] = (corner[2] for corner in _bounds(parts))
+        surfaces = Surfaces(
+            triangles=np.concatenate([np.empty((0, 3, 3)), *(_lowered(part) for part in parts if not _is_solid(part))]),
+            solids=tuple(_shrunk(part) for part in parts if _is_solid(part)),
+        )
+        low[2] -= _HAIR_M * any(not _is_solid(part) for part in parts)
+
+        def laid_out(low: np.ndarray, high: np.ndarray) -> tuple[VoxelMap, np.ndarray]:
+            grid = blank_map(low, high, resolution_of(options), options, np.array([0, 0, floor_z]))
+            return grid.noting(*self.notes), surfaces.marked(grid, np.eye(3))
+
+        if standing:
+            indoors = with_free_space(*laid_out(low, high), start, options.gap_m)
+            if np.count_nonzero(indoors.cells == FREE) * indoors.resolution**3 >= _SMALLEST_ROOM_M3:
+                return indoors
+        margin = np.array([_OPEN_MARGIN_M, _OPEN_MARGIN_M, 0])
+        low, high = low - margin, np.append((high + margin)[:2], max(high[2], floor_z + options.height_m))
+        if options.crop:
+            low, high = np.append(options.crop[:2], low[2]), np.array(options.crop[3:])
+        return _with_open_air(*laid_out(low, high), start)
+
+
+def _turned(part: Part, matrix: np.ndarray) -> Part:
+    low, high = Boxes(part.low, part.high).turned(matrix)
+    return part._replace(triangles=part.triangles @ matrix.T, low=low, high=high)
+
+
+def _bounds(parts: list[Part]) -> tuple[np.ndarray, np.ndarray]:
+    return np.min([part.low for part in parts], axis=0), np.max([part.high for part in parts], axis=0)
+
+
+def _is_solid(part: Part) -> bool:
+    return part.shape not in ("mesh", "plane")
+
+
+def _is_ground(part: Part) -> bool:
+    """Ground is mapped only as far as the rest reaches."""
+    side_m, height_m = min((part.high - part.low)[:2]), part.high[2] - part.low[2]
+    if part.shape == "mesh":  # a taller one may be a whole storey
+        return side_m > _GROUND_SIDE_M and height_m < _GROUND_MESH_HEIGHT_M
+    return height_m <= _GROUND_FLATNESS * side_m and (part.shape == "plane" or side_m > _GROUND_SIDE_M)
+
+
+def _floor_height(parts: list[Part], low: np.ndarray, high: np.ndarray) -> float:
+    """The highest wide level surface near z = 0, or 0. A cell boundary goes there, or the floor would grow."""
+    triangles = np.concatenate([part.triangles for part in parts])
+    heights = triangles[:, :, 2]
+    level = triangles[(np.ptp(heights, axis=1) < _HAIR_M) & (np.abs(heights[:, 0]) <= _FLOOR_WITHIN_M)]
+    sides = np.diff(np.clip(level[:, :, :2], low[:2], high[:2]), axis=1)
+    levels, index = np.unique(level[:, :, 2].max(axis=1).round(3), return_inverse=True)
+    areas = np.bincount(index, np.abs(np.linalg.det(sides)) / 2, len(levels))
+    return float(max(levels[areas > _FLOOR_SHARE * np.prod((high - low)[:2])], default=0.0))
+
+
+def _lowered(part: Part) -> np.ndarray:
+    return part.triangles - (0, 0, _HAIR_M)
+
+
+def _shrunk(part: Part) -> np.ndarray:
+    """One that is too thin to shrink goes down, like a mesh."""
+    top = part.high - _HAIR_M
+    return np.clip(part.triangles, np.minimum(part.low + _HAIR_M, top), top)
+
+
+def _with_open_air(grid: VoxelMap, solid: np.ndarray, start: Sequence[float] | None) -> VoxelMap:
+    occupied = solid[1:-1, 1:-1, 1:-1]
+    grid.cells[occupied] = OCCUPIED
+    spaces, count = ndimage.label(~occupied)
+    if count:
+        at_start = start is not None and grid.state_at(np.array(start[:3])) == UNKNOWN
+        sizes = np.bincount(spaces[~occupied])
+        space = spaces[tuple(grid.index_of(np.array(start)[:3]))] if at_start else sizes.argmax()
+        grid.cells[spaces == space] = FREE
+    return grid.noting(
+        f"The world has no room, so free is the open air: within the --crop box, or else up to {_OPEN_MARGIN_M:g} m "
+        "round its models and as high as the tallest or --height."
+    )
