@@ -38,6 +38,11 @@ def resolved_world(path: Path) -> Element:
         root = inlined(path)
     world = root.findall("world")[0]
     root[:], world[:] = [world], [child for child in world if child.tag != "state"]
+    for model in world.iter("model"):
+        if is_true(model.findtext("static")):
+            # Gazebo refuses a whole world for one impossible inertia, which Classic let pass. These never move.
+            for link in model.iter("link"):
+                link[:] = [child for child in link if child.tag != "inertial"]
     return root
 
 
