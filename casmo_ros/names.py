@@ -13,6 +13,7 @@ SCORE = "sim/score"  # latched; the truth, for scoring alone
 PLAN = "casmo/plan"
 SEARCH = "casmo/search"
 FINISH_RECORDING = "casmo/finish_recording"
+ON_SPOT = "casmo/on_spot"
 OPERATOR_SERVICES = {command: f"casmo/{command}" for command in ("start", "pause", "resume", "home", "land")}
 
 MAP_FRAME, ODOM_FRAME, BODY_FRAME = "map", "odom", "base_link"

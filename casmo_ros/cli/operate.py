@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from casmo_ros.cli.options import add_config_options, settings_from
+from casmo_ros.errors import CasmoError
 from casmo_ros.graph.runner import require_ros
 
 
@@ -14,12 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--follow", action="store_true", help="show progress until the mission ends; Ctrl-C here does not stop it"
     )
+    parser.add_argument(
+        "--on-spot", action="store_true", help="with start: the drone is on its spot, whatever its tracker says"
+    )
     add_config_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings_from(arguments)  # only checked: the running nodes keep their own
+    if arguments.on_spot and arguments.command != "start":
+        raise CasmoError(f"--on-spot goes with start, not {arguments.command}.")
     require_ros()
     from casmo_ros.nodes.operating import operate
 
-    return operate(arguments.command, arguments.namespace, arguments.timeout, arguments.follow)
+    return operate(arguments.command, arguments.namespace, arguments.timeout, arguments.follow, arguments.on_spot)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Callable, NamedTuple
 
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
+from casmo_ros.flight.firmware import OLDEST_SAFE
 from casmo_ros.px4_parameters import indoor_parameters
 from casmo_ros.settings import Settings
 
@@ -38,7 +39,7 @@ def _rules(settings: Settings) -> list[_Rule]:
         _Rule("COM_OF_LOSS_T", FAIL, "not over flight.link_timeout_s, so PX4 gives up first", lambda s: s > silence_s),
         _Rule("COM_OF_LOSS_T", WARN, "a lost link is noticed late", lambda s: s <= silence_s + 2),
         _Rule("NAV_RCL_ACT", WARN, "losing the transmitter does not land the drone"),
-        _Rule("COM_RCL_EXCEPT", WARN, "the search goes on without a transmitter", lambda bits: not int(bits) & 4),
+        _Rule("COM_RCL_EXCEPT", WARN, "PX4 flies on without a transmitter", lambda bits: not int(bits) & 4),
         _Rule("COM_LOW_BAT_ACT", WARN, "PX4 does not land on an empty battery"),
         _Rule("COM_RC_OVERRIDE", FAIL, no_takeover, lambda bits: bool(int(bits) & 2)),
         _Rule("MAN_OVERRIDE_SPD", FAIL, no_takeover, lambda threshold: threshold >= 0),
@@ -74,6 +75,7 @@ def check_parameters(read: Callable[[str, type], float | None], settings: Settin
             broken.setdefault(name, Finding(_CHECK, level, message))
     findings = list(broken.values())
     if unanswered:
-        message = f"the autopilot did not give {', '.join(unanswered)}. Use PX4 1.14 or later, and check the link."
+        remedy = f"Use PX4 {OLDEST_SAFE} or later, and check the link."
+        message = f"the autopilot did not give {', '.join(unanswered)}. {remedy}"
         findings.append(Finding(_CHECK, FAIL, message))
     return findings or [Finding(_CHECK, OK, f"{len(values)} suit indoor flight")]

@@ -17,7 +17,7 @@ _MISSION_FILES = ("result.json", "plan.json", "bag", "report.html", "flight.png"
 
 def prepare_folder(out: str) -> Path:
     """An absolute folder with no mission in it. An earlier mission's files move to previous-N/."""
-    folder = Path(out or Path("casmo_runs", time.strftime("%Y-%m-%d_%H-%M-%S"))).expanduser().absolute()
+    folder = _named_or_dated(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any((folder / name).exists() for name in ("result.json", "plan.json", "bag")):
@@ -27,8 +27,28 @@ def prepare_folder(out: str) -> Path:
                 if (folder / name).exists():
                     (folder / name).rename(previous / name)
     except OSError as error:
-        raise CasmoError(f"{folder}: cannot hold the results ({error.strerror}). Choose another folder.") from None
+        raise _unusable(folder, error) from None
     return folder
+
+
+def further_folder(out: str) -> Path:
+    """A new folder for a launch's later missions. Nothing moves, since a report may still be on its way there."""
+    base = _named_or_dated(out)
+    numbered = (base / f"flight-{n}" if out else base.with_name(f"{base.name}-{n}") for n in itertools.count(2))
+    try:
+        folder = next(path for path in itertools.chain([] if out else [base], numbered) if not path.exists())
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise _unusable(base, error) from None
+    return folder
+
+
+def _named_or_dated(out: str) -> Path:
+    return Path(out or Path("casmo_runs", time.strftime("%Y-%m-%d_%H-%M-%S"))).expanduser().absolute()
+
+
+def _unusable(folder: Path, error: OSError) -> CasmoError:
+    return CasmoError(f"{folder}: cannot hold the results ({error.strerror}). Choose another folder.")
 
 
 class FolderWriter:

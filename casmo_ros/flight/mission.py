@@ -26,6 +26,7 @@ _RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
 _TRIES = 4
 _STRAY_S = 3.0
 _LANDING_S = 60.0
+_NO_PILOT = Fault("transmitter_lost", "the transmitter was lost, so the pilot cannot take over")
 _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 
@@ -44,7 +45,7 @@ class Mission:
         self._follower = Follower(settings, ground)
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
-        self._streaming = self._was_offboard = False
+        self._streaming = self._was_offboard = self._pilot_lost = False
         self._entered_s = self._stepped_s = math.nan
         self._tries: Counter[Action] = Counter()
         self._acted_s = -math.inf
@@ -73,6 +74,8 @@ class Mission:
                 self._fly(seen, min(dt_s, _LONGEST_STEP_S))
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)
+        if self.state in (State.LANDING, State.RELEASED):
+            self._tell_of_lost_pilot(seen)
         commands.setpoint = self._follower.setpoint if self._streaming else None
         commands.plan_request, self._plan_request = self._plan_request, None
         return commands
@@ -118,7 +121,8 @@ class Mission:
         telemetry = seen.telemetry
         if self.may_be_armed and telemetry.armed and telemetry.mode is Mode.OFFBOARD:
             self.landed = False
-            self._follower.begin(Waypoint(*self._start))
+            # Straight up: after an earlier flight it may stand beside its spot.
+            self._follower.begin(Waypoint(*self._follower.setpoint._replace(z=self._start.z)))
             self._enter(State.TAKING_OFF)
             return None
         missing = missing_for_arming(seen, self._settings)
@@ -177,7 +181,10 @@ class Mission:
         if trouble:
             return
         self._follower.advance(seen, dt_s)
-        if self._follower.has_arrived(seen.pose) and self.plan is not None:
+        arrived = self._follower.has_arrived(seen.pose)
+        if arrived and math.dist(self._follower.goal.pose[:3], self._start[:3]) > 1e-6:
+            self._follower.begin(Waypoint(*self._start))
+        elif arrived and self.plan is not None:
             self.log.start_clock()
             self._search = Search(
                 self._settings, self._airspace, self._obstacles, self._follower, self.log, self.plan, self.budget_s
@@ -208,6 +215,9 @@ class Mission:
             return Fault("telemetry_lost", "the autopilot's position stopped arriving")
         if telemetry.battery_percent <= flight.battery_land_percent:
             return Fault("low_battery", f"the battery is at {telemetry.battery_percent:.0f} %")
+        if flight.require_transmitter and not telemetry.transmitter:
+            self._pilot_lost = True
+            return _NO_PILOT
         if seen.pose_fault:
             if self._pose_bad_since_s == math.inf:
                 self._pose_bad_since_s = seen.now_s
@@ -221,6 +231,14 @@ class Mission:
         if deviation_m > 2 * flight.corridor_m or seen.now_s - self._stray_since_s > _STRAY_S:
             return Fault("left_corridor", f"the drone is {deviation_m:.2f} m off its route")
         return None
+
+    def _tell_of_lost_pilot(self, seen: Observation) -> None:
+        """PX4's own failsafe may show before its cause does."""
+        flight, telemetry = self._settings.flight, seen.telemetry
+        unheard = telemetry.armed and telemetry.link_age_s <= flight.link_timeout_s and not telemetry.transmitter
+        if flight.require_transmitter and unheard and not self._pilot_lost:
+            self._pilot_lost, self.detail = True, _NO_PILOT.detail
+            self.log.note(*_NO_PILOT)
 
     def _come_down(self, seen: Observation) -> Action | None:
         telemetry, waited_s = seen.telemetry, seen.now_s - self._entered_s

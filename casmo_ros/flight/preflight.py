@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import math
 
+from casmo_ros.flight.firmware import firmware_problem
 from casmo_ros.flight.signals import Observation
 from casmo_ros.settings import Settings
+
+# A takeover with the stick down would descend at MPC_Z_VEL_MAX_DN.
+NO_TRANSMITTER = "the autopilot hears no transmitter: switch it on, with the throttle stick centred"
 
 
 def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
     """What is not ready, in words. PX4's position health flags are not among the checks: indoors they mean nothing."""
     flight, topics, telemetry = settings.flight, settings.topics, seen.telemetry
     oldest_s = seen.now_s - flight.camera_timeout_s
-    missing = [telemetry.problem] if telemetry.problem else []
+    missing = [seen.misplaced]
     if telemetry.link_age_s > flight.link_timeout_s:
         missing.append(f"no autopilot on {flight.autopilot}")
     else:
+        missing += [firmware_problem(telemetry.firmware), telemetry.problem]
+        if flight.require_transmitter and not telemetry.transmitter:
+            missing.append(NO_TRANSMITTER)
         if telemetry.position_age_s > flight.link_timeout_s:
             missing.append("the autopilot sends no local position")
         if telemetry.armed:
@@ -25,8 +32,13 @@ def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
             missing.append(f"the battery is {charge}, and take-off needs {flight.battery_takeoff_percent:g} %")
     if seen.pose_fault:
         missing.append(f"{seen.pose_fault.detail} on {topics.odometry}")
+    if seen.confidence is not None and seen.confidence < flight.arming_confidence:
+        missing.append(
+            f"tracking confidence is {seen.confidence}, and take-off needs {flight.arming_confidence}: "
+            "carry the drone about in good light, and set it down on its spot"
+        )
     if seen.depth_time_s < oldest_s:
         missing.append(f"no usable depth on {topics.depth} with camera info on {topics.camera_info}")
     if seen.detector_time_s < oldest_s:
         missing.append(f"the detector is processing no images from {topics.color}")
-    return missing
+    return [words for words in missing if words]

@@ -9,6 +9,7 @@ from typing import NamedTuple, Sequence
 
 import numpy as np
 
+from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
 
 
@@ -58,6 +59,8 @@ class Telemetry:
     busy: bool = False  # an action awaits its answer
     refusal: str = ""  # why the last action failed
     problem: str = ""  # a fault of the link or the autopilot's set-up that forbids arming
+    firmware: Firmware | None = None
+    transmitter: bool = False  # the pilot's sticks reach the autopilot
 
 
 class OdometrySample(NamedTuple):
@@ -95,6 +98,8 @@ class Observation:
     targets: tuple[Sighting, ...] = ()
     glimpses: tuple[Sighting, ...] = ()
     stalled: bool = False  # the watchdog has stopped the setpoints
+    confidence: int | None = None  # the tracker's, if its driver reports one
+    misplaced: str = ""  # why the frames may not be tied for this take-off
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import math
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures import TimeoutError as FutureTimeoutError
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator
 
 import mavsdk
-from mavsdk.plugins import action, mavlink_direct, mocap, offboard, param, telemetry
+from mavsdk.plugins import action, mocap, offboard, param, telemetry
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight import frames
+from casmo_ros.flight.autopilot_clock import AutopilotClock
+from casmo_ros.flight.px4_messages import Px4Messages
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, Telemetry
 
 _MODES = {
@@ -23,9 +24,14 @@ _MODES = {
     telemetry.FlightMode.LAND: Mode.LANDING,
     telemetry.FlightMode.UNKNOWN: Mode.LANDING,  # PX4's blind descent, for which MAVSDK has no name
 }
-_PX4_MAIN_OFFBOARD, _PX4_LANDING_MODES = 6, ((4, 6), (4, 20))
-_SET_MESSAGE_INTERVAL, _CURRENT_MODE = 511, 436
+_MODE_PERIOD_S = 0.09
+_SETUP_PERIOD_S = 1.0  # of real time
+_GLOBAL_POSITION_S = 3.0
 _UNSAFE_OFFBOARD_LOSS = {3: "Return", 5: "Hold", 6: "Terminate", 7: "Disarm"}
+# Land then aims at the global position, which is 0 north, 0 east if there is none.
+ORIGIN_PROBLEM = (
+    "PX4 has a global origin and no global position, so it would fly off when it lands: reboot it, and set no origin"
+)
 
 
 class LinkError(CasmoError):
@@ -70,12 +76,12 @@ class _Freshness:
 
 
 class Vehicle:
-    """Call `open`, then `keep_alive` often, and `close` at the end."""
+    """Call `open`, then `keep_alive` often, and `close` at the end. `now_s` is the clock that poses are stamped by."""
 
-    def __init__(self, url: str, watchdog_s: float) -> None:
+    def __init__(self, url: str, watchdog_s: float, now_s: Callable[[], float] = time.time) -> None:
         self.stalled = False
         self.watchdog_s = watchdog_s
-        self._url = url
+        self._url, self._now_s = url, now_s
         self._connected_s = -math.inf
         self._client: mavsdk.Mavsdk | None = None
         self._system: mavsdk.System | None = None
@@ -86,9 +92,14 @@ class Vehicle:
         self._closing = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="watchdog", daemon=True)
         self._alive_s = time.monotonic()
-        self._attitude_age, self._position_age = _Freshness(), _Freshness()
-        self._announced_mode: Mode | None = None
-        self._setup_problem, self._vision_problem = "the autopilot's failsafe has not been read yet", ""
+        self._attitude_age, self._position_age, self._global_age = _Freshness(), _Freshness(), _Freshness()
+        self._clock = AutopilotClock()
+        self._uptime_us = 0
+        self._mode_asked_s = self._setup_asked_s = -math.inf
+        self._reader = ThreadPoolExecutor(1, "parameters")  # an unanswered read must not hold up a landing
+        self._reading: Future[int | None] | None = None
+        self._offboard_loss_action: int | None = None
+        self._vision_problem = ""
 
     def open(self) -> None:
         self._client = _open(self._url)
@@ -98,6 +109,7 @@ class Vehicle:
         self._closing.set()
         self._stop_stream()
         self._worker.shutdown()
+        self._reader.shutdown()
         if self._client is not None:
             self._client.destroy()
 
@@ -105,6 +117,10 @@ class Vehicle:
     def is_connected(self) -> bool:
         """By the wall clock, unlike the ages in `telemetry`."""
         return self._system is not None and self._system.is_connected()
+
+    def begin_mission(self) -> None:
+        """The last flight's stall or refusal is not this one's."""
+        self.stalled, self._pending = False, None
 
     def keep_alive(self) -> None:
         self._check_for_stall()
@@ -122,29 +138,36 @@ class Vehicle:
         attitude_age_s = self._attitude_age.age_s((attitude.timestamp_us, attitude.yaw_deg), now_s)
         if self.is_connected:  # heartbeats arrive, so the mode is known
             self._connected_s = now_s
+        armed = source.armed()
+        self._watch_setup(attitude.timestamp_us, armed)
+        if self._offboard is not None and abs(now_s - self._mode_asked_s) >= _MODE_PERIOD_S:
+            self._mode_asked_s = now_s
+            self._messages.ask_for_mode()
         known = math.isfinite(sum(position) + attitude.yaw_deg)
-        mode = _MODES.get(source.flight_mode(), Mode.OTHER)
         busy = self._pending is not None and not self._pending.done()
         return Telemetry(
             link_age_s=max(min(position_age_s, attitude_age_s), now_s - self._connected_s),
             position_age_s=max(position_age_s, attitude_age_s) if known else math.inf,
             pose=frames.from_ned(*position, attitude.yaw_deg) if known else Telemetry().pose,
-            mode=self._announced_mode or mode if mode is Mode.OFFBOARD else mode,
-            armed=source.armed(),
+            mode=_MODES.get(source.flight_mode(), Mode.OTHER),
+            armed=armed,
             armable=source.health().is_armable,
             in_air=source.in_air(),
             battery_percent=_percent(source.battery().remaining_percent),
             busy=busy,
             refusal=self._pending.result() if self._pending is not None and not busy else "",
-            problem=self._setup_problem or self._vision_problem,
+            problem=self._setup_problem(now_s) or self._vision_problem,
+            firmware=self._messages.firmware,
+            transmitter=bool(self._messages.transmitter),
         )
 
     def send_pose(self, sample: OdometrySample, resets: int) -> None:
         if self._system is None:
             return
-        # LOCAL_FRD, because PX4 silently drops the position of a MOCAP_NED message. Time 0 means now.
+        captured_s = self._clock.at(min(sample.time_s, self._now_s())) or 0.0
+        # LOCAL_FRD, because PX4 silently drops the position of a MOCAP_NED message.
         odometry = mocap.Odometry(
-            time_usec=0,
+            time_usec=max(1, round(captured_s * 1e6)),  # for 0, MAVSDK would put in the wall clock's time
             frame_id=mocap.Odometry.MavFrame.LOCAL_FRD,
             position_body=mocap.PositionBody(*frames.to_frd(sample.odom_from_body[:3, 3])),
             q=mocap.Quaternion(*frames.to_frd_quaternion(sample.odom_from_body)),
@@ -181,34 +204,47 @@ class Vehicle:
         if system is None:
             return False
         self._telemetry, self._action = telemetry.Telemetry(system), action.Action(system)
-        self._mocap, self._direct = mocap.Mocap(system), mavlink_direct.MavlinkDirect(system)
-        self._direct.subscribe_message("CURRENT_MODE", self._on_current_mode)
+        self._mocap, self._parameters = mocap.Mocap(system), param.Param(system)
+        self._messages = Px4Messages(system)
+        self._messages.synchronise(self._clock, self._now_s)
         self._system = system
-        self._ask_for_mode_changes(system.get_system_id())
-        self._worker.submit(self._check_failsafe, param.Param(system))
         return True
 
-    def _ask_for_mode_changes(self, system_id: int) -> None:
-        """The heartbeat tells of a pilot's takeover up to 1 s late, and cannot be sped up. CURRENT_MODE can."""
-        fields = {f"param{number}": 0 for number in range(3, 8)}
-        fields.update(command=_SET_MESSAGE_INTERVAL, param1=_CURRENT_MODE, param2=50_000, confirmation=0)
-        fields.update(target_system=system_id, target_component=1)
-        request = mavlink_direct.MavlinkMessage("COMMAND_LONG", 0, 0, system_id, 1, json.dumps(fields))
-        with contextlib.suppress(mavsdk.MavsdkError):  # the heartbeat remains
-            self._direct.send_message(request)
+    def _watch_setup(self, uptime_us: int, armed: bool) -> None:
+        """Read it over and over on the ground: a battery swap restarts PX4, and a ground station can change it."""
+        restarted, self._uptime_us = uptime_us < self._uptime_us, uptime_us
+        connected = self.is_connected
+        if restarted or not connected:
+            self._messages.forget()
+            self._reading = self._offboard_loss_action = None
+            self._setup_asked_s = -math.inf
+        if self._reading is not None and self._reading.done():
+            answer, self._reading = self._reading.result(), None
+            self._offboard_loss_action = self._offboard_loss_action if answer is None else answer
+        unknown = self._messages.firmware is None
+        if connected and (unknown or not armed) and time.monotonic() - self._setup_asked_s >= _SETUP_PERIOD_S:
+            if unknown or self._setup_asked_s == -math.inf:
+                self._messages.ask_for_time()
+            self._setup_asked_s = time.monotonic()
+            self._messages.ask_for_setup()
+            self._reading = self._reading or self._reader.submit(self._read_offboard_loss_action)
 
-    def _on_current_mode(self, message: Any, _user_data: Any) -> None:
-        custom = int(json.loads(message.fields_json)["custom_mode"])
-        main, sub = (custom >> 16) & 0xFF, (custom >> 24) & 0xFF
-        landing = (main, sub) in _PX4_LANDING_MODES
-        self._announced_mode = Mode.OFFBOARD if main == _PX4_MAIN_OFFBOARD else Mode.LANDING if landing else Mode.OTHER
-
-    def _check_failsafe(self, parameters: param.Param) -> None:
+    def _read_offboard_loss_action(self) -> int | None:
         try:
-            response = _UNSAFE_OFFBOARD_LOSS.get(parameters.get_param_int("COM_OBL_RC_ACT"))
+            return self._parameters.get_param_int("COM_OBL_RC_ACT")
         except mavsdk.MavsdkError:
-            response = None  # not every autopilot has it
-        self._setup_problem = f"COM_OBL_RC_ACT is {response}; set it to Land (4) and launch again" if response else ""
+            return None
+
+    def _setup_problem(self, now_s: float) -> str:
+        if self._messages.has_global_origin:
+            place = self._telemetry.position()
+            age_s = self._global_age.age_s((place.latitude_deg, place.longitude_deg, place.absolute_altitude_m), now_s)
+            if age_s > _GLOBAL_POSITION_S:
+                return ORIGIN_PROBLEM
+        if self._offboard_loss_action is None:
+            return "the autopilot's failsafe has not been read yet"
+        response = _UNSAFE_OFFBOARD_LOSS.get(self._offboard_loss_action)
+        return f"COM_OBL_RC_ACT is {response}: set it to Land (4)" if response else ""
 
     def _act(self, wanted: Action) -> str:
         try:

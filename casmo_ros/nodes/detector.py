@@ -70,6 +70,12 @@ class DetectorNode(CasmoNode):
             return WARN, self._problem
         return OK, f"{self.pipeline.detector.description}; targets confirmed: {len(self.pipeline.targets)}"
 
+    def on_status(self, status: msg.MissionStatus) -> None:
+        super().on_status(status)
+        # Or whoever comes to change the battery would be found, by a tie that may no longer hold.
+        if status.state == status.DONE and self.status_time_s > convert.seconds(self._mission_began):
+            self.pipeline.map_from_odom = None
+
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         now_s = time.monotonic()
         if now_s > self._next_spin_s:

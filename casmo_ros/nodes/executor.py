@@ -18,7 +18,7 @@ from casmo_ros import msg, names
 from casmo_ros.action import Search
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.executive import Executive
-from casmo_ros.flight.folder import FolderWriter, prepare_folder
+from casmo_ros.flight.folder import FolderWriter, further_folder, prepare_folder
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
@@ -39,8 +39,10 @@ _PLAN_ERRORS = ("bad_map", "start_blocked", "nothing_reachable", "budget_too_sma
 class ExecutorNode(CasmoNode):
     def __init__(self) -> None:
         super().__init__("executor")
-        self._executive = Executive(self.settings, self.load_map())
-        self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
+        # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
+        simulated = self.get_parameter("use_sim_time").value
+        self._executive = Executive(self.settings, self.load_map(), simulated)
+        self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s, self.now_s)
         self._inputs = ExecutorInputs(self, self._executive, self._vehicle)
         self._writer = FolderWriter(self.get_logger().error)
         self._folder = Path()
@@ -59,6 +61,7 @@ class ExecutorNode(CasmoNode):
         self._planner = self.create_client(PlanService, names.PLAN)
         for command, name in names.OPERATOR_SERVICES.items():
             self.create_service(Trigger, name, functools.partial(self._on_operator, command))
+        self.create_service(Trigger, names.ON_SPOT, self._on_spot)
         self._action = ActionServer(
             self,
             Search,
@@ -104,7 +107,10 @@ class ExecutorNode(CasmoNode):
         )
 
     def _begin(self, budget_s: float) -> None:
-        self._folder = prepare_folder(self.settings.mission.out)
+        make_folder = prepare_folder if self._executive.mission is None else further_folder
+        self._folder = make_folder(self.settings.mission.out)
+        self._vehicle.begin_mission()
+        self._tie_published, self._awaited = False, None  # a late replan of the last mission is no plan for this one
         self._executive.start(budget_s or self.settings.mission.budget_s)
         self._finished, self._saved = Future(), None
         self._asked_wall_s = time.monotonic()
@@ -121,6 +127,11 @@ class ExecutorNode(CasmoNode):
             except CasmoError as error:
                 refusal = str(error)
         response.success, response.message = not refusal, refusal or f"{command}: accepted"
+        return response
+
+    def _on_spot(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        refusal = self._executive.confirm_spot()
+        response.success, response.message = not refusal, refusal or "the drone is taken to stand on its spot"
         return response
 
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:
@@ -226,7 +237,7 @@ class ExecutorNode(CasmoNode):
         mission, before = self._executive.mission, self._status
         state = State.IDLE if mission is None else mission.state
         if state is State.DONE and self._finished is not None:  # "done" promises that result.json is written
-            state = State(before.state)
+            state = State.PLANNING if before.state == State.DONE else State(before.state)
         since_s = abs(now_s - convert.seconds(before.header.stamp))
         if state == before.state and since_s < _STATUS_S - _TICK_S / 2:
             return

@@ -18,6 +18,7 @@ from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.deadline import leave_dds
 
 _ROUTINE = (State.FLYING, State.HOVERING)
+_ENDING = (State.LANDING, State.RELEASED)  # where a new detail, such as a lost transmitter, is worth a line
 _LINE_EVERY_S = 30.0
 
 
@@ -31,7 +32,13 @@ class Progress:
         routine = status.state in _ROUTINE
         state = "searching" if routine else status.state.replace("_", " ")
         detail = "" if routine or status.state == State.ARMING else status.detail or status.reason
-        news = (state, status.found, status.elapsed_s // _LINE_EVERY_S)
+        news = (
+            status.directory,
+            state,
+            status.state in _ENDING and detail,
+            status.found,
+            status.elapsed_s // _LINE_EVERY_S,
+        )
         if news != self._last and status.state != State.IDLE:
             self._last = news
             print(
@@ -41,7 +48,7 @@ class Progress:
             )
 
 
-def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int:
+def operate(command: str, namespace: str, timeout_s: float, follow: bool, on_spot: bool = False) -> int:
     """Call one of the executor's services. With `follow`, show progress until the mission ends. The exit status."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("casmo_operator", namespace=namespace)
@@ -49,11 +56,12 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool) -> int
     try:
         statuses: list[msg.MissionStatus] = []
         node.create_subscription(msg.MissionStatus, names.STATUS, statuses.append, LATCHED)
-        response = _call(node, names.OPERATOR_SERVICES[command], timeout_s)
-        if not response.success:
-            print(f"casmo: cannot {command}: {response.message}", file=sys.stderr)
-            return 1
-        print(response.message, flush=True)
+        for service in [names.ON_SPOT] * on_spot + [names.OPERATOR_SERVICES[command]]:
+            response = _call(node, service, timeout_s)
+            if not response.success:
+                print(f"casmo: cannot {command}: {response.message}", file=sys.stderr)
+                return 1
+            print(response.message, flush=True)
         exit_status = _follow(node, statuses, timeout_s) if follow else 0
         return exit_status
     finally:

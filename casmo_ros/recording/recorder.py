@@ -116,6 +116,9 @@ class Recorder:
             self.finish()
 
     def _open(self, path: Path, start_ns: int) -> None:
+        if self.writer and self._keeper.targets:  # they are the last mission's, even if they came after its end
+            self._keeper.targets = []
+            self._latched = {key: kept for key, kept in self._latched.items() if key.topic != names.TARGETS}
         self._start_ns = self._newest_ns = start_ns
         self.writer, self.recording = BackgroundWriter(path, start_ns, self._setup), True
         self.writer.start()

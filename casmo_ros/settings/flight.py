@@ -33,6 +33,10 @@ class FlightSettings(Section):
     pose_jump_m: float = setting(0.25, "A step in odometry that flight cannot explain.", "m", 0.05, 5)
     pose_deviation_m: float = setting(0.5, "The largest standard deviation that odometry may report.", "m", 0.01, 100)
     min_confidence: int = setting(2, "The least tracking confidence that is good.", "", 0, 3)
+    arming_confidence: int = setting(3, "The least tracking confidence to arm with. Not in simulated time.", "", 0, 3)
+    require_transmitter: bool = setting(
+        True, "Arm only with the pilot's transmitter on, and land if it is lost. Not in simulated time."
+    )
     camera_timeout_s: float = setting(2.0, "The age at which depth or detections are stale.", "s", 0.2, 10)
     camera_hold_s: float = setting(5.0, "How long to hold while blind before going home.", "s", 0, 60)
     battery_takeoff_percent: float = setting(40.0, "The least charge to arm with. 0 skips the check.", "%", 0, 100)

@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose, rotation_rpy, wrap_angle
 from casmo_ros.sim.airframe import Airframe
 
@@ -21,6 +22,9 @@ _LAND_DETECT_S = 1.5
 _DISARM_LANDED_S, _DISARM_IDLE_S = 2.0, 10.0
 _ENDURANCE_S = 1200.0
 _BATTERY_LAND_PERCENT = 5.0
+_FIRMWARE = Firmware(1, 15, 4)
+# As PX4's source has it, and on purpose not taken from the flight code that it tests.
+_LANDS_AT_ORIGIN_FROM, _LANDS_AT_ORIGIN_TO = (1, 14, 0), (1, 15, 1)
 
 
 class Px4Mode(enum.Enum):
@@ -36,18 +40,26 @@ class Px4Mode(enum.Enum):
 class Autopilot:
     """Poses are in its local frame, with axes forward, left, up. `rest_z` tells where the body would come to rest."""
 
-    def __init__(self, airframe: Airframe, rest_z: Callable[[np.ndarray], float], seed: int = 0) -> None:
+    def __init__(
+        self, airframe: Airframe, rest_z: Callable[[np.ndarray], float], seed: int = 0, firmware: Firmware = _FIRMWARE
+    ) -> None:
         self.airframe = airframe
-        self.time_s = 0.0
-        self.armed = self.in_air = False
-        self.mode = self._intended = Px4Mode.HOLD
-        self.battery_percent = 100.0
+        self.firmware = firmware
+        self.time_s = 0.0  # the simulation's, which runs on through a new battery
         self.has_pilot = False
         self.returns_to_offboard = 0  # in the air, from a failsafe or a pilot
         self.parameters: dict[str, float] = {"COM_OBL_RC_ACT": 4, "COM_OF_LOSS_T": 1.0}
         self._rest_z = rest_z
         self._random = np.random.default_rng(seed)
-        self._origin = airframe.place.copy()  # of the local frame, in the map
+        self.swap_battery(0.0)
+
+    def swap_battery(self, off_s: float) -> None:
+        """Go dark for `off_s`, then boot where it stands, knowing nothing but its parameters."""
+        self.boots_at_s = self.time_s + off_s
+        self.armed = self.in_air = self.has_global_origin = False
+        self.mode = self._intended = Px4Mode.HOLD
+        self.battery_percent = 100.0
+        self._origin = self.airframe.place.copy()  # of the local frame, in the map
         self._error = np.zeros(4)  # of the estimate
         self._drift = np.zeros(4)
         self._setpoint = self._held = np.zeros(4)
@@ -55,6 +67,11 @@ class Autopilot:
         self._vision_since_s = math.inf
         self._armed_s = self._grounded_s = self._climb_asked_s = math.inf
         self._has_position = False
+
+    @property
+    def uptime_s(self) -> float:
+        """Negative while it has no power."""
+        return self.time_s - self.boots_at_s
 
     @property
     def failsafe(self) -> bool:
@@ -136,6 +153,8 @@ class Autopilot:
         if mode is not self.mode:
             self.returns_to_offboard += self.in_air and mode is Px4Mode.OFFBOARD
             self.mode, self._held = mode, self.estimate() + 0.5 * self.estimated_rate()
+            if mode is Px4Mode.LAND and _LANDS_AT_ORIGIN_FROM <= self.firmware <= _LANDS_AT_ORIGIN_TO:
+                self._held[:2] = 0.0
 
     def _fly(self, dt_s: float) -> None:
         airframe = self.airframe

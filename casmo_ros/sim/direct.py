@@ -33,20 +33,21 @@ class DirectFlight:
         self.simulation = Simulation(voxel_map, settings, port=None)
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
-        self.executive = Executive(settings, voxel_map)
+        self.executive = Executive(settings, voxel_map, simulated=True)
         self.mission = self.executive.start(settings.mission.budget_s)
         self._settings = settings
         self._planner = planner or Planner(voxel_map, settings)
         parts = (settings, self.simulation, self.executive)
         self._perception = TruePerception(*parts) if detector is None else YoloPerception(*parts, detector)
         self._heard = Telemetry()
+        self._began_s = 0.0
         self._heard_s = self._position_s = self._heartbeat_s = -1.0
 
     @property
     def is_over(self) -> bool:
         killed = "executor_killed" in self.simulation.active_faults
         ended = (killed or self.mission.state is State.DONE) and not self.drone.armed
-        return ended or self.drone.time_s > self._settings.mission.budget_s + _OVERTIME_S
+        return ended or self.drone.time_s - self._began_s > self._settings.mission.budget_s + _OVERTIME_S
 
     def fly(self, each_step: Callable[[DirectFlight, Commands], None] = lambda *_: None) -> Result:
         try:
@@ -58,6 +59,13 @@ class DirectFlight:
             return result
         finally:
             self.close()
+
+    def start_again(self) -> None:
+        """Begin another mission, as `casmo start` does. Then call `step` until `is_over`."""
+        refusal = self.executive.refusal_to_start()
+        if refusal:
+            raise CasmoError(refusal)
+        self.mission, self._began_s = self.executive.start(self._settings.mission.budget_s), self.drone.time_s
 
     def close(self) -> None:
         self.simulation.close()
@@ -72,7 +80,7 @@ class DirectFlight:
             self.mission.command("land", "interrupted")
         executive.pose_guard.confidence = self.simulation.tracker.confidence
         for sample in step.odometry:
-            if executive.on_odometry(sample, now_s) and not self.drone.link_is_cut:
+            if executive.on_odometry(sample, now_s) and self._is_linked:
                 self.drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
         if step.frame is not None:
             executive.on_depth(now_s, step.frame.depth_m, self.simulation.camera.intrinsics)
@@ -83,9 +91,13 @@ class DirectFlight:
             self.simulation.start_fault_clock()
         if commands.plan_request is not None:
             self.mission.accept_plan(self._plan(commands.plan_request))
-        if not self.drone.link_is_cut:
+        if self._is_linked:
             self._obey(commands)
         return commands
+
+    @property
+    def _is_linked(self) -> bool:
+        return not self.drone.link_is_cut and self.drone.autopilot.uptime_s >= 0
 
     def _plan(self, request: PlanRequest) -> Plan | Fault:
         try:
@@ -97,12 +109,13 @@ class DirectFlight:
             return Fault(error.code, str(error))
 
     def _telemetry(self, now_s: float) -> Telemetry:
-        """With the mode as late as the heartbeat of a PX4 that does not announce changes."""
+        """With the mode as late as PX4's own heartbeat, as if every request for one were lost."""
         autopilot = self.drone.autopilot
         news: dict[str, Any] = {}
-        if not self.drone.link_is_cut:
+        if self._is_linked:
             self._heard_s = now_s
             news.update(armable=autopilot.armable, battery_percent=round(autopilot.battery_percent))
+            news.update(firmware=autopilot.firmware, transmitter=autopilot.has_pilot)
             if not self.drone.position_is_muted:
                 self._position_s = now_s
                 news.update(pose=Pose(*autopilot.estimate()))

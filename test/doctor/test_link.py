@@ -4,7 +4,10 @@ import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from casmo_ros.doctor.link import check_autopilot
+from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
 from casmo_ros.px4_parameters import indoor_parameters
 from casmo_ros.settings import Settings
@@ -17,23 +20,41 @@ def check(url, timeout_s=0.2):
     return check_autopilot(Settings().updated({"flight.autopilot": url}), timeout_s)
 
 
-def test_it_reads_integers_and_floats_and_changes_nothing():
-    held = {**indoor_parameters(), "COM_RCL_EXCEPT": 0, "MAN_OVERRIDE_SPD": 1.0}
-    held.update(EKF2_EV_CTRL=0, MPC_XY_VEL_MAX=12.0)
+HELD = {**indoor_parameters(), "COM_RCL_EXCEPT": 0, "MAN_OVERRIDE_SPD": 1.0}
+
+
+def examine(parameters, **state):
     autopilot, port = Autopilot(Airframe(Pose(0, 0, 0)), lambda _: 0.0), free_port()
-    autopilot.parameters = dict(held)
+    vars(autopilot).update(state, parameters=dict(parameters))
     link = AutopilotLink(autopilot, port)
     with ThreadPoolExecutor(1) as pool:
         checking = pool.submit(check, f"udpin://127.0.0.1:{port}", 60)
         while not checking.done():
             link.receive(0.01)
     link.close()
-    assert [(finding.level, finding.message.split(":")[0]) for finding in checking.result()] == [
+    assert autopilot.parameters == parameters and link.commands_heard == 0
+    return checking.result()
+
+
+def test_it_reads_the_version_integers_and_floats_and_changes_nothing():
+    findings = examine({**HELD, "EKF2_EV_CTRL": 0, "MPC_XY_VEL_MAX": 12.0}, has_pilot=True)
+    assert [(finding.level, finding.message.split(":")[0]) for finding in findings] == [
         ("ok", "PX4 answers on udpin"),
+        ("ok", "PX4 1.15.4 lands straight down"),
+        ("ok", "the transmitter is on; fly with its throttle stick centred"),
         ("fail", "EKF2_EV_CTRL is 0"),
         ("warn", "MPC_XY_VEL_MAX is 12"),
     ]
-    assert autopilot.parameters == held and link.commands_heard == 0
+
+
+@pytest.mark.parametrize(
+    ("state", "named"),
+    [({"firmware": Firmware(1, 15, 1)}, "PX4 1.15.1 flies to its local"), ({"has_global_origin": True}, "origin")],
+)
+def test_a_landing_that_would_not_go_straight_down_fails_and_a_missing_transmitter_warns(state, named):
+    findings = {finding.check: finding for finding in examine(HELD, **state)}
+    assert (findings["firmware"].level, findings["pilot"].level) == ("fail", "warn")
+    assert named in findings["firmware"].message
 
 
 def test_silence_and_a_bad_address_fail_with_the_address():

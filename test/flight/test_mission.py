@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.flights import START, InstantPlanner, small_room, small_settings
 
+from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.signals import Action, Fault, Mode, Observation, State, Telemetry
@@ -23,7 +24,7 @@ from casmo_ros.sim.direct import DirectFlight
 
 ROOM = small_room()
 GROUND = Pose(*START[:2], 0.1)
-READY = Telemetry(0.0, 0.0, GROUND, Mode.OTHER, battery_percent=90)
+READY = Telemetry(0.0, 0.0, GROUND, Mode.OTHER, battery_percent=90, firmware=Firmware(1, 15, 4), transmitter=True)
 
 
 class Limits:
@@ -190,11 +191,6 @@ def test_an_estimate_that_leaves_the_odometry_lands(subgoals):
     assert fly(diverge, **subgoals)[0].reason == "pose_mismatch"
 
 
-def test_no_second_flight_from_wherever_the_first_one_ended():
-    _, flight = fly(mission__budget_s=20)
-    assert "launch again" in flight.executive.refusal_to_start()
-
-
 @pytest.mark.parametrize(
     ("cause", "budget_s", "pause_s", "values"),
     [
@@ -301,6 +297,10 @@ def test_a_refused_offboard_is_tried_a_few_times_then_given_up():
         ({"battery_percent": 30}, {}, "battery is 30 %"),
         ({"battery_percent": math.nan}, {}, "battery is unknown"),
         ({"armed": True}, {}, "armed already"),
+        ({"firmware": None}, {}, "has not told its firmware version"),
+        ({"firmware": Firmware(0, 0, 0)}, {}, "without a version tag"),
+        ({"transmitter": False}, {}, "no transmitter: switch it on, with the throttle stick centred"),
+        ({}, {"confidence": 2}, "confidence is 2, and take-off needs 3: carry the drone about"),
         ({}, {"pose_fault": Fault("pose_lost", "no odometry has arrived")}, "no odometry has arrived on odom"),
         ({}, {"depth_time_s": -math.inf}, "no usable depth"),
         ({}, {"detector_time_s": -math.inf}, "detector"),
@@ -325,6 +325,23 @@ def test_a_refused_landing_is_left_to_the_failsafe():
     script.mission.command("land")
     assert script.run(8, **FLYING).actions.count(Action.LAND) == 4
     assert (script.mission.state, script.sent[-1].setpoint) == (State.RELEASED, None)
+
+
+def test_a_confidence_of_two_is_enough_once_airborne():
+    assert Script().take_off().run(3, {"confidence": 2}, **FLYING).mission.log.reason == ""
+
+
+def test_without_its_pilot_it_lands():
+    script = Script().take_off().run(1, **FLYING, transmitter=False)
+    assert [event.code for event in script.mission.log.events] == ["transmitter_lost"]
+    assert (script.mission.log.reason, script.actions[-1]) == ("transmitter_lost", Action.LAND)
+
+
+def test_a_lost_transmitter_is_named_even_if_px4_s_failsafe_shows_first():
+    landing = {**FLYING, "mode": Mode.LANDING}
+    mission = Script().take_off().run(0.2, **landing).run(1, **landing, transmitter=False).mission
+    assert [event.code for event in mission.log.events] == ["autopilot_failsafe", "transmitter_lost"]
+    assert "transmitter" in mission.detail
 
 
 def test_outside_the_map_it_lands_at_once():

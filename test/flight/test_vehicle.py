@@ -1,11 +1,14 @@
 """The real mavsdk client, against the built-in vehicle on loopback."""
 
+import contextlib
 import math
+import time
 
 import numpy as np
 import pytest
 from support.flights import wait_until
 
+from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample
 from casmo_ros.flight.vehicle import LinkError, Vehicle, connect
 from casmo_ros.geometry import Pose
@@ -13,17 +16,21 @@ from casmo_ros.sim.airframe import Airframe
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode
 from casmo_ros.sim.link import AutopilotLink, free_port
 
+STILL = (0, 0, 0)
+
 
 class Bench:
     def __init__(self, **parameters):
         port = free_port()
         self.autopilot = Autopilot(Airframe(Pose(0, 0, 0)), lambda _: 0.0)
         self.autopilot.parameters.update(parameters)
-        self.link, self.vehicle = AutopilotLink(self.autopilot, port), Vehicle(f"udpin://127.0.0.1:{port}", 60)
+        self.link = AutopilotLink(self.autopilot, port)
+        self.vehicle = Vehicle(f"udpin://127.0.0.1:{port}", 60, lambda: self.now_s)
+        self.now_s = self.epoch_s = 1.7e9
 
     def __enter__(self):
         self.vehicle.open()
-        self.until(lambda heard: heard.position_age_s < 1 and "yet" not in heard.problem)
+        self.until(lambda heard: heard.position_age_s < 1 and heard.firmware and "yet" not in heard.problem)
         return self
 
     def __exit__(self, *_):
@@ -34,12 +41,13 @@ class Bench:
         self.link.receive(0.005)
         self.autopilot.receive_vision(Pose(*self.autopilot.airframe.place))
         self.autopilot.step(0.02)
+        self.now_s = self.epoch_s + self.autopilot.time_s
         self.link.send()
 
     def until(self, condition):
         def check():
             self.step()
-            heard = self.vehicle.telemetry(self.autopilot.time_s)
+            heard = self.vehicle.telemetry(self.now_s)
             return condition(heard) and heard
 
         return wait_until(check)
@@ -98,13 +106,81 @@ def test_ending_the_stream_sends_no_command_and_starts_the_failsafe():
         assert (bench.autopilot.failsafe, bench.link.commands_heard) == (True, commands)
 
 
-def test_a_takeover_shows_without_a_heartbeat():
+def test_a_takeover_shows_with_neither_current_mode_nor_the_periodic_heartbeat():
     with Bench() as bench:
         bench.take_off()
-        bench.until(lambda _: bench.link.announces_modes)
-        bench.link._send_heartbeat, bench.autopilot.has_pilot = lambda: None, True
+        bench.link._sent_s["heartbeat"], bench.autopilot.has_pilot = math.inf, True
+        bench.until(lambda heard: heard.armed)
+        heartbeats, send = [], bench.link._send_heartbeat
+        bench.link._send_heartbeat = lambda: heartbeats.append(bench.now_s) or send()
         bench.autopilot.select(Px4Mode.POSITION)
-        assert bench.until(lambda heard: heard.mode is Mode.OTHER)
+        assert bench.until(lambda heard: len(heartbeats) > 10 and heard.mode is Mode.OTHER)
+        assert np.median(np.diff(heartbeats)) < 0.15
+
+
+def test_a_transmitter_is_heard_only_while_its_sticks_arrive():
+    with Bench() as bench:
+        assert not bench.until(lambda heard: True).transmitter
+        for is_on in (True, False):
+            bench.autopilot.has_pilot = is_on
+            assert bench.until(lambda heard, is_on=is_on: heard.transmitter is is_on)
+
+
+def test_a_global_origin_with_no_global_position_forbids_arming_until_a_reboot():
+    with Bench() as bench:
+        bench.autopilot.has_global_origin = True
+        assert "reboot" in bench.until(lambda heard: heard.problem).problem
+        bench.autopilot.swap_battery(0.1)
+        assert bench.until(lambda heard: not heard.problem)
+
+
+def test_after_a_reboot_the_version_the_failsafe_and_the_time_are_asked_for_again():
+    with Bench() as bench:
+        assert bench.until(lambda _: bench.autopilot.time_s > 2).firmware == Firmware(1, 15, 4)
+        bench.autopilot.swap_battery(0.1)  # too short for MAVSDK to call it a lost connection
+        bench.autopilot.firmware, bench.autopilot.parameters["COM_OBL_RC_ACT"] = Firmware(1, 14, 3), 3
+        assert bench.until(lambda heard: heard.firmware == Firmware(1, 14, 3) and "Return" in heard.problem)
+        assert bench.link._timesync_period_s == pytest.approx(0.05)
+
+
+def test_an_autopilot_that_withholds_its_version_has_none():
+    bench = Bench()
+    bench.link._send_on_request = lambda _message_id: False
+    with contextlib.ExitStack() as stack:
+        stack.push(bench)
+        bench.vehicle.open()
+        assert bench.until(lambda heard: heard.position_age_s < 1 and not heard.problem).firmware is None
+
+
+def test_px4_places_a_late_pose_at_its_capture_in_simulated_time_and_after_the_clock_is_set():
+    def placed_ago_s(age_s):
+        bench.link.pose_time_s, sent_at_s = math.nan, bench.autopilot.uptime_s
+        bench.vehicle.send_pose(OdometrySample(bench.now_s - age_s, np.eye(4), STILL, STILL, np.eye(6), np.eye(6)), 0)
+        wait_until(lambda: bench.link.receive(0.01) or not math.isnan(bench.link.pose_time_s))
+        return sent_at_s - bench.link.pose_time_s
+
+    def exchange(times):
+        """In lockstep, as SITL is: the clock stands still while the answer is on its way."""
+        for _ in range(times):
+            answers = bench.link._sync_samples
+            bench.autopilot.step(0.05)
+            bench.now_s = bench.epoch_s + bench.autopilot.time_s
+            bench.link.send()
+            while bench.link._sync_samples == answers:
+                assert time.monotonic() < deadline_s
+                bench.link.receive(0.01)
+
+    deadline_s = time.monotonic() + 120
+    with Bench() as bench:
+        bench.until(lambda _: bench.link._timesync_period_s < 0.1)
+        assert placed_ago_s(0.08) == 0
+        exchange(500)
+        assert [placed_ago_s(age_s) for age_s in (0.01, 0.08)] == pytest.approx([0.01, 0.08], abs=0.002)
+        bench.epoch_s += 3600
+        bench.now_s += 3600
+        assert placed_ago_s(0.08) > -0.25
+        exchange(1)
+        assert placed_ago_s(0.08) == pytest.approx(0.08, abs=0.002)
 
 
 def test_the_watchdog_ends_mavsdk_s_resending_when_python_hangs():
@@ -115,3 +191,6 @@ def test_the_watchdog_ends_mavsdk_s_resending_when_python_hangs():
         bench.vehicle.send(Commands(Pose(0, 0, 1), Action.START_OFFBOARD))
         bench.until(lambda heard: not heard.armed)
         assert bench.autopilot.returns_to_offboard == 0
+        bench.vehicle.watchdog_s = 60
+        bench.vehicle.begin_mission()
+        bench.take_off()

@@ -87,6 +87,16 @@ def driver(data, weights, tmp_path_factory):
         yield driver
 
 
+def test_after_a_mission_it_places_nothing_until_the_next(driver):
+    status = driver.peer.node.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
+    driver.begin_mission()
+    assert driver.ask().posed
+    status.publish(msg.MissionStatus(header=convert.to_header(driver.time_s), state="done"))
+    driver.peer.wait_for(lambda: not driver.answers[-1].posed, driver.ask)
+    driver.begin_mission()
+    assert driver.ask().posed
+
+
 def test_it_answers_before_there_is_a_map(driver):
     answer = driver.before_any_mission
     assert not answer.posed and answer.header.frame_id == "eye"

@@ -155,6 +155,14 @@ def test_each_mission_has_its_own_bag_and_none_is_overwritten(tmp_path):
     assert count(tmp_path / "b", names.TREE) == 1
 
 
+def test_targets_that_came_between_two_missions_are_in_neither_bag(tmp_path):
+    recorder = Recorder(Setup(Settings()))
+    play(recorder, flight(tmp_path / "a", 1))
+    late = targets(START_S + 2, [(*BALL, START_S + 2)])
+    play(recorder, [(0.0, *late), (0.0, *status(START_S + 9, "done", tmp_path / "b"))])
+    assert (count(tmp_path / "b", names.STATUS), count(tmp_path / "b", names.TARGETS)) == (1, 0)
+
+
 def test_what_was_latched_before_the_mission_is_in_its_bag(tmp_path):
     recorder = Recorder(Setup(Settings()))
     play(recorder, [(0.0, *recordings.tree(0.0)), (0.0, *status(START_S, "done", tmp_path))])
