@@ -64,26 +64,38 @@ def _errors_naming(path: Path) -> Iterator[None]:
 
 
 def _notes(worlds: list[Element]) -> Iterator[str]:
-    world = worlds[0]
-    remarks = {
-        "Warning: only the first world is read. Left out: {}.": worlds[1:],
-        "Warning: actors move, so the map leaves them out: {}. Cover their paths with --keep-out.": world.findall(
-            "actor"
-        ),
-        "Warning: only Gazebo Classic builds populations and roads, so the map leaves them out: {}.": [
-            child for child in world if child.tag in ("population", "road")
+    world, models = worlds[0], worlds[0].findall("model")
+    yield from _naming(worlds[1:], "Warning: only the first world is read. Left out: {}.")
+    yield from _naming(
+        world.findall("actor"), "Warning: actors move, so the map leaves out {}. Cover their paths with --keep-out."
+    )
+    yield from _naming(
+        [child for child in world if child.tag in ("population", "road")],
+        "Warning: only Gazebo Classic builds populations and roads, so the map leaves out {}.",
+    )
+    yield from _naming(
+        list(_changed_by_state(world)),
+        "Warning: the saved <state> moves, scales or adds {}. Only Gazebo Classic applies it, so the map does not. "
+        "Copy those changes into the models.",
+    )
+    yield from _naming(
+        [
+            model
+            for model in models
+            if model.find(".//collision//mesh[@optimization='convex_decomposition']") is not None
         ],
-        "Warning: only Gazebo Classic applies the saved <state>, so the map does not. It moves, scales or adds: {}. "
-        "Copy those changes into the models.": list(_changed_by_state(world)),
-        "Models that are not static are mapped where they start, though they may fall or be pushed: {}.": [
-            model for model in world.findall("model") if _is_loose(model)
-        ],
-    }
-    for remark, elements in remarks.items():
-        names = [element.get("name", element.tag) for element in elements]
-        more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-        if names:
-            yield remark.format(", ".join(names[:_NAMES_SHOWN]) + more)
+        "Warning: Gazebo splits the meshes of {} into convex parts, which may fill hollows that the map has free.",
+    )
+    yield from _naming(
+        list(filter(_is_loose, models)), "Not static, so mapped at the start, before any fall or push: {}."
+    )
+
+
+def _naming(elements: list[Element], note: str) -> Iterator[str]:
+    names = [element.get("name", element.tag) for element in elements]
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    if names:
+        yield note.format(", ".join(names[:_NAMES_SHOWN]) + more)
 
 
 def _changed_by_state(world: Element) -> Iterator[Element]:

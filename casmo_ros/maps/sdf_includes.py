@@ -50,7 +50,8 @@ class _Loader:
     def document(self, path: Path) -> Element:
         root = read_xml(path)
         if root.tag != "sdf":
-            raise MapError(f"{path}: holds <{root.tag}>, not <sdf>. Give an SDF file; `gz sdf -p` converts a URDF.")
+            advice = "the file that it lists" if path.name == "model.config" else "SDF; `gz sdf -p` converts a URDF"
+            raise MapError(f"{path}: holds <{root.tag}>, not <sdf>. Give {advice}.")
         for element in root.iter():
             if element.tag.startswith("xacro:"):
                 raise error_at(element, f"<{element.tag}> is a macro. Run the file through xacro first.")
@@ -142,7 +143,8 @@ def _model_file(place: Path) -> Path | None:
 
 def _rename_twins(scope: Element) -> None:
     """Gazebo refuses two models of one name, as come from including one twice."""
-    taken, seen = {_name_of(child) for child in scope}, set()
+    taken = {_name_of(child) for child in scope}
+    seen: set[str] = set()
     for model in scope.findall("model"):
         name = _name_of(model)
         if name in seen:
@@ -178,8 +180,8 @@ def _merged(model: Element, scope: Element) -> list[Element]:
             pose.set("relative_to", pose.get("relative_to") or name)
         if child.tag == "frame" and child.get("attached_to", "") in ("", "__model__"):
             child.set("attached_to", name)
-        # Within a nested model, __model__ means that one.
-        for element in child.findall("pose") if child.tag == "model" else child.iter():
+        # sdformat looks no deeper: to a collision or a visual, __model__ now means the parent.
+        for element in child.iter() if child.tag == "joint" else child.findall("pose"):
             element.attrib.update({key: name for key, value in element.items() if value == "__model__"})
             if (element.text or "").strip() == "__model__":
                 element.text = name

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from pathlib import Path
 from typing import Callable, Iterator, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from scipy.spatial import ConvexHull, QhullError
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import transform_points
@@ -24,7 +26,6 @@ _MeshReader = Callable[[Path, str], "list[np.ndarray]"]
 class Part(NamedTuple):
     triangles: np.ndarray
     shape: str  # the tag within <geometry>
-    collides: bool
     low: np.ndarray  # the bounds of what the file describes, which an endless plane exceeds
     high: np.ndarray
 
@@ -44,10 +45,11 @@ def world_parts(world: Element, roles: tuple[str, ...]) -> list[Part]:
 def _placed(
     scope: Element, frames: Frames, pose: np.ndarray, roles: tuple[str, ...]
 ) -> Iterator[tuple[Element, np.ndarray]]:
-    for link in scope.findall("link"):
-        yield from ((child, pose @ frames.pose_of(child, link)) for child in link if child.tag in roles)
-    for model in scope.findall("model"):
-        yield from _placed(model, frames.inside(model), pose @ frames.pose_of(model), roles)
+    for child in scope:
+        if child.tag == "link":
+            yield from ((part, pose @ frames.pose_of(part, child)) for part in child if part.tag in roles)
+        elif child.tag == "model":
+            yield from _placed(child, frames.inside(child), pose @ frames.pose_of(child), roles)
 
 
 def _parts_of(element: Element, pose: np.ndarray, read_mesh: _MeshReader) -> Iterator[Part]:
@@ -69,18 +71,23 @@ def _parts_of(element: Element, pose: np.ndarray, read_mesh: _MeshReader) -> Ite
         low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
         if shape.tag == "plane" and collides:
             triangles = transform_points(pose, sdf_shapes.plane(shape, _ENDLESS_M))
-        yield Part(triangles, shape.tag, collides, low, high)
+        yield Part(triangles, shape.tag, low, high)
 
 
 def _mesh(shape: Element, collides: bool, read_mesh: _MeshReader) -> np.ndarray:
     if not text_of(shape, "uri"):
         raise error_at(shape, "<mesh> has no <uri>. Name its file.")
-    # Gazebo's physics takes the whole file, whatever <submesh> says.
-    submesh = "" if collides else text_of(shape, "submesh/name")
+    # Gazebo's physics takes the whole file, whatever <submesh> says, unless it is to simplify the mesh.
+    submesh = "" if collides and not shape.get("optimization") else text_of(shape, "submesh/name")
     try:
         pieces = read_mesh(Path(text_of(shape, "uri")), submesh)
     except MapError as error:
         raise error_at(shape, f"the mesh {error}") from error
     if submesh and is_true(shape.findtext("submesh/center")):
         pieces = [piece - (piece.min(axis=(0, 1)) + piece.max(axis=(0, 1))) / 2 for piece in pieces]
-    return np.concatenate(pieces) * numbers(shape.find("scale"), 1, 1, 1)
+    triangles = np.concatenate(pieces)
+    if collides and shape.get("optimization") == "convex_hull":
+        corners = np.unique(triangles.reshape(-1, 3), axis=0)
+        with contextlib.suppress(QhullError):  # a flat mesh has none
+            triangles = corners[ConvexHull(corners).simplices]
+    return triangles * numbers(shape.find("scale"), 1, 1, 1)

@@ -52,7 +52,10 @@ class Scene:
 
         if standing:
             indoors = with_free_space(*laid_out(low, high), start, options.gap_m)
-            if np.count_nonzero(indoors.cells == FREE) * indoors.resolution**3 >= _SMALLEST_ROOM_M3:
+            has_room = np.count_nonzero(indoors.cells == FREE) * indoors.resolution**3 >= _SMALLEST_ROOM_M3
+            # A start outside the room is more often a slip than a wish to fly outdoors, unless a crop box says so.
+            outdoors = options.crop and start is not None and indoors.state_at(np.array(start[:3])) == UNKNOWN
+            if has_room and not outdoors:
                 return indoors
         margin = np.array([_OPEN_MARGIN_M, _OPEN_MARGIN_M, 0])
         low, high = low - margin, np.append((high + margin)[:2], max(high[2], floor_z + options.height_m))
@@ -113,6 +116,6 @@ def _with_open_air(grid: VoxelMap, solid: np.ndarray, start: Sequence[float] | N
         space = spaces[tuple(grid.index_of(np.array(start)[:3]))] if at_start else sizes.argmax()
         grid.cells[spaces == space] = FREE
     return grid.noting(
-        f"The world has no room, so free is the open air: within the --crop box, or else up to {_OPEN_MARGIN_M:g} m "
+        f"No room encloses the flight, so free is the open air: in the --crop box, or else up to {_OPEN_MARGIN_M:g} m "
         "round its models and as high as the tallest or --height."
     )

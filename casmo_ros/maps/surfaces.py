@@ -62,7 +62,7 @@ class Surfaces:
         return solid
 
     def _corners(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
-        for points in (self.points, self.triangles.reshape(-1, 3), *self.boxes, *map(np.vstack, self.solids)):
+        for points in (self.points, *self.boxes, *(body.reshape(-1, 3) for body in (self.triangles, *self.solids))):
             yield from _finite_chunks(points, matrix)
 
 
