@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 import time
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from casmo_ros.settings.perception import DetectorSettings
 # TensorRT's provider is left out: it would build its engine for minutes at every start. Give an .engine file instead.
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "ROCMExecutionProvider")
 _CPU_PROVIDER = "CPUExecutionProvider"
+_NEWEST_IR_VERSION = 9  # that onnxruntime 1.16, as on JetPack 5, accepts
+_TOO_NEW = re.compile(r"Opset \d+ is under development")  # onnxruntime's words for any opset after its own
 _USUAL_SIZE = 640
 _LARGEST_STRIDE = 64
 _PADDING = 114 / 255
@@ -40,6 +43,11 @@ class OnnxDetector:
             raise
         except Exception as cause:  # neither protobuf's errors nor onnxruntime's share a narrower base
             reason = str(cause).strip().partition("\n")[0]
+            if _TOO_NEW.search(reason):
+                raise WeightsError(
+                    f"{path}: uses an ONNX opset too new for onnxruntime {onnxruntime.__version__}. Export it with "
+                    "`yolo export format=onnx opset=17` or with YOLOv5's `export.py --include onnx --opset 17`."
+                ) from cause
             raise WeightsError(f"{path}: is damaged or is not a YOLO model ({reason}). {_REMEDY}") from cause
         self.description = f"{path.name} on onnxruntime's {self._session.get_providers()[0]}"
 
@@ -56,13 +64,15 @@ class OnnxDetector:
         self._height, self._width = (side or _USUAL_SIZE for side in sides)
         self._stride = 0 if all(sides) else int(metadata.get("stride", _LARGEST_STRIDE))  # 0 for a fixed size
 
+        # Exporters stamp the newest version that they know, though a YOLO model uses nothing that later ones added.
+        model.ir_version = min(model.ir_version, _NEWEST_IR_VERSION)
         present = onnxruntime.get_available_providers() if settings.device == "auto" else []
         gpus = [provider for provider in _GPU_PROVIDERS if provider in present]
-        session = _open_session(str(path), gpus, settings.threads) if gpus else None
+        session = _open_session(model.SerializeToString(), gpus, settings.threads) if gpus else None
         # A GPU build of onnxruntime falls back to the CPU when it finds no driver.
         if session is None or session.get_providers()[0] == _CPU_PROVIDER:
             self._levels = yolov5_head.find_levels(model)
-            source = yolov5_head.without_head(model, self._levels) if self._levels else str(path)
+            source = yolov5_head.without_head(model, self._levels) if self._levels else model.SerializeToString()
             session = _open_session(source, [], settings.threads)
             self._stride = max((level.stride for level in self._levels), default=self._stride)
         self._session = session
@@ -124,7 +134,7 @@ class OnnxDetector:
         raise ValueError(f"its output of shape {outputs[0].shape} fits neither layout for {len(self.labels)} classes")
 
 
-def _open_session(source: str | bytes, gpus: list[str], threads: int) -> onnxruntime.InferenceSession:
+def _open_session(source: bytes, gpus: list[str], threads: int) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.inter_op_num_threads = 1

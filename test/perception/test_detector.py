@@ -92,6 +92,28 @@ def test_a_gpu_is_asked_for_when_the_runtime_has_one_and_the_cpu_is_the_fallback
     assert asked == [["CUDAExecutionProvider"], []]
 
 
+@pytest.mark.parametrize("cut_head", [True, False])
+def test_a_model_stamped_with_a_newer_ir_version_than_the_runtimes_loads(
+    weights, photo, tmp_path, monkeypatch, cut_head
+):
+    if not cut_head:
+        monkeypatch.setattr(yolov5_head, "find_levels", lambda _model: [])
+    model = onnx.load(str(weights))
+    model.ir_version = 99  # to every runtime what 10 is to the Jetson's
+    onnx.save(model, str(tmp_path / "new.onnx"))
+    with pytest.raises(Exception, match="Unsupported model IR version"):
+        onnxruntime.InferenceSession(str(tmp_path / "new.onnx"), providers=["CPUExecutionProvider"])
+    assert model_at(tmp_path / "new.onnx").detect(photo, 0.6)[0].label == "sports ball"
+
+
+def test_an_opset_too_new_for_the_runtime_is_named_with_the_export_option(weights, tmp_path):
+    model = onnx.load(str(weights))
+    model.opset_import[0].version = 99
+    onnx.save(model, str(tmp_path / "new.onnx"))
+    with pytest.raises(WeightsError, match=f"too new for onnxruntime {onnxruntime.__version__}.*opset=17"):
+        model_at(tmp_path / "new.onnx")
+
+
 def test_a_file_that_is_no_detector_is_refused_on_loading(tmp_path, weights):
     (tmp_path / "cut.onnx").write_bytes(weights.read_bytes()[:100_000])
     (tmp_path / "classic.engine").write_bytes(b"ftrt\0\0\0\0")
