@@ -37,7 +37,7 @@ def check_ros() -> list[Finding]:
 
 def check_camera(settings: Settings, survey: realsense.Survey) -> list[Finding]:
     cameras = [device for device in survey.devices if "T265" not in device.name]
-    findings = _check_device("camera", "D435i", settings.camera.serial, cameras, survey.problems)
+    findings = _check_device("camera", "D435i", settings.camera.serial, cameras, survey)
     if findings[0].level == OK and any(device.usb.startswith("2") for device in cameras):
         findings.append(Finding("camera", WARN, "it is on USB 2, which drops frames. Use a USB 3 port and cable."))
     return findings
@@ -47,22 +47,23 @@ def check_tracker(settings: Settings, survey: realsense.Survey) -> list[Finding]
     if survey.t265_problem:
         return [Finding("tracker", FAIL, survey.t265_problem)]
     trackers = [device for device in survey.devices if "T265" in device.name]
-    return _check_device("tracker", "T265", settings.tracker.serial, trackers, survey.problems)
+    return _check_device("tracker", "T265", settings.tracker.serial, trackers, survey)
 
 
 def _check_device(
-    check: str, model: str, serial: str, devices: Sequence[realsense.Device], problems: Sequence[str]
+    check: str, model: str, serial: str, devices: Sequence[realsense.Device], survey: realsense.Survey
 ) -> list[Finding]:
+    sdk = f"RealSense SDK {survey.sdk_version}"
     if not devices:
         absent = f"no {model} is connected. Plug it into a USB 3 port, or pass --no-{check} if another driver is used."
-        return [Finding(check, FAIL, problems[0] if problems else absent)]
+        return [Finding(check, FAIL, f"{sdk}: {survey.problems[0] if survey.problems else absent}")]
     digits = serial.strip(" _'\"").lstrip("0")
     chosen = [device for device in devices if not digits or device.serial.lstrip("0") == digits]
     if len(chosen) != 1:
         cause = f"none has serial {serial}" if digits else "several are connected"
         serials = " or ".join(device.serial for device in devices)
         return [Finding(check, FAIL, f"{cause}. Set {check}.serial to {serials}.")]
-    return [Finding(check, OK, f"{chosen[0].name} {chosen[0].serial}, firmware {chosen[0].firmware}")]
+    return [Finding(check, OK, f"{chosen[0].name} {chosen[0].serial}, firmware {chosen[0].firmware}, {sdk}")]
 
 
 def check_weights(settings: Settings) -> list[Finding]:

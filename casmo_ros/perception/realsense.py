@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import math
 import os
 import time
-from typing import Any, Callable, ClassVar, Generic, NamedTuple, Sequence, TypeVar
+from typing import Any, Callable, ClassVar, Generic, Iterator, NamedTuple, Sequence, TypeVar
 
 from casmo_ros.errors import CasmoError, MissingDependencyError, import_extra
 from casmo_ros.settings.perception import CameraSettings, TrackerSettings
@@ -15,6 +16,8 @@ Reading = TypeVar("Reading")
 
 _LAST_SDK_WITH_T265 = (2, 53)
 _FIRST_FRAME_S, _SILENCE_S, _RETRY_S = 10.0, 2.0, 1.0
+_USB_FOLDER = "/dev/bus/usb"
+_LONGEST_TURN_S, _TURN_POLL_S = 10.0, 0.05  # the SDK waits 2 s for a T265 to boot
 _PLAUSIBLE_DELAY_S = 1.0
 _CLOCK_DRIFT = 2e-4  # more than two crystals differ by
 
@@ -61,15 +64,15 @@ def t265_problem() -> str:
         return ""
     return (
         f"RealSense SDK {version} is too new for the T265: 2.53.1 was the last to see it. Run `pip install "
-        "pyrealsense2==2.53.1.4623` (x86_64, Python 3.8 to 3.10; elsewhere build that version), "
-        "or let another driver publish topics.odometry."
+        "pyrealsense2==2.53.1.4623` (x86_64, Python 3.8 to 3.10), or elsewhere install the wheel that "
+        "docker/build-pyrealsense2 builds, or let another driver publish topics.odometry."
     )
 
 
 def survey() -> Survey:
     """The connected RealSense devices, and whether the SDK can drive a T265. Starts no stream."""
     problems: list[str] = []
-    devices = tuple(describe(device) for device in connected("any", problems))
+    devices = tuple(describe(device) for device in connected("any_intel", problems))
     return Survey(sdk_version(), devices, t265_problem(), tuple(problems))
 
 
@@ -78,17 +81,38 @@ def connected(product_line: str, problems: list[str]) -> list[Any]:
     rs = import_sdk()
     devices = []
     remedy = "Close other programs that use it, and install librealsense's udev rules."
-    try:
-        found = rs.context().query_devices(int(getattr(rs.product_line, product_line)))
-    except RuntimeError as error:
-        problems.append(f"the RealSense SDK cannot list devices ({error}). Give this process access to /dev.")
-        return []
-    for index in range(len(found)):
+    with _turn_on_usb():
         try:
-            devices.append(found[index])
+            found = rs.context().query_devices(int(getattr(rs.product_line, product_line)))
         except RuntimeError as error:
-            problems.append(f"a RealSense device does not answer ({error}). {remedy}")
+            problems.append(f"the RealSense SDK cannot list devices ({error}). Give this process access to /dev.")
+            return []
+        for index in range(len(found)):
+            try:
+                devices.append(found[index])
+            except RuntimeError as error:
+                problems.append(f"a RealSense device does not answer ({error}). {remedy}")
     return devices
+
+
+@contextlib.contextmanager
+def _turn_on_usb() -> Iterator[None]:
+    """Listing any product line sends a fresh T265 its firmware, and two processes that do so at once can lose it.
+
+    The lock is on the USB folder itself, which all users, and all containers that have the cameras, share.
+    """
+    with contextlib.ExitStack() as held:
+        deadline_s = time.monotonic() + _LONGEST_TURN_S  # a process that hangs must not hold up the others
+        with contextlib.suppress(OSError):  # no USB here
+            folder = os.open(_USB_FOLDER, os.O_RDONLY)
+            held.callback(os.close, folder)
+            while time.monotonic() < deadline_s:
+                try:
+                    fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except BlockingIOError:
+                    time.sleep(_TURN_POLL_S)
+        yield
 
 
 def describe(device: Any) -> Device:
@@ -240,7 +264,7 @@ class Source(Generic[Reading]):
         else:
             self._give_up(f"{self.name} has ended.", 0.0 if self._loop else math.inf)
 
-    def _give_up(self, problem: str, retry_s: float = _RETRY_S) -> None:
+    def _give_up(self, problem: str, retry_s: float | None = None) -> None:
         self.close()
         self.problem = problem
-        self._deadline_s = time.monotonic() + retry_s
+        self._deadline_s = time.monotonic() + (_RETRY_S if retry_s is None else retry_s)

@@ -33,6 +33,12 @@ def test_the_camera(found, serial, level, words):
     assert finding.level == level and words in finding.message
 
 
+@pytest.mark.parametrize("check", [computer.check_camera, computer.check_tracker])
+@pytest.mark.parametrize("found", [survey(D435I, T265), survey(), survey(problems=("no access",))])
+def test_the_sdks_version_is_named_whether_or_not_a_device_answers(check, found):
+    assert "SDK 2.53.1" in check(Settings(), found)[0].message
+
+
 def test_an_sdk_without_the_t265_is_blamed_rather_than_the_cable():
     assert computer.check_tracker(Settings(), survey(D435I, T265))[0].level == "ok"
     assert computer.check_tracker(Settings(), survey(D435I, t265_problem="too new"))[0][1:] == ("fail", "too new")

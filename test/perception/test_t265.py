@@ -1,4 +1,6 @@
+import fcntl
 import math
+import os
 import time
 
 import numpy as np
@@ -7,9 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from casmo_ros.geometry import Pose, invert, rotation_rpy, transform
 from casmo_ros.perception import realsense
+from casmo_ros.perception.d435i import D435i
 from casmo_ros.perception.realsense import CaptureClock, DeviceError
 from casmo_ros.perception.t265 import T265, Mount
-from casmo_ros.settings.perception import TrackerSettings
+from casmo_ros.settings.perception import CameraSettings, TrackerSettings
 
 rs = pytest.importorskip("pyrealsense2")
 from support.software_cameras import SoftwareT265, read_until, sdk_pose  # noqa: E402
@@ -167,6 +170,44 @@ def test_the_survey_lists_devices(monkeypatch):
     camera = SoftwareT265("77")
     monkeypatch.setattr(realsense, "connected", lambda *_: [camera.device])
     assert realsense.survey().devices == (("Intel RealSense T265", "77", "", ""),)
+
+
+def test_each_node_asks_again_and_again_for_its_own_product_line_alone(monkeypatch):
+    asked = []
+    monkeypatch.setattr(realsense, "_RETRY_S", 0.0)
+    monkeypatch.setattr(realsense, "t265_problem", lambda: "")
+    monkeypatch.setattr(realsense, "connected", lambda line, _: asked.append(int(getattr(rs.product_line, line))) or [])
+    for source in (T265(TrackerSettings()), D435i(CameraSettings())) * 2:
+        source.read(0.0)
+    assert [bool(mask & int(rs.product_line.T200)) for mask in asked] == [True, False] * 2
+    assert [bool(mask & int(rs.product_line.D400)) for mask in asked] == [False, True] * 2
+
+
+@pytest.mark.parametrize("other_hangs", [False, True])
+def test_processes_list_devices_in_turn_since_listing_boots_the_t265(tmp_path, monkeypatch, other_hangs):
+    other, events, context = os.open(tmp_path, os.O_RDONLY), [], rs.context
+
+    def other_can_lock():
+        try:
+            fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def wait(_seconds):
+        events.append("waits")
+        if not other_hangs:
+            fcntl.flock(other, fcntl.LOCK_UN)
+
+    monkeypatch.setattr(realsense, "_USB_FOLDER", tmp_path)
+    monkeypatch.setattr(realsense, "_LONGEST_TURN_S", 0.05 if other_hangs else 60.0)
+    monkeypatch.setattr(time, "sleep", wait)
+    monkeypatch.setattr(rs, "context", lambda: events.append("shares" if other_can_lock() else "alone") or context())
+    assert other_can_lock()
+    realsense.connected("DEPTH", [])
+    assert events[-1] == "shares" if other_hangs else events == ["waits", "alone"]
+    assert other_can_lock()
+    os.close(other)
 
 
 def test_a_devices_own_clock_is_mapped_without_the_delivery_jitter_and_survives_a_jump():
