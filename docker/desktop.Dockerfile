@@ -7,7 +7,8 @@ SHELL ["/bin/bash", "-o", "pipefail", "-c"]
 # ROS keeps only the newest version of a package, so a pin would break the build.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends libosmesa6 python3-venv ros-jazzy-ros-gz-bridge ros-jazzy-rviz2 \
+    && apt-get install -y --no-install-recommends libosmesa6 python3-venv ros-jazzy-ros-gz-bridge \
+        ros-jazzy-rosbag2-storage-mcap ros-jazzy-rviz2 \
     && rm -rf /var/lib/apt/lists/*
 
 # The venv sees ROS's Python packages, which were compiled against NumPy 1.

@@ -12,6 +12,7 @@ import yaml
 
 from casmo_ros.cli import main
 from casmo_ros.graph.launch_arguments import LaunchArguments
+from casmo_ros.perception import realsense
 
 DOCKER = Path(__file__).parents[1] / "docker"
 
@@ -29,6 +30,21 @@ def test_a_dockerfile_is_clean_and_copies_what_exists(name):
     for source in re.findall(r"^COPY (\S+)", (DOCKER / name).read_text(), re.MULTILINE):
         assert (DOCKER.parent / source).exists()
     lint("hadolint", DOCKER / name)
+
+
+def test_every_install_can_read_mcap_bags():
+    assert "<exec_depend>rosbag2_storage_mcap<" in (DOCKER.parent / "package.xml").read_text()
+    for path in DOCKER.glob("*.Dockerfile"):
+        assert re.search(r"^[^#\n]*rosbag2[-_]storage[-_]mcap", path.read_text(), re.MULTILINE), path
+
+
+def test_the_jetson_image_builds_an_sdk_that_knows_the_t265(monkeypatch):
+    script = DOCKER / "build-pyrealsense2"
+    assert f"|| /tmp/{script.name} " in (DOCKER / "jetson.Dockerfile").read_text()
+    monkeypatch.setattr(realsense, "sdk_version", lambda: re.search(r"--branch v(\S+)", script.read_text())[1])
+    assert realsense.t265_problem() == ""
+    done = subprocess.run([script], capture_output=True, text=True)
+    assert done.returncode == 2 and "usage" in done.stderr
 
 
 def test_the_compose_file_fits_the_schema():
