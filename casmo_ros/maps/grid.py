@@ -70,12 +70,16 @@ def check_points(count: int, kind: str) -> None:
         )
 
 
+def check_coordinates(low: np.ndarray, high: np.ndarray) -> None:
+    if not (np.abs([low, high]) < _MAX_COORDINATE_M).all():
+        raise MapError("has coordinates that are not finite or lie beyond any building. Check the file and its scale.")
+
+
 def blank_map(
     low: np.ndarray, high: np.ndarray, resolution: float, options: MapSettings, anchor: np.ndarray | float = 0.0
 ) -> VoxelMap:
     """Unknown cells that cover low to high, as far as the crop box allows. One cell corner lies at `anchor`."""
-    if not (np.abs([low, high]) < _MAX_COORDINATE_M).all():
-        raise MapError("has coordinates that are not finite or lie beyond any building. Check the file and its scale.")
+    check_coordinates(low, high)
     first = np.floor((low - anchor) / resolution + SLACK_CELLS)
     last = np.maximum(np.ceil((high - anchor) / resolution - SLACK_CELLS), first + 1)
     if options.crop:

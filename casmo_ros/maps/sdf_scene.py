@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from dataclasses import dataclass
 from typing import Sequence
 
@@ -10,7 +11,7 @@ from scipy import ndimage
 
 from casmo_ros.errors import MapError
 from casmo_ros.maps.enclosure import with_free_space
-from casmo_ros.maps.grid import Boxes, blank_map, map_from_file, resolution_of
+from casmo_ros.maps.grid import Boxes, blank_map, check_coordinates, map_from_file, resolution_of
 from casmo_ros.maps.sdf_parts import Part
 from casmo_ros.maps.surfaces import Surfaces
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
@@ -18,7 +19,7 @@ from casmo_ros.settings.maps import MapSettings
 
 _HAIR_M = 0.001  # surfaces give way by this much, so that one on a cell boundary does not take the cell in front
 _GROUND_SIDE_M, _GROUND_MESH_HEIGHT_M, _GROUND_FLATNESS = 20.0, 0.5, 0.1
-_FLOOR_WITHIN_M, _FLOOR_SHARE = 0.5, 0.25
+_FLOOR_WITHIN_M, _FLOOR_SHARE, _FLOOR_SAMPLES = 0.5, 0.25, 100
 _SMALLEST_ROOM_M3 = 2.0
 _OPEN_MARGIN_M = 2.0
 
@@ -38,7 +39,7 @@ class Scene:
         if not standing and not options.crop:
             raise MapError("holds nothing but ground. Add walls, or give the space to fly in as a --crop box.")
         low, high = _bounds(standing or parts)
-        floor_z = _floor_height(parts, low, high)
+        check_coordinates(low, high)
         low[2], high[2] = (corner[2] for corner in _bounds(parts))
         surfaces = Surfaces(
             triangles=np.concatenate([np.empty((0, 3, 3)), *(_lowered(part) for part in parts if not _is_solid(part))]),
@@ -47,7 +48,8 @@ class Scene:
         low[2] -= _HAIR_M * any(not _is_solid(part) for part in parts)
 
         def laid_out(low: np.ndarray, high: np.ndarray) -> tuple[VoxelMap, np.ndarray]:
-            grid = blank_map(low, high, resolution_of(options), options, np.array([0, 0, floor_z]))
+            anchor = np.array([0, 0, _floor_height(parts, low, high)])
+            grid = blank_map(low, high, resolution_of(options), options, anchor)
             return grid.noting(*self.notes), surfaces.marked(grid, np.eye(3))
 
         if standing:
@@ -58,7 +60,7 @@ class Scene:
             if has_room and not outdoors:
                 return indoors
         margin = np.array([_OPEN_MARGIN_M, _OPEN_MARGIN_M, 0])
-        low, high = low - margin, np.append((high + margin)[:2], max(high[2], floor_z + options.height_m))
+        low, high = low - margin, np.append((high + margin)[:2], max(high[2], options.height_m))
         if options.crop:
             low, high = np.append(options.crop[:2], low[2]), np.array(options.crop[3:])
         return _with_open_air(*laid_out(low, high), start)
@@ -86,14 +88,16 @@ def _is_ground(part: Part) -> bool:
 
 
 def _floor_height(parts: list[Part], low: np.ndarray, high: np.ndarray) -> float:
-    """The highest wide level surface near z = 0, or 0. A cell boundary goes there, or the floor would grow."""
+    """The level near z = 0 that most of the area has on top, or 0. A cell boundary goes there, or it would grow."""
     triangles = np.concatenate([part.triangles for part in parts])
     heights = triangles[:, :, 2]
     level = triangles[(np.ptp(heights, axis=1) < _HAIR_M) & (np.abs(heights[:, 0]) <= _FLOOR_WITHIN_M)]
-    sides = np.diff(np.clip(level[:, :, :2], low[:2], high[:2]), axis=1)
-    levels, index = np.unique(level[:, :, 2].max(axis=1).round(3), return_inverse=True)
-    areas = np.bincount(index, np.abs(np.linalg.det(sides)) / 2, len(levels))
-    return float(max(levels[areas > _FLOOR_SHARE * np.prod((high - low)[:2])], default=0.0))
+    level_z, tops = level[:, :, 2].max(axis=1).round(3), []
+    for x, y in np.random.default_rng(0).uniform(low[:2], high[:2], (_FLOOR_SAMPLES, 2)):
+        dx, dy = level[:, :, 0] - x, level[:, :, 1] - y
+        turns = dx * np.roll(dy, 1, axis=1) - dy * np.roll(dx, 1, axis=1)
+        tops += sorted(level_z[(turns > 0).all(axis=1) | (turns < 0).all(axis=1)].tolist())[-1:]
+    return statistics.mode(tops) if len(tops) > _FLOOR_SHARE * _FLOOR_SAMPLES else 0.0
 
 
 def _lowered(part: Part) -> np.ndarray:

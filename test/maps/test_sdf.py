@@ -116,6 +116,7 @@ def test_four_walls_make_a_room_that_plans(world, tmp_path):
         (model(link("<plane><size>1e5 1e5</size></plane>", role="visual")), 0),
         (model(link(box("5000 5000 1"), "0 0 -0.5 0 0 0")), 0),
         (model(link(mesh("ground.stl", "<scale>900 900 0.2</scale>"), "0 0 -0.1 0 0 0")), 0),
+        (GROUND + model(link(box("3 3 0.4"), "4 2 0.2 0 0 0")), 0),  # a bed is no floor
         (GROUND + model(link(box("6 4 0.04"), "3 2 0.02 0 0 0")), 0.04),
     ],
 )
