@@ -1,5 +1,7 @@
 # make demo    set up .venv and fly a search; ARGS="--seed 3" goes to `casmo demo`
+# make gazebo  the same in Gazebo, which it takes from conda-forge if none is installed
 # make test    set up .venv, lint, check types and run the tests; ARGS goes to pytest
+# make test-gazebo    the tests that run a real Gazebo
 PYTHON ?= python3
 BIN := .venv/bin
 DEV_EXTRAS := sim,realsense,bench,dev
@@ -11,6 +13,8 @@ BUILD_INPUTS := setup.py pyproject.toml requirements.txt CMakeLists.txt $(wildca
 PYTHON_PACKAGES = $(shell $(PYTHON) -c "import ensurepip" 2>/dev/null || echo python3-venv) \
   $(shell $(PYTHON) -c "import sysconfig; open(sysconfig.get_path('include') + '/Python.h')" 2>/dev/null || echo python3-dev)
 DEMO_PACKAGES = g++ libosmesa6 $(PYTHON_PACKAGES)
+# Mesa renders Gazebo's camera without a screen or a GPU.
+GAZEBO_PACKAGES = libegl1 libegl-mesa0 libgl1-mesa-dri
 # Releases name these differently, or lack them; the tests that need them then skip.
 TEST_PACKAGES = libusb-1.0-0 $(shell grep -qs bookworm /etc/os-release && echo chromium libsdformat12-12)
 
@@ -18,13 +22,22 @@ TEST_PACKAGES = libusb-1.0-0 $(shell grep -qs bookworm /etc/os-release && echo c
 CASMO_WEIGHTS ?= $(abspath $(wildcard ../shared/data/models/yolov5n.onnx))
 CASMO_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
 
-.PHONY: demo test setup setup-dev lint
+.PHONY: demo gazebo test test-gazebo setup setup-dev lint
 
 demo: setup
 	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo demo $(ARGS)
 
+gazebo: setup
+	@scripts/system-packages $(GAZEBO_PACKAGES)
+	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo demo --gazebo $(ARGS)
+
 test: lint
-	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 $(ARGS)
+	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 -m "not gazebo" $(ARGS)
+
+test-gazebo: setup-dev
+	@scripts/system-packages $(GAZEBO_PACKAGES)
+	$(BIN)/python -c "from casmo_ros.sim.gazebo.install import ensure_gazebo; ensure_gazebo(download=True)"
+	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 test/gazebo $(ARGS)
 
 lint: setup-dev
 	$(BIN)/ruff check .

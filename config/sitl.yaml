@@ -1,6 +1,10 @@
-# PX4's x500 in Gazebo. sitl.launch.py and `casmo world` read this first, then your own file.
+# A quadrotor of the size of PX4's x500, in Gazebo. sitl.launch.py and `casmo world` read this first, then your own file.
 /**:
   ros__parameters:
+    sim:
+      backend: gazebo
+      body_radius_m: 0.39
+      stay_up: true
     vehicle:
       clearance_m: 0.55  # the propeller tips reach 0.39 m from the centre
     camera:

@@ -30,7 +30,7 @@ services:
       HEADLESS: "1"
       PX4_GZ_WORLDS: /world
     # Not the image's entry point, which on Docker Desktop sends MAVLink to the host.
-    entrypoint: [sh, -c, ". /world/px4.env && exec /opt/px4-gazebo/bin/px4 -d"]
+    entrypoint: [sh, -c, ". /world/px4.env && exec /opt/px4-gazebo/bin/px4 -d -s /world/px4.rc"]
 
   casmo:
     <<: *casmo

@@ -37,6 +37,15 @@ def weights(data):
     return data / "models" / "yolov5n.onnx"
 
 
+@pytest.fixture(scope="session")
+def gazebo():
+    """A real Gazebo. Only CI downloads one unasked."""
+    from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
+
+    found = ensure_gazebo(download=True) if os.environ.get("CI") else find_gazebo()
+    return found or pytest.skip("needs Gazebo, which `make gazebo` installs")
+
+
 @pytest.fixture
 def ros_domain(monkeypatch):
     """A DDS domain of this test's own, for it and the processes that it starts."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import signal
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,9 @@ from typing import Any, Dict, Sequence
 import numpy as np
 
 from casmo_ros.errors import CasmoError
+from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.processes import ending_with_us
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
 from casmo_ros.settings.yaml_file import write_ros_parameters
@@ -21,6 +24,7 @@ from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.figures import PERSON_HEIGHT_M
 from casmo_ros.sim.rooms import generate_room
 from casmo_ros.sim.scoring import error_m
+from casmo_ros.sim.simulation import unfit_fault
 
 Row = Dict[str, Any]  # one mission's figures
 FOUND_WITHIN_M = 0.5
@@ -34,31 +38,53 @@ _FAULTY_SENSORS = {
 _FAULTS_WITHIN_S = 120.0
 
 
-def fly_demo(settings: Settings, seed: int) -> Row:
-    """One `casmo demo`."""
-    with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
-        config = Path(folder, "settings.yaml")
-        write_ros_parameters(config, {**settings.changed(), "sim.seed": seed, "mission.out": folder})
+def fly_demo(settings: Settings, seed: int, keep: Path | None = None) -> Row:
+    """One `casmo demo`. Its folder is kept under `keep`, if that is given."""
+    with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
+        folder, config = keep / f"seed-{seed}" if keep else Path(temporary), Path(temporary, "settings.yaml")
+        chosen = {"sim.seed": seed, "mission.out": str(folder), "mission.autostart": True, "sim.stay_up": False}
+        write_ros_parameters(config, {**settings.changed(), **chosen})
+        prepare_folder(str(folder))  # so that no earlier result is taken for this one
         began_s = time.monotonic()
         command = [sys.executable, "-m", "casmo_ros", "demo", "--config", str(config)]
-        demo = subprocess.run(command, capture_output=True, text=True)
-        if demo.returncode > 1 or not Path(folder, "result.json").exists():
-            raise CasmoError(f"the demo with seed {seed} failed: {demo.stderr.strip()[-500:]}")
-        result = Result.load(Path(folder, "result.json"))
+        demo = subprocess.run(command, capture_output=True, text=True, preexec_fn=ending_with_us(signal.SIGTERM))
+        result = Result.load(folder / "result.json") if (folder / "result.json").exists() else None
+        if demo.returncode > 1 or result is None or result.simulation is None:
+            cause = demo.stderr.rpartition("casmo: ")[2].strip()[-1000:]
+            raise CasmoError(f"the demo with seed {seed} failed: {cause}")
         return {**mission_row(result, settings, seed), "wall_s": time.monotonic() - began_s}
 
 
 def fly_faulty(settings: Settings, seed: int) -> Row:
-    """A generated room, poor sensors, one fault taken in turn, and for every third seed a second one at random."""
-    random, room = np.random.default_rng([seed, 3]), generate_room(seed % 10)
-    names = [FAULTS[seed % len(FAULTS)], *([FAULTS[random.integers(len(FAULTS))]] if seed % 3 == 0 else [])]
-    first_s = random.uniform(0, _FAULTS_WITHIN_S)
+    """A generated room, poor sensors and faults, in one process."""
+    room = generate_room(seed % 10)
+    settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), "mission.start": room.start})
+    settings = with_faults(settings, seed)
+    return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+
+
+def with_faults(settings: Settings, seed: int) -> Settings:
+    """One fault taken in turn, and for every third seed a second one at random."""
+    random, known = np.random.default_rng([seed, 3]), [name for name in FAULTS if not unfit_fault(settings, name)]
+    names = [known[seed % len(known)], *([known[random.integers(len(known))]] if seed % 3 == 0 else [])]
+    first_s = random.uniform(0, min(_FAULTS_WITHIN_S, settings.mission.budget_s / 2))
     faults = [f"{name}@{first_s + index * random.uniform(0, 10):.2f}" for index, name in enumerate(names)]
     # One target is not there, so that no search ends before its fault.
     targets = (*settings.mission.targets, "dog")
-    chosen = {"sim.seed": seed, "sim.faults": faults, "mission.start": room.start, "mission.targets": targets}
-    settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), **chosen})
-    return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+    return settings.updated({"sim.seed": seed, "sim.faults": faults, "mission.targets": targets})
+
+
+def failure(row: Row) -> str:
+    """What made the mission unsafe, or kept it on the ground. A target that is not found is no failure."""
+    causes = [f"{row['collisions']} collisions"] * bool(row["collisions"]) + ["it did not land"] * (not row["landed"])
+    return ", ".join(causes + [f"it did not take off ({row['reason']})"] * (not row["took_off"]))
+
+
+def describe(row: Row) -> str:
+    return (
+        f"seed {row['seed']:3}: {row['reason']:18} {row['duration_s']:4.0f} s, found {row['found']}/{row['targets']}, "
+        f"{row['collisions']} collisions, {'landed' if row['landed'] else 'NOT LANDED'} {' '.join(row['faults'])}"
+    )
 
 
 def mission_row(result: Result, settings: Settings, seed: int) -> Row:
@@ -73,6 +99,7 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "reason": result.reason,
         "detector": result.detector,
         "duration_s": result.duration_s,
+        "took_off": result.clock_zero_s is not None,
         "landed": result.landed,
         "targets": len(times_s),
         "found": sum(time_s is not None for time_s in times_s),

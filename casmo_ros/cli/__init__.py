@@ -13,7 +13,7 @@ from casmo_ros.errors import CasmoError
 
 # Only the chosen command's module is imported, so that none pays for another's dependencies.
 _COMMANDS = {
-    "demo": ("demo", "fly a search in the built-in simulator"),
+    "demo": ("demo", "fly a search in the built-in simulator or in Gazebo"),
     "plan": ("plan", "plan a search on a map, without ROS"),
     "map": ("maps", "inspect, convert or build a map"),
     "detect": ("detect", "run the detector on a picture"),

@@ -1,4 +1,4 @@
-"""`casmo demo`: a whole mission in the built-in simulator."""
+"""`casmo demo`: a whole mission in the built-in simulator or in Gazebo."""
 
 from __future__ import annotations
 
@@ -7,7 +7,13 @@ import dataclasses
 import os
 
 from casmo_ros.cli.maps import add_map_options
-from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
+from casmo_ros.cli.options import (
+    add_config_options,
+    add_gazebo_options,
+    add_setting_option,
+    add_start_option,
+    settings_from,
+)
 from casmo_ros.graph.runner import private_domain, require_ros, run_graph
 
 
@@ -23,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--autopilot", "sim.autopilot", metavar="URL")
     add_setting_option(parser, "--weights", "detector.weights", metavar="FILE")
     add_setting_option(parser, "--out", "mission.out", metavar="DIR")
+    add_gazebo_options(parser)
     add_map_options(parser)
     add_config_options(parser)
 

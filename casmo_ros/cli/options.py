@@ -34,6 +34,12 @@ def add_start_option(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--start", "mission.start", nargs=3, metavar=("X", "Y", "Z"))
 
 
+def add_gazebo_options(parser: argparse.ArgumentParser) -> None:
+    switch: dict[str, Any] = {"action": "store_const", "default": None}
+    parser.add_argument("--gazebo", dest="sim.backend", const="gazebo", help="fly in Gazebo", **switch)
+    parser.add_argument("--gui", dest="gazebo.gui", const=True, help="with --gazebo, show its window", **switch)
+
+
 def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
     """The defaults, then each --config, then each --set, then the named flags."""
     settings = base or Settings()

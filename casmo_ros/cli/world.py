@@ -8,9 +8,11 @@ from pathlib import Path
 
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
+from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.graph.sitl import sitl_defaults
-from casmo_ros.sim.gazebo import WORLD_FILE, unmodelled_notes, write_world
-from casmo_ros.sim.scene import load_scene
+from casmo_ros.planning.airspace import Airspace
+from casmo_ros.sim.gazebo.world import WORLD_FILE, write_world
+from casmo_ros.sim.scene import load_scene, true_world, unmodelled_notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +29,10 @@ def run(arguments: argparse.Namespace) -> int:
     voxel_map, settings = load_scene(settings_from(arguments, sitl_defaults()))
     for note in (*voxel_map.notes, *unmodelled_notes(settings)):
         print(note, file=sys.stderr)
-    for target in write_world(voxel_map, settings, arguments.out):
+    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), settings.mission.start_pose())
+    world = true_world(voxel_map, settings)
+    write_world(world, settings, arguments.out, for_px4=True)
+    for target in world.targets:
         print("{} at ({:.2f}, {:.2f}, {:.2f})".format(target.label, *target.position))
-    print(f"Wrote {arguments.out / WORLD_FILE}; px4.env and truth.json are beside it.")
+    print(f"Wrote {arguments.out / WORLD_FILE}; px4.env, px4.rc and truth.json are beside it.")
     return 0

@@ -1,11 +1,13 @@
-"""What is checked before the nodes of a flight start."""
+"""What is checked and prepared before the nodes of a flight start."""
 
 from __future__ import annotations
 
 import re
+from pathlib import Path
 
+from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.takeoff import check_takeoff
-from casmo_ros.maps import VoxelMap
+from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings import Settings
@@ -16,6 +18,15 @@ def check_mission(voxel_map: VoxelMap, settings: Settings) -> None:
     start = settings.mission.start_pose()
     check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
     Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
+
+
+def with_folder(voxel_map: VoxelMap, settings: Settings) -> Settings:
+    """Makes the mission's folder, and saves the built-in room there for the nodes to read."""
+    folder = prepare_folder(settings.mission.out)
+    map_path = Path(settings.map.path).expanduser().absolute() if settings.map.path else folder / "map.npz"
+    if not settings.map.path:
+        save_map(voxel_map, map_path)
+    return settings.updated({"map.path": str(map_path), "mission.out": str(folder)})
 
 
 def is_local_link(settings: Settings) -> bool:

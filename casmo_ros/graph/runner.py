@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
-import ctypes
 import importlib.util
 import math
 import os
 import random
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Iterator
+from typing import ContextManager
 
-from casmo_ros.errors import CasmoError, MissingDependencyError
+from casmo_ros.errors import MissingDependencyError
 from casmo_ros.graph.description import Graph, NodeSpec
+from casmo_ros.processes import claimed, ending_with_us
 
 _EXIT_S = 60.0  # for the others, once the executor has seen the drone down
 _INSISTING = 3  # presses of Ctrl-C
-_PR_SET_PDEATHSIG = 1
 
 
 def require_ros() -> None:
@@ -33,19 +30,11 @@ def require_ros() -> None:
         )
 
 
-@contextlib.contextmanager
-def private_domain() -> Iterator[int]:
-    """A DDS domain that no other casmo on this machine uses. The lock is a socket name, so it dies with us."""
+def private_domain() -> ContextManager[int]:
+    """A DDS domain that no other casmo on this machine uses."""
     # At random, so that a new graph seldom meets the shared memory that a killed one left behind.
-    for domain in random.sample(range(40, 100), 60):
-        with socket.socket(socket.AF_UNIX) as lock:
-            try:
-                lock.bind(f"\0casmo_ros-domain-{domain}")
-            except OSError:
-                continue
-            yield domain
-            return
-    raise CasmoError("every private DDS domain is in use. Set ROS_DOMAIN_ID.")
+    domains = random.sample(range(40, 100), 60)
+    return claimed("domain", domains, "every private DDS domain is in use. Set ROS_DOMAIN_ID.")
 
 
 def run_graph(graph: Graph) -> int:
@@ -86,10 +75,9 @@ def pid_variable(node_name: str) -> str:
 def _start(node: NodeSpec, parameters: Path, environment: dict[str, str]) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", f"casmo_ros.nodes.{node.name}", "--ros-args", "--params-file", str(parameters)]
     command += ["-p", f"use_sim_time:={str(node.use_sim_time).lower()}"]
-    prctl = ctypes.CDLL(None).prctl
     # If we are killed, the nodes land the drone and exit as they do on Ctrl-C.
     return subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=ending_with_us(signal.SIGTERM)
     )
 
 

@@ -1,48 +1,44 @@
-"""The graph of the built-in simulator."""
+"""The graph of a simulated flight, in either back end."""
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.folder import prepare_folder
-from casmo_ros.graph.checks import check_mission
+from casmo_ros.flight.firmware import Firmware
+from casmo_ros.graph.checks import check_mission, with_folder
 from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
-from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.weights import NoWeightsError, find_weights
 from casmo_ros.settings import Settings
-from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, parse_address
+from casmo_ros.sim.external import parse_address
+from casmo_ros.sim.gazebo.install import ensure_gazebo
 from casmo_ros.sim.link import free_port
 from casmo_ros.sim.render import import_mujoco
-from casmo_ros.sim.scene import load_scene
-from casmo_ros.sim.simulation import true_map
-from casmo_ros.sim.world import LABELS, place_targets
+from casmo_ros.sim.scene import load_scene, true_world, unmodelled_notes
+from casmo_ros.sim.simulation import flies_px4, unfit_fault
 
 
 def sim_graph(settings: Settings) -> Graph:
-    import_mujoco()
+    _check_vehicle(settings)
     voxel_map, settings = load_scene(settings)
     settings, detector_notes = _choose_detector(settings)
-    _check(voxel_map, settings)
-    notes = [*voxel_map.notes, *detector_notes]
-    for label in settings.mission.wanted().keys() - LABELS:
-        notes.append(f"WARNING: the simulator has no model of {label!r}, so the search for it will be in vain.")
+    check_mission(voxel_map, settings)
+    true_world(voxel_map, settings)  # raises if the targets do not fit
+    notes = [*voxel_map.notes, *detector_notes, *unmodelled_notes(settings)]
+    if settings.sim.backend == "gazebo":  # last, so that bad input costs no download
+        version = ensure_gazebo(settings.gazebo.download).version
+        notes.append(f"Flying in Gazebo {version}, with {'PX4' if flies_px4(settings) else 'the built-in autopilot'}.")
+    else:
+        import_mujoco()
 
-    folder = prepare_folder(settings.mission.out)
-    map_path = Path(settings.map.path).expanduser().absolute() if settings.map.path else folder / "map.npz"
-    if not settings.map.path:
-        save_map(voxel_map, map_path)
-    settings = settings.updated(
+    settings = with_folder(voxel_map, settings).updated(
         {
-            "map.path": str(map_path),
-            "mission.out": str(folder),
             # Whatever the settings say, a simulation never opens the link to a real drone.
             "flight.autopilot": f"udpin://127.0.0.1:{free_port()}",
             "recording.report": False,  # the demo node writes it, once it has added the score
         }
     )
-    if not settings.sim.autopilot and "executor_hung" not in settings.sim.fault_times():
+    clock_waits = not (settings.sim.autopilot or settings.gazebo.attach)
+    if clock_waits and "executor_hung" not in settings.sim.fault_times():
         # The clock waits for an executor that a busy machine holds up, so that is no hang.
         settings = settings.updated({"flight.watchdog_s": 60})
     nodes = [
@@ -69,11 +65,17 @@ def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:
     return settings.updated({"sim.ground_truth": True}), [warning]
 
 
-def _check(voxel_map: VoxelMap, settings: Settings) -> None:
-    start = settings.mission.start_pose()
-    check_mission(voxel_map, settings)
-    place_targets(true_map(voxel_map, settings), start, settings.mission.wanted(), settings.sim.seed)
-    if settings.sim.autopilot:
-        parse_address(settings.sim.autopilot)
-        for fault in settings.sim.fault_times().keys() & BUILT_IN_ONLY_FAULTS:
-            raise SettingsError(f"the fault {fault} needs the built-in vehicle. Leave out --autopilot.")
+def _check_vehicle(settings: Settings) -> None:
+    sim, gazebo = settings.sim, settings.gazebo
+    in_gazebo = sim.backend == "gazebo"
+    if gazebo.gui and not in_gazebo:
+        raise SettingsError("only Gazebo has a window. Add --gazebo, or leave out --gui (gazebo.gui).")
+    if sim.firmware:
+        Firmware.parse(sim.firmware)
+    if sim.autopilot:
+        parse_address(sim.autopilot)
+        if in_gazebo and not gazebo.attach:
+            raise SettingsError("sim.autopilot cannot join a Gazebo that we start. Set gazebo.px4, or gazebo.attach.")
+    for fault in sorted(sim.fault_times()):
+        if refusal := unfit_fault(settings, fault):
+            raise SettingsError(refusal)

@@ -1,20 +1,18 @@
-"""The graph of PX4 with Gazebo: the drone's own nodes, with Gazebo in place of the cameras."""
+"""The graph of sitl.launch.py: a simulated flight in Gazebo, over our own relay or over ros_gz_bridge."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from casmo_ros.errors import SettingsError
+from casmo_ros.errors import MissingDependencyError, SettingsError
 from casmo_ros.files import config_path
-from casmo_ros.flight.folder import prepare_folder
-from casmo_ros.graph.checks import check_mission, is_local_link
+from casmo_ros.graph.checks import check_mission, is_local_link, with_folder
 from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
-from casmo_ros.maps import save_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.settings import Settings
-from casmo_ros.sim.gazebo import unmodelled_notes
-from casmo_ros.sim.gazebo_programs import programs
-from casmo_ros.sim.scene import load_scene
+from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
+from casmo_ros.sim.gazebo.programs import bridge_program, check_px4_address, find_bridge, find_px4
+from casmo_ros.sim.scene import load_scene, unmodelled_notes
 
 
 def sitl_defaults() -> Settings:
@@ -28,14 +26,39 @@ def sitl_graph(settings: Settings) -> Graph:
             f"flight.autopilot is {settings.flight.autopilot}, which may be a real drone. "
             "For Gazebo, set it to udpin://127.0.0.1:14540."
         )
-    programs(settings, Path())  # raises if one is not installed
+    from casmo_ros.graph.sim import sim_graph  # here, so that `casmo world` needs no extra
+
+    settings = settings.updated({"sim.backend": "gazebo"})
+    if _uses_ros_gz(settings):
+        return _bridged_graph(settings)
+    if settings.gazebo.attach:
+        settings = settings.updated({"sim.autopilot": settings.sim.autopilot or settings.flight.autopilot})
+    return sim_graph(settings)
+
+
+def _uses_ros_gz(settings: Settings) -> bool:
+    """By itself only where our relay could not score the flight, or would cost a download."""
+    if settings.gazebo.bridge != "auto" or find_bridge() is None:
+        return settings.gazebo.bridge == "ros_gz"
+    if settings.gazebo.attach:
+        return True
+    return bool(find_px4(settings) and find_gazebo(with_binding=False) and not find_gazebo())
+
+
+def _bridged_graph(settings: Settings) -> Graph:
+    bridge_program(settings, Path(), "/")  # raises if it is not installed
+    if settings.sim.faults:
+        raise SettingsError("ros_gz_bridge cannot inject sim.faults. Set gazebo.bridge to builtin.")
     voxel_map, settings = load_scene(settings)
     check_mission(voxel_map, settings)
     load_detector(settings)
-    folder = prepare_folder(settings.mission.out)
-    if not settings.map.path:
-        save_map(voxel_map, folder / "map.npz")
-    settings = settings.updated({"map.path": settings.map.path or str(folder / "map.npz"), "mission.out": str(folder)})
+    if not settings.gazebo.attach:
+        if find_px4(settings) is None:
+            raise MissingDependencyError("ros_gz_bridge needs PX4. Set gazebo.px4, or set gazebo.bridge to auto.")
+        check_px4_address(settings.flight.autopilot)
+        if find_gazebo(with_binding=False) is None:
+            ensure_gazebo(settings.gazebo.download)
+    settings = with_folder(voxel_map, settings)
     nodes = (
         NodeSpec("planner"),
         NodeSpec("detector"),
@@ -43,5 +66,5 @@ def sitl_graph(settings: Settings) -> Graph:
         NodeSpec("recorder"),
         NodeSpec("gazebo", required=True),
     )
-    notes = (*voxel_map.notes, *unmodelled_notes(settings))
+    notes = (*voxel_map.notes, *unmodelled_notes(settings), "Flying over ros_gz_bridge, so without a score.")
     return Graph(settings, nodes, loopback_environment(), notes, ends_on_crash=True)

@@ -47,6 +47,7 @@ class DemoNode(CasmoNode):
         self._bag_closed: Future | None = None
         self._closing_since_s = math.inf
         self._interrupted = False
+        self._scored = ""  # the last mission's folder, once it holds the score
 
     def on_status(self, status: msg.MissionStatus) -> None:
         super().on_status(status)
@@ -57,8 +58,9 @@ class DemoNode(CasmoNode):
         self._interrupted = True
 
     def may_exit(self) -> bool:
-        """An interrupted mission is scored like any other."""
-        return self._status.state == State.IDLE
+        """An interrupted mission is scored like any other, unless the simulator has died under it."""
+        unscorable = self._status.state != State.DONE and not self.count_publishers(names.SCORE)
+        return self._status.state == State.IDLE or self._status.directory == self._scored or unscorable
 
     def close(self) -> None:
         self._search.destroy()
@@ -70,6 +72,8 @@ class DemoNode(CasmoNode):
         silent_s = time.monotonic() - self._heard_s
         if self._status.state == State.IDLE:
             self._start_when_ready()
+        elif self._status.directory == self._scored:
+            return
         elif self._closing_since_s < math.inf:
             closed = self._bag_closed is None or self._bag_closed.done()
             if closed or time.monotonic() - self._closing_since_s > _RECORDER_S:
@@ -107,10 +111,14 @@ class DemoNode(CasmoNode):
 
     def _finish(self) -> None:
         folder = Path(self._status.directory)
-        result = add_score(folder, load_scene(self.settings)[0], self._score)
+        result = add_score(folder, load_scene(self.settings)[0], dict(self._score))
         print(summarise(result, self.settings.mission.wanted()), flush=True)
         print(f"Open {write_report(folder)}; result.json, plan.json, flight.png and bag/ are beside it.", flush=True)
-        self.exit_code = int(result.outcome == ABORTED)
+        if self.settings.sim.stay_up and self._status.state == State.DONE:
+            print("`casmo start` begins another mission, and Ctrl-C ends the simulation.", flush=True)
+            self._scored, self._closing_since_s, self._bag_closed = self._status.directory, math.inf, None
+        else:
+            self.exit_code = int(result.outcome == ABORTED)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ from casmo_ros import msg, names
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, CasmoNode
 from casmo_ros.perception.confirm import Confirmer
-from casmo_ros.sim.sensors import true_sightings
-from casmo_ros.sim.simulation import Frame, Simulation
+from casmo_ros.sim.sensors import Frame, true_sightings
+from casmo_ros.sim.simulation import Simulation
 
 
 class GroundTruthDetector:

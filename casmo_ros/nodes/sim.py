@@ -24,11 +24,11 @@ from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.ground_truth import GroundTruthDetector
 from casmo_ros.nodes.images import to_camera_info, to_image
-from casmo_ros.sim.drones import BuiltInDrone
 from casmo_ros.sim.external import parse_address
 from casmo_ros.sim.pacing import Pacer
 from casmo_ros.sim.scene import load_scene
-from casmo_ros.sim.simulation import Frame, Simulation
+from casmo_ros.sim.sensors import Frame
+from casmo_ros.sim.simulation import Simulation
 
 _PROCESS_FAULTS = {
     "detector_dead": ("detector", signal.SIGKILL),
@@ -37,7 +37,6 @@ _PROCESS_FAULTS = {
     "interrupt": ("executor", signal.SIGINT),
 }
 _BEFORE_SEARCH = (State.IDLE, State.PLANNING, State.PREFLIGHT, State.ARMING, State.TAKING_OFF)
-_AUTOPILOT_SILENCE_S = 20.0
 _TF_PERIOD_S = 0.24  # for viewers only
 _HANG_S = 4.0  # the executor wakes in mid-landing, when PX4 would take setpoints again
 
@@ -60,6 +59,7 @@ class SimNode(CasmoNode):
         self._score = self.create_publisher(String, names.SCORE, LATCHED)
         self.create_subscription(msg.DetectionArray, names.DETECTIONS, self._on_detections, 5)
         self._scored_armed: bool | None = None
+        self._scored_at = (0.0, time.monotonic())
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
         self._tf_static = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         mount = convert.to_transform(
@@ -69,7 +69,7 @@ class SimNode(CasmoNode):
         self._tf_due_s = 0.0
         self._last_confidence = -1
         self._wake_executor_s = math.inf
-        self._stepped_wall_s = time.monotonic()
+        self._state = State.IDLE.value
 
     def diagnose(self) -> tuple[bytes, str]:
         return OK, f"{self._simulation.world.collisions} collisions"
@@ -78,25 +78,26 @@ class SimNode(CasmoNode):
         super().on_status(status)
         self._pacer.executor.answered(convert.seconds(status.header.stamp))
         # Planning takes real time, which a fast clock would multiply.
-        planning = status.state in (State.IDLE, State.PLANNING) or status.detail == "replanning"
+        planning = status.state in (State.IDLE, State.PLANNING, State.DONE) or status.detail == "replanning"
         self._pacer.real_time = planning or self._wake_executor_s < math.inf
         if status.state not in _BEFORE_SEARCH and status.in_flight:
             self._simulation.start_fault_clock()
+        if status.state == State.DONE != self._state and self.settings.sim.stay_up:
+            self._simulation.prepare_next_flight()
+        self._state = status.state
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         drone = self._simulation.drone
         executor.spin_once(timeout_sec=0.0)
-        if isinstance(drone, BuiltInDrone) and drone.link:
-            drone.link.receive()
-            self._pacer.poses.answered(drone.link.poses_heard)
+        poses_heard = drone.listen(0.0)
+        if poses_heard is not None:
+            self._pacer.poses.answered(poses_heard)
             if not self._pacer.may_step(drone.time_s, time.monotonic()):
-                drone.link.receive(timeout_s=0.002)
+                drone.listen(0.002)
                 return
         step = self._simulation.step()
         if step is None:
-            self._check_autopilot_speaks()
             return
-        self._stepped_wall_s = time.monotonic()
         for fault in step.faults:
             self._on_fault(fault)
         self._clock_out.publish(Clock(clock=convert.to_stamp(drone.time_s)))
@@ -115,13 +116,6 @@ class SimNode(CasmoNode):
 
     def close(self) -> None:
         self._simulation.close()
-
-    def _check_autopilot_speaks(self) -> None:
-        if time.monotonic() - self._stepped_wall_s > _AUTOPILOT_SILENCE_S:
-            raise SettingsError(
-                f"no true pose (HIL_STATE_QUATERNION) comes from {self.settings.sim.autopilot}. "
-                "Start PX4 SITL with its built-in quadrotor (PX4_SIM_MODEL=sihsim_quadx), sending to that address."
-            )
 
     def _find_victims(self) -> dict[str, int]:
         pids = {}
@@ -165,7 +159,7 @@ class SimNode(CasmoNode):
             self._confidence.publish(UInt8(data=confidence))
 
     def _publish_frame(self, frame: Frame) -> None:
-        time_s = self._simulation.drone.time_s
+        time_s = frame.time_s
         header = convert.to_header(time_s, names.OPTICAL_FRAME)
         self._camera_info.publish(to_camera_info(header, self._simulation.camera.intrinsics))
         self._depth.publish(to_image(header, frame.depth_m, "16UC1"))
@@ -177,8 +171,10 @@ class SimNode(CasmoNode):
     def _publish_score(self) -> None:
         simulation = self._simulation
         self._scored_armed = simulation.drone.armed
+        (time_s, wall_s), self._scored_at = self._scored_at, (simulation.drone.time_s, time.monotonic())
+        speed = round((self._scored_at[0] - time_s) / (self._scored_at[1] - wall_s), 2)  # on landing: of the flight
         path = [point.round(2).tolist() for point in simulation.path]
-        self._score.publish(String(data=json.dumps({**simulation.score(), "path": path})))
+        self._score.publish(String(data=json.dumps({**simulation.score(), "real_time_factor": speed, "path": path})))
 
 
 if __name__ == "__main__":

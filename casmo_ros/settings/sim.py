@@ -1,4 +1,4 @@
-"""The built-in simulator."""
+"""A simulated flight, in either back end."""
 
 from __future__ import annotations
 
@@ -32,12 +32,15 @@ FAULTS = (
 class SimSettings(Section):
     SECTION = "sim"
 
+    backend: str = setting("builtin", "What does the physics and renders the camera.", choices=("builtin", "gazebo"))
     seed: int = setting(0, "Places the targets and seeds the noise.", "", 0, 2**31)
     world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
     faults: tuple[str, ...] = setting(
         (), f"Faults as NAME@SECONDS after take-off ends. Names: {', '.join(FAULTS)}.", item=str
     )
     autopilot: str = setting("", "An external PX4 SITL to fly, such as udpin://127.0.0.1:14540.")
+    firmware: str = setting("", "A PX4 version, such as 1.15.0, whose landing the built-in autopilot copies.")
+    stay_up: bool = setting(False, "Go on after a landing, so that `casmo start` can begin another mission.")
     ground_truth: bool = setting(False, "Detect from the truth, without YOLOv5. The result says so.")
     max_speed: float = setting(12.0, "The most simulated seconds a real second.", "", 0.1, 100)
     frame_rate_hz: float = setting(2.0, "Camera frames a simulated second.", "Hz", 1, 20)

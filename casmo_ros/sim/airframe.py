@@ -9,11 +9,15 @@ import numpy as np
 
 from casmo_ros.geometry import Pose, rotation_rpy, transform, wrap_angle
 
+STEP_S = 0.05  # of the built-in autopilot
 # For x, y, z and yaw: a damped spring whose force builds up with a lag.
 _NATURAL_RAD_S = np.array([1.1, 1.1, 1.7, 2.45])
 _DAMPING = np.array([0.68, 0.68, 0.85, 0.58])
 _LAG_S = np.array([0.2, 0.2, 0.1, 0.12])
 _GRAVITY_M_S2 = 9.81
+# The same spring as two loops, in 1/s: from an error to a velocity, and from that to an acceleration.
+VELOCITY_GAIN = 2 * _DAMPING * _NATURAL_RAD_S
+POSITION_GAIN = _NATURAL_RAD_S**2 / VELOCITY_GAIN
 
 
 class BodyState(NamedTuple):
@@ -32,7 +36,7 @@ class Airframe:
 
     def follow(self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None) -> None:
         """Work off the error in x, y, z and yaw. With `sink_m_s`, descend at that speed instead of holding height."""
-        wanted = _NATURAL_RAD_S**2 * error - 2 * _DAMPING * _NATURAL_RAD_S * self.rate
+        wanted = VELOCITY_GAIN * (POSITION_GAIN * error - self.rate)
         if sink_m_s is not None:
             wanted[2] = 3.0 * (-sink_m_s - self.rate[2])
         self._acceleration += (wanted - self._acceleration) * (dt_s / (_LAG_S + dt_s))

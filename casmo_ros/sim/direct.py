@@ -72,8 +72,7 @@ class DirectFlight:
 
     def step(self) -> Commands:
         step, faults = self.simulation.step(), self.simulation.active_faults
-        assert step is not None
-        if "executor_killed" in faults:
+        if step is None or "executor_killed" in faults:
             return Commands()
         now_s, executive = self.drone.time_s, self.executive
         if "interrupt" in step.faults:
@@ -83,7 +82,7 @@ class DirectFlight:
             if executive.on_odometry(sample, now_s) and self._is_linked:
                 self.drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
         if step.frame is not None:
-            executive.on_depth(now_s, step.frame.depth_m, self.simulation.camera.intrinsics)
+            executive.on_depth(step.frame.time_s, step.frame.depth_m, self.simulation.camera.intrinsics)
         if "detector_dead" not in faults:
             self._perception.step(now_s, step.frame, step.odometry)
         commands = executive.step(now_s, self._telemetry(now_s), stalled="executor_hung" in faults)

@@ -8,8 +8,8 @@ from casmo_ros.perception.boxes import Detector
 from casmo_ros.perception.confirm import Confirmer, Target
 from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.settings import Settings
-from casmo_ros.sim.sensors import true_sightings
-from casmo_ros.sim.simulation import Frame, Simulation
+from casmo_ros.sim.sensors import Frame, true_sightings
+from casmo_ros.sim.simulation import Simulation
 
 
 class TruePerception:
@@ -39,7 +39,7 @@ class YoloPerception:
     def __init__(self, settings: Settings, simulation: Simulation, executive: Executive, detector: Detector) -> None:
         self._lens, self._executive = simulation.camera.intrinsics, executive
         self._pipeline = Pipeline(settings, detector)
-        self._awaiting_pose: tuple[float, Frame] | None = None
+        self._awaiting_pose: Frame | None = None
 
     def step(self, now_s: float, frame: Frame | None, odometry: list[OdometrySample]) -> None:
         pipeline, executive = self._pipeline, self._executive
@@ -48,13 +48,13 @@ class YoloPerception:
         if executive.tied_s is not None and pipeline.map_from_odom is None:
             pipeline.begin_mission(executive.map_from_odom)
         if frame is not None:
-            self._awaiting_pose = (now_s, frame)
-        if self._awaiting_pose is not None and self._awaiting_pose[0] <= pipeline.poses.newest_s:
-            self._process(*self._awaiting_pose)
+            self._awaiting_pose = frame
+        if self._awaiting_pose is not None and self._awaiting_pose.time_s <= pipeline.poses.newest_s:
+            self._process(self._awaiting_pose)
             self._awaiting_pose = None
 
-    def _process(self, time_s: float, frame: Frame) -> None:
-        executive = self._executive
+    def _process(self, frame: Frame) -> None:
+        executive, time_s = self._executive, frame.time_s
         if executive.mission is not None and not executive.mission.log.missing():
             executive.on_detections(time_s, posed=True, glimpses=())
             return

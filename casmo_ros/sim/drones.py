@@ -6,23 +6,28 @@ from typing import Protocol
 
 import numpy as np
 
-from casmo_ros.geometry import Pose
-from casmo_ros.sim.airframe import Airframe, BodyState
+from casmo_ros.flight.firmware import Firmware
+from casmo_ros.settings.sim import SimSettings
+from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode
+from casmo_ros.sim.backends import Backend
 from casmo_ros.sim.link import AutopilotLink
 from casmo_ros.sim.world import World
 
-STEP_S = 0.05
 LINK_CUT_S = 2.5  # the link returns in mid-landing, when PX4 would take setpoints again
 PILOT_HOVERS_S = 6.0
 _GUST_S, _GUST_M_S2 = 6.0, 0.42  # enough to hold the drone just outside its corridor
 
 
 class Drone(Protocol):
+    name: str  # of its autopilot
     time_s: float
     armed: bool
     commands_after_takeover: int
     returns_to_offboard: int
+
+    def listen(self, timeout_s: float) -> int | None:
+        """Serve the link while time stands still. The count of poses heard, or None if its time waits for nobody."""
 
     def advance(self) -> bool:
         """Move on to the next state. False if there is none yet."""
@@ -31,14 +36,20 @@ class Drone(Protocol):
 
     def inject(self, fault: str) -> None: ...
 
+    def change_battery(self) -> None: ...
+
     def close(self) -> None: ...
 
 
 class BuiltInDrone:
-    def __init__(self, world: World, ground: Pose, rest_height_m: float, seed: int, port: int | None) -> None:
+    name = "builtin"
+
+    def __init__(self, world: World, backend: Backend, settings: SimSettings, port: int | None) -> None:
         """Without a port it has no MAVLink, and is flown through `autopilot` directly."""
-        self._world = world
-        self.autopilot = Autopilot(Airframe(ground), lambda at: world.surface_below(at) + rest_height_m, seed)
+        self._world, self._backend = world, backend
+        self.autopilot = Autopilot(backend.airframe, backend.rest_z, settings.seed)
+        if settings.firmware:
+            self.autopilot.firmware = Firmware.parse(settings.firmware)
         self.link = None if port is None else AutopilotLink(self.autopilot, port)
         self.time_s = 0.0
         self.armed = self.link_is_cut = self.position_is_muted = False
@@ -46,11 +57,18 @@ class BuiltInDrone:
         self._fault_s: dict[str, float] = {}
         self._commands_at_takeover = 0
 
+    def listen(self, timeout_s: float) -> int | None:
+        if self.link is None:
+            return None
+        self.link.receive(timeout_s)
+        return self.link.poses_heard
+
     def advance(self) -> bool:
         autopilot = self.autopilot
-        if self.link:
-            self.link.receive()
-        autopilot.step(STEP_S)
+        self.listen(0.0)
+        if not self._backend.advance():
+            return False
+        autopilot.step(self._backend.time_s - autopilot.time_s)
         self.time_s, self.armed = autopilot.time_s, autopilot.armed
         self.returns_to_offboard = autopilot.returns_to_offboard
         self.link_is_cut = 0 <= self._since("link_lost") < LINK_CUT_S
@@ -83,6 +101,9 @@ class BuiltInDrone:
             airframe.snagged = True
         elif fault == "gust":
             airframe.push[:2] = _GUST_M_S2 * self._roomier_side()
+
+    def change_battery(self) -> None:
+        self.autopilot.battery_percent = 100.0
 
     def close(self) -> None:
         if self.link:

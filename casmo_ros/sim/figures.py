@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Sequence
 
 import numpy as np
@@ -20,7 +20,7 @@ _DARK = (0.1, 0.07, 0.05)
 
 
 class Shape(NamedTuple):
-    """`size` is (radius,) for a sphere, (radius, half length along z) for a capsule, and radii for an ellipsoid."""
+    """`size` is (radius,) for a sphere, (radius, half length in z) for a capsule or cylinder, else half sizes."""
 
     kind: str
     size: tuple[float, ...]
@@ -38,6 +38,11 @@ class Placed:
     radius_m: float
     height_m: float
     shapes: tuple[Shape, ...]
+
+    def lowered(self, drop_m: float) -> Placed:
+        down = np.array([0.0, 0.0, drop_m])
+        shapes = tuple(shape._replace(position=shape.position - down) for shape in self.shapes)
+        return replace(self, position=self.position - down, shapes=shapes)
 
 
 def person(feet: Pose, random: np.random.Generator) -> Placed:

@@ -10,15 +10,14 @@ from typing import Any, Sequence
 import numpy as np
 
 from casmo_ros.errors import MissingDependencyError, import_extra
-from casmo_ros.geometry import Intrinsics, body_from_optical
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim.figures import Placed, Shape
 from casmo_ros.sim.rooms import CELL_M, generate_room
+from casmo_ros.sim.sensors import drop_out_of_range, lens_of
 
 _NEAR_M, _FAR_M = 0.05, 16.0
-_DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
 _MAX_BOXES = 4000  # the nearest are drawn
 _COLORS = {
     "floor": (0.56, 0.48, 0.4),
@@ -63,12 +62,9 @@ class Camera:
         self._mujoco = mujoco = import_mujoco()
         self._things = things
         self._centres, self._half_sizes, self._colors = scenery(voxel_map)
-        camera, width = settings.camera, settings.sim.image_width
-        focal = width / 2 / math.tan(math.radians(camera.horizontal_fov_deg / 2))
-        height = 2 * max(1, round(focal * math.tan(math.radians(camera.vertical_fov_deg / 2))))
-        self.intrinsics = Intrinsics(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2)
-        self.body_from_optical = body_from_optical(camera.position, camera.pitch_down_deg)
+        self.intrinsics, self.body_from_optical = lens_of(settings)
 
+        width, height, focal = self.intrinsics[:3]
         fovy = math.degrees(2 * math.atan(height / 2 / focal))
         xml = _MODEL.format(width=width, height=height, near=_NEAR_M, far=_FAR_M, fovy=fovy)
         self._model = mujoco.MjModel.from_xml_string(xml)
@@ -91,7 +87,7 @@ class Camera:
         mujoco.mjr_render(viewport, self._scene, self._context)
         mujoco.mjr_readPixels(color, buffer, viewport, self._context)
         depth = _NEAR_M / (1 - buffer[::-1] * (1 - _NEAR_M / _FAR_M))
-        depth[(depth < _DEPTH_RANGE_M[0]) | (depth > _DEPTH_RANGE_M[1])] = np.nan
+        drop_out_of_range(depth)
         return np.ascontiguousarray(color[::-1]), depth
 
     def close(self) -> None:

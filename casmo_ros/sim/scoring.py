@@ -51,4 +51,6 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
         f"Detector: {result.detector}. {len(result.visits)} hovers in {result.duration_s:.0f} s, "
         f"{score['collisions']} collisions, {'landed' if result.landed else 'NOT LANDED'}."
     )
+    if score.get("backend") == "gazebo":
+        lines.append(f"Gazebo ran at {score['real_time_factor']:g} times real time. Autopilot: {score['autopilot']}.")
     return "\n".join(lines)

@@ -4,19 +4,41 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Sequence
+from typing import NamedTuple, Sequence
 
 import numpy as np
 
 from casmo_ros.flight.signals import OdometrySample
-from casmo_ros.geometry import Intrinsics, Pose, invert, transform_points
+from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, transform_points
 from casmo_ros.perception.confirm import Sighting
+from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import SimSettings
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.figures import Placed
 
 _COVARIANCE = np.diag([1e-3] * 3 + [1e-3] * 3)
 _HOLE_PIXELS = 8
+DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
+
+
+class Lens(NamedTuple):
+    intrinsics: Intrinsics
+    body_from_optical: np.ndarray
+
+
+class Frame(NamedTuple):
+    time_s: float
+    color: np.ndarray
+    depth_m: np.ndarray
+    map_from_optical: np.ndarray
+
+
+def lens_of(settings: Settings) -> Lens:
+    camera, width = settings.camera, settings.sim.image_width
+    focal = width / 2 / math.tan(math.radians(camera.horizontal_fov_deg / 2))
+    height = 2 * max(1, round(focal * math.tan(math.radians(camera.vertical_fov_deg / 2))))
+    intrinsics = Intrinsics(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2)
+    return Lens(intrinsics, body_from_optical(camera.position, camera.pitch_down_deg))
 
 
 class Tracker:
@@ -50,6 +72,10 @@ class Tracker:
         while self._in_transit and self._in_transit[0].time_s + settings.odometry_delay_s <= time_s + 1e-9:
             arrived.append(self._in_transit.popleft())
         return arrived
+
+
+def drop_out_of_range(depth_m: np.ndarray) -> None:
+    depth_m[(depth_m < DEPTH_RANGE_M[0]) | (depth_m > DEPTH_RANGE_M[1])] = np.nan
 
 
 def punch_holes(depth_m: np.ndarray, share: float, random: np.random.Generator) -> None:

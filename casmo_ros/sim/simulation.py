@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from casmo_ros.flight.signals import OdometrySample
-from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.geometry import Pose
-from casmo_ros.maps import VoxelMap, load_map
+from casmo_ros.maps import VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim import figures
+from casmo_ros.sim.backends import Backend, BuiltInBackend
 from casmo_ros.sim.drones import BuiltInDrone, Drone
-from casmo_ros.sim.external import ExternalDrone
-from casmo_ros.sim.render import Camera
-from casmo_ros.sim.sensors import Tracker, punch_holes
-from casmo_ros.sim.world import World, place_targets, solid_cells
+from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
+from casmo_ros.sim.gazebo.backend import GazeboBackend
+from casmo_ros.sim.gazebo.programs import find_px4
+from casmo_ros.sim.scene import true_world
+from casmo_ros.sim.sensors import Frame, Tracker, lens_of, punch_holes
+from casmo_ros.sim.world import solid_cells
 
 _STEPS_IN_AT_M = (1.3, 1.5, 1.1)  # ahead of the drone, centre to centre
-
-
-class Frame(NamedTuple):
-    color: np.ndarray
-    depth_m: np.ndarray
-    map_from_optical: np.ndarray
 
 
 class Step(NamedTuple):
@@ -34,41 +31,60 @@ class Step(NamedTuple):
     faults: list[str]  # those that begin now
 
 
-def true_map(voxel_map: VoxelMap, settings: Settings) -> VoxelMap:
-    return load_map(settings.sim.world, None, settings.mission.start) if settings.sim.world else voxel_map
+def flies_px4(settings: Settings) -> bool:
+    in_gazebo = settings.sim.backend == "gazebo" and (settings.gazebo.attach or find_px4(settings) is not None)
+    return in_gazebo or bool(settings.sim.autopilot)
+
+
+def unfit_fault(settings: Settings, fault: str) -> str:
+    """Why this simulation cannot take the fault, or nothing."""
+    in_gazebo = settings.sim.backend == "gazebo"
+    if fault == "stuck" and in_gazebo:
+        return "the fault stuck needs the built-in back end: Gazebo's world has no net."
+    if fault in BUILT_IN_ONLY_FAULTS and flies_px4(settings):
+        remedy = "Clear gazebo.px4" if in_gazebo else "Leave out --autopilot"
+        return f"the fault {fault} needs the built-in vehicle. {remedy}."
+    return ""
 
 
 class Simulation:
     def __init__(self, voxel_map: VoxelMap, settings: Settings, port: int | None) -> None:
-        """`port` is where the executor listens for MAVLink."""
+        """`port` is where the executor listens for MAVLink. Without one, the built-in autopilot flies."""
         self._settings = sim = settings.sim
-        voxel_map, start = true_map(voxel_map, settings), settings.mission.start_pose()
-        floor_z, rest_height_m = floor_below(voxel_map, start), settings.flight.rest_height_m
-        targets = place_targets(voxel_map, start, settings.mission.wanted(), sim.seed)
-        self.world = World(voxel_map, targets, sim.body_radius_m, floor_z)
-        self.camera = Camera(voxel_map, self.world.things, settings)
-        self._ground = ground = start._replace(z=floor_z + rest_height_m)
+        self.world = true_world(voxel_map, settings)
+        self.camera = lens_of(settings)
+        ground = settings.mission.start_pose()._replace(z=self.world.floor_z + settings.flight.rest_height_m)
         self.tracker = Tracker(sim, ground)
-        self.drone: Drone
-        if sim.autopilot and port is not None:
-            self.drone = ExternalDrone(sim.autopilot, ground, port)
-        else:
-            self.drone = BuiltInDrone(self.world, ground, rest_height_m, sim.seed, port)
         self.active_faults: set[str] = set()
-        self._floor_z = floor_z
+        self.path = [ground.position]  # the true one
+        self._ground, self._position = ground, ground.position
         self._waiting_faults = sim.fault_times()
         self._airborne_s = math.inf
-        self._frame_due_s = 0.0
         self._random = np.random.default_rng([sim.seed, 2])
-        self._position = ground.position
-        self.path = [ground.position]  # the true one
+        with contextlib.ExitStack() as stack:
+            px4_port = port if flies_px4(settings) else None
+            self._backend: Backend
+            if sim.backend == "gazebo":
+                self._backend = GazeboBackend(self.world, ground, settings, with_px4=px4_port is not None)
+            else:
+                self._backend = BuiltInBackend(self.world, ground, settings)
+            stack.callback(self._backend.close)
+            self.drone: Drone
+            if px4_port is None:
+                self.drone = BuiltInDrone(self.world, self._backend, sim, port)
+            elif isinstance(self._backend, GazeboBackend):
+                self.drone = GazeboPx4Drone(self._backend.px4_url, self._backend, px4_port, settings.gazebo.attach)
+            else:
+                self.drone = SihDrone(sim.autopilot, ground, px4_port)
+            stack.callback(self.drone.close)
+            self._cleanup = stack.pop_all()
 
     def start_fault_clock(self) -> None:
         """Call when take-off has ended."""
         self._airborne_s = min(self._airborne_s, self.drone.time_s)
 
     def step(self) -> Step | None:
-        """None while an external autopilot has nothing new."""
+        """None while Gazebo or an external autopilot has nothing new."""
         if not self.drone.advance():
             return None
         time_s, body = self.drone.time_s, self.drone.body()
@@ -76,23 +92,24 @@ class Simulation:
         map_from_body[2, 3] = max(map_from_body[2, 3], self._ground.z - 0.02)  # PX4's own floor lets a landing sink in
         self._position = map_from_body[:3, 3]
         if self.drone.armed:
-            self.world.check_contact(self._position)
+            self.world.note_flight(self._position, self._backend.collides(self._position))
             if math.dist(self._position, self.path[-1]) > 0.1:
                 self.path.append(self._position)
         due = [name for name, at_s in self._waiting_faults.items() if time_s - self._airborne_s >= at_s]
         faults = [name for name in due if self._inject(name, Pose.from_matrix(map_from_body), body.velocity)]
         odometry = self.tracker.sense(time_s, body)
-        frame = None
-        if time_s >= self._frame_due_s - 1e-6 and "camera_lost" not in self.active_faults:
-            self._frame_due_s = time_s + 1 / self._settings.frame_rate_hz
-            color, depth_m = self.camera.render(map_from_body)
-            punch_holes(depth_m, self._settings.depth_holes, self._random)
-            frame = Frame(color, depth_m, map_from_body @ self.camera.body_from_optical)
+        frame = self._backend.frame(time_s, map_from_body)
+        if frame is None or "camera_lost" in self.active_faults:
+            frame = None
+        else:
+            punch_holes(frame.depth_m, self._settings.depth_holes, self._random)
         return Step([] if "pose_lost" in self.active_faults else odometry, frame, faults)
 
     def score(self) -> dict[str, Any]:
         world, landed = self.world, not self.drone.armed
         return {
+            "backend": self._backend.name,
+            "autopilot": self.drone.name,
             "collisions": int(world.collisions),
             "truth": [{"label": t.label, "position": t.position.round(3).tolist()} for t in world.targets],
             "landed": landed,
@@ -104,9 +121,14 @@ class Simulation:
             "returns_to_offboard": self.drone.returns_to_offboard,
         }
 
+    def prepare_next_flight(self) -> None:
+        """A new battery and a clean score. The drone stays where it landed."""
+        self.drone.change_battery()
+        self.world.forget_flight()
+        self.path = [self._position]
+
     def close(self) -> None:
-        self.drone.close()
-        self.camera.close()
+        self._cleanup.close()
 
     def _inject(self, fault: str, pose: Pose, velocity: np.ndarray) -> bool:
         """False if it has to wait."""
@@ -128,8 +150,11 @@ class Simulation:
         speed_m_s = math.hypot(*velocity[:2])
         for distance_m in _STEPS_IN_AT_M if speed_m_s > 0.08 else ():
             x, y = (pose.position + velocity / speed_m_s * distance_m)[:2].tolist()
-            head_z = self._floor_z + figures.PERSON_HEIGHT_M
-            if not len(solid_cells(self.world.voxel_map, (x, y), 0.2, self._floor_z + 0.2, head_z)):
-                self.world.things.append(figures.person(Pose(x, y, self._floor_z, pose.yaw + math.pi), self._random))
+            head_z = self.world.floor_z + figures.PERSON_HEIGHT_M
+            if not len(solid_cells(self.world.voxel_map, (x, y), 0.2, self.world.floor_z + 0.2, head_z)):
+                self.world.things.append(
+                    figures.person(Pose(x, y, self.world.floor_z, pose.yaw + math.pi), self._random)
+                )
+                self._backend.add(self.world.things[-1])
                 return True
         return False

@@ -84,7 +84,7 @@ class World:
         self.collisions = 0
         self.nearest_person_m = math.inf  # from the body's rim
         self._radius_m = body_radius_m
-        self._floor_z = floor_z
+        self.floor_z = floor_z
         self._touching = False
 
     def surface_below(self, position: np.ndarray) -> float:
@@ -93,7 +93,7 @@ class World:
         cells = solid_cells(self.voxel_map, position[:2].tolist(), self._radius_m, self.voxel_map.origin[2], below)
         tops = cells[:, 2] + self.voxel_map.resolution / 2
         tops = tops[tops <= position[2]]
-        return float(tops.max()) if len(tops) else min(self._floor_z, float(position[2]))
+        return float(tops.max()) if len(tops) else min(self.floor_z, float(position[2]))
 
     def room_beside(self, position: np.ndarray, direction: np.ndarray) -> float:
         """How far, up to a metre, the body could move in this level direction."""
@@ -106,17 +106,28 @@ class World:
         return 1.0
 
     def is_furniture(self, surface_z: float) -> bool:
-        return surface_z > self._floor_z + 0.2
+        return surface_z > self.floor_z + 0.2
 
-    def check_contact(self, position: np.ndarray) -> None:
-        """Count one collision for each unbroken contact. Legs on a surface are none."""
+    def touches(self, position: np.ndarray) -> bool:
+        """Legs on a surface are no touch."""
         x, y, z = position.tolist()
-        touching = len(solid_cells(self.voxel_map, (x, y), self._radius_m, z, z + BODY_HALF_HEIGHT_M)) > 0
-        for thing in self.things:
-            gap_m = math.dist((x, y), thing.position[:2]) - thing.radius_m - self._radius_m
-            if abs(z - thing.position[2]) < thing.height_m / 2 + BODY_HALF_HEIGHT_M:
-                touching |= gap_m < 0
-                if thing.label == "person":
-                    self.nearest_person_m = min(self.nearest_person_m, gap_m)
+        in_map = len(solid_cells(self.voxel_map, (x, y), self._radius_m, z, z + BODY_HALF_HEIGHT_M)) > 0
+        return in_map or any(gap_m < 0 for _, gap_m in self._gaps_m(position))
+
+    def note_flight(self, position: np.ndarray, touching: bool) -> None:
+        """Count one collision for each unbroken contact."""
+        to_people_m = [gap_m for thing, gap_m in self._gaps_m(position) if thing.label == "person"]
+        self.nearest_person_m = min([self.nearest_person_m, *to_people_m])
         self.collisions += touching and not self._touching
         self._touching = touching
+
+    def forget_flight(self) -> None:
+        self.collisions, self.nearest_person_m = 0, math.inf
+
+    def _gaps_m(self, position: np.ndarray) -> list[tuple[Placed, float]]:
+        """From the body's rim to each thing at its height."""
+        return [
+            (thing, math.dist(position[:2], thing.position[:2]) - thing.radius_m - self._radius_m)
+            for thing in self.things
+            if abs(position[2] - thing.position[2]) < thing.height_m / 2 + BODY_HALF_HEIGHT_M
+        ]

@@ -1,8 +1,13 @@
+from xml.etree import ElementTree
+
 import pytest
 
-from casmo_ros.bench.missions import mission_row
+from casmo_ros.bench.missions import mission_row, with_faults
+from casmo_ros.cli import bench_missions, main
+from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import FoundTarget, Result
 from casmo_ros.settings import Settings
+from casmo_ros.settings.sim import FAULTS
 
 TRUTH = [{"label": "person", "position": [4, 2, 0.875]}, {"label": "sports ball", "position": [8, 2, 0.11]}]
 
@@ -25,3 +30,33 @@ def test_a_person_placed_at_the_knees_is_found_and_the_error_is_kept():
 def test_a_report_beside_the_truth_or_of_another_kind_is_false(label, position):
     row = row_for(label, position)
     assert (row["found"], row["false"], row["mean_detection_s"]) == (0, 1, 600)
+
+
+def test_a_collision_a_missed_landing_or_no_take_off_fails_the_run_and_its_junit_case(tmp_path, monkeypatch):
+    flights = [(0, True, 9.0), (2, True, 9.0), (0, False, 9.0), (0, True, None)]
+
+    def fly(settings, seed, keep):
+        if seed == len(flights):
+            raise CasmoError("Gazebo ended <on> \x1bSIGSEGV")
+        collisions, landed, zero_s = flights[seed]
+        score = {"truth": TRUTH, "collisions": collisions, "faults": [], "landed_on_furniture": False}
+        result = Result("aborted", "why", landed=landed, clock_zero_s=zero_s, simulation=score)
+        return mission_row(result, settings, seed)
+
+    monkeypatch.setattr(bench_missions, "fly_demo", fly)
+    words = ["bench", "missions", "--junit", str(tmp_path / "junit.xml"), "--trials"]
+    assert [main([*words, trials]) for trials in "1245"] == [0, 1, 1, 2]
+    suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
+    assert [suite.get(count) for count in ("tests", "failures", "errors")] == ["5", "3", "1"]
+    assert [element.get("message") for element in suite.iterfind("*/*[@message]")] == [
+        "2 collisions",
+        "it did not land",
+        "it did not take off (why)",
+        "Gazebo ended <on> SIGSEGV",
+    ]
+
+
+def test_gazebo_is_given_every_fault_in_turn_but_the_one_that_it_cannot_take():
+    settings = Settings().updated({"sim.backend": "gazebo", "gazebo.px4": ""})
+    given = {name for seed in range(len(FAULTS)) for name in with_faults(settings, seed).sim.fault_times()}
+    assert set(FAULTS) - given == {"stuck"}

@@ -2,7 +2,6 @@
 
 import pytest
 from support.flights import START, small_room
-from support.gazebo_install import install
 
 from casmo_ros.errors import CasmoError, SettingsError
 from casmo_ros.graph.launch_arguments import LaunchArguments
@@ -58,9 +57,34 @@ def test_the_gazebo_graph_refuses_a_real_drones_link(mission):
             sitl_graph(sitl_defaults().updated({**mission, "flight.autopilot": url}))
 
 
-def test_the_x500_has_a_plan_in_the_built_in_room(tmp_path, monkeypatch, mission):
-    install(tmp_path, monkeypatch)
+@pytest.fixture
+def with_ros_gz(tmp_path, monkeypatch):
+    """Building a graph only looks for the bridge."""
+    bridge = tmp_path / "lib" / "ros_gz_bridge" / "parameter_bridge"
+    bridge.parent.mkdir(parents=True)
+    bridge.touch(0o755)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=":")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"sim.faults": "stuck@1"}, "no net"),
+        ({"sim.faults": "gust@1", "gazebo.attach": True, "gazebo.bridge": "builtin"}, "built-in vehicle"),
+        ({"sim.faults": "obstacle@1", "gazebo.bridge": "ros_gz"}, "cannot inject"),
+        ({"gazebo.bridge": "ros_gz", "gazebo.px4": ""}, "needs PX4"),
+        ({"gazebo.px4": "no/such/folder"}, "holds no PX4"),
+        ({"sim.autopilot": "udpin://127.0.0.1:14540"}, "cannot join"),
+    ],
+)
+def test_what_gazebo_cannot_fly_is_refused_before_any_download(mission, with_ros_gz, change, words):
+    with pytest.raises(CasmoError, match=words):
+        sitl_graph(sitl_defaults().updated({**mission, "gazebo.download": False, **change}))
+
+
+def test_attaching_takes_ros_gz_bridge_and_the_x500_has_a_plan_in_the_built_in_room(tmp_path, mission, with_ros_gz):
     graph = sitl_graph(sitl_defaults().updated({**mission, "map.path": "", "mission.start": "", "gazebo.attach": True}))
+    assert names(graph) == {"planner", "detector", "executor", "recorder", "gazebo"}
     assert graph.settings.map.path == str(tmp_path / "out" / "map.npz") and (tmp_path / "out" / "map.npz").exists()
     LaunchArguments({"use_sim_time": "True"}).check_clock(graph)
     with pytest.raises(SettingsError, match="simulated time"):

@@ -1,13 +1,10 @@
 import contextlib
 import json
-import math
 import re
 
 import pytest
-from support.flights import START, read_result, small_room, wait_until
-from support.gazebo_install import install, recorded
+from support.flights import START, casmo, read_result, small_room, wait_until
 
-from casmo_ros.graph.sitl import sitl_defaults
 from casmo_ros.maps import save_map
 from casmo_ros.sim.link import free_port
 
@@ -67,22 +64,17 @@ def test_sim_flies_in_a_namespace_and_replay_plays_its_bag(launch, room, tmp_pat
     ends_cleanly(replay)
 
 
-def test_sitl_starts_its_programs_and_finds_a_person_on_gazebos_topics(launch, room, tmp_path, monkeypatch):
-    gz, px4, _ = install(tmp_path, monkeypatch, flying=True)
-    url = f"udpin://127.0.0.1:{free_port()}"
-    world = {"map.path": str(room["map"]), "mission.start": START, "mission.targets": "person", "sim.seed": 1}
-    stand_in = sitl_defaults().updated({**world, "flight.autopilot": url, "sim.depth_holes": 0})
-    (tmp_path / "stand_in.yaml").write_text(json.dumps(stand_in.changed()))
-    monkeypatch.setenv("STAND_IN_SETTINGS", str(tmp_path / "stand_in.yaml"))
-
-    flight = launch("sitl", **{**room, "budget": 150}, seed=1, targets="person", px4=tmp_path / "px4", autopilot=url)
+@pytest.mark.gazebo
+def test_sitl_flies_two_missions_in_gazebo_and_scores_each(launch, room, tmp_path, gazebo):
+    flight = launch("sitl", **{**room, "budget": 15}, targets="dog", **{"sim.image_width": 160})
     flight.until((tmp_path / "out" / "report.html").exists)
-    result = read_result(tmp_path)
-    assert (result["outcome"], result["landed"]) == ("all_found", True)
-    with open(recorded(gz, "arguments")[-1].replace("casmo.sdf", "truth.json")) as file:
-        (truth,) = json.load(file)["truth"]
-    assert math.dist(result["targets"][0]["position"], truth["position"]) < 0.5
-    assert "PX4_GZ_MODEL_NAME=casmo_x500" in recorded(px4, "environment")
+    flight.until(lambda: casmo("start").returncode == 0)
+    flight.until((tmp_path / "out" / "flight-2" / "report.html").exists)
+    for folder in (tmp_path / "out", tmp_path / "out" / "flight-2"):
+        result = json.loads((folder / "result.json").read_text())
+        assert result["outcome"] != "aborted" and result["landed"] and result["visits"]
+        assert (result["simulation"]["backend"], result["simulation"]["collisions"]) == ("gazebo", 0)
+        assert (folder / "bag" / "metadata.yaml").exists()
     ends_cleanly(flight)
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import signal
+import socket
 
 import psutil
 import pytest
@@ -96,3 +97,10 @@ def test_nodes_land_and_exit_when_the_command_is_killed(tmp_path):
         demo.kill()
         wait_until(lambda: all(map(is_gone, nodes)))
     assert read_result(tmp_path)["landed"]
+
+
+def test_a_taken_port_is_named_without_a_traceback(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind(("127.0.0.1", 0))
+        demo = casmo(*demo_words(tmp_path, "--autopilot", f"udpin://127.0.0.1:{taken.getsockname()[1]}"))
+    assert demo.returncode == 2 and "cannot listen on" in demo.stderr and "Traceback" not in demo.stderr

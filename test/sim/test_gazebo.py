@@ -15,23 +15,22 @@ from hypothesis import given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 from support.flights import START, casmo, small_room
+from support.gazebo import own_world
 
-from casmo_ros.errors import StartBlockedError
+from casmo_ros.errors import SettingsError
 from casmo_ros.files import config_path
 from casmo_ros.graph.sitl import sitl_defaults
-from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap
-from casmo_ros.sim.gazebo import px4_environment, write_world
+from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap, load_map, save_map
+from casmo_ros.sim.gazebo.world import px4_environment, write_world
 from casmo_ros.sim.rooms import generate_room
-
-# As much of PX4's x500 as our model leans on. PX4_GZ_MODELS names the real one.
-X500 = '<sdf version="1.9"><model name="x500"><pose>0 0 .24 0 0 0</pose><link name="base_link"/></model></sdf>'
-X500_CONFIG = '<model><name>x500</name><sdf version="1.9">model.sdf</sdf></model>'
+from casmo_ros.sim.scene import true_world
 
 
-def written(folder, voxel_map=None, **values):
+def written(folder, voxel_map=None, for_px4=True, **values):
     settings = sitl_defaults().updated({"mission.start": START, **values})
-    targets = write_world(voxel_map or small_room(), settings, folder)
-    return ElementTree.parse(folder / "casmo.sdf").find("world"), targets
+    world = true_world(voxel_map or small_room(), settings)
+    write_world(world, settings, folder, for_px4)
+    return ElementTree.parse(folder / "casmo.sdf").find("world"), world.targets
 
 
 def numbers(element, path):
@@ -54,11 +53,7 @@ def sdformat(tmp_path):
     library = ctypes.util.find_library("sdformat12")
     if library is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs: apt-get install libsdformat12-12")
-    model = tmp_path / "models" / "x500"
-    model.mkdir(parents=True)
-    (model / "model.sdf").write_text(X500)
-    (model / "model.config").write_text(X500_CONFIG)
-    environment = {"SDF_PATH": os.environ.get("PX4_GZ_MODELS", str(model.parent)), "HOME": str(tmp_path)}
+    environment = {"HOME": str(tmp_path)}
     check = f"import ctypes, sys; sys.exit(ctypes.CDLL({library!r}).cmdCheck(sys.argv[1].encode()))"  # `gz sdf -k`
     return lambda path: subprocess.run(
         [sys.executable, "-c", check, path], env={**os.environ, **environment}, capture_output=True, text=True
@@ -90,8 +85,8 @@ def test_the_vehicle_stands_below_the_start_with_the_camera_that_the_planner_ass
     world, _ = written(tmp_path, **camera, **{"camera.vertical_fov_deg": 90, "mission.start_yaw_deg": 90})
     assert world.get("name") == px4_environment()["PX4_GZ_WORLD"]
     vehicle = world.find(f"model[@name='{px4_environment()['PX4_GZ_MODEL_NAME']}']")
-    assert numbers(vehicle, "pose") == pytest.approx([*START[:2], 0.01, 0, 0, math.pi / 2], abs=1e-5)
-    assert numbers(vehicle, "link/pose") == pytest.approx([0.25, 0, -0.05, 0, math.pi / 6, 0], abs=1e-5)
+    assert numbers(vehicle, "pose") == pytest.approx([*START[:2], 0.24, 0, 0, math.pi / 2], abs=1e-5)
+    assert numbers(vehicle, "link/sensor/pose") == pytest.approx([0.25, 0, -0.05, 0, math.pi / 6, 0], abs=1e-5)
     assert numbers(vehicle, ".//horizontal_fov") == pytest.approx([math.pi / 2])
     assert vehicle.findtext(".//image/width") == vehicle.findtext(".//image/height") == "640"
     assert world.find("model[@name='pad']") is None
@@ -105,9 +100,37 @@ def test_a_start_with_no_mapped_floor_gets_a_pad_to_stand_on(tmp_path):
 
 
 def test_a_start_that_the_x500_does_not_fit_writes_nothing(tmp_path):
-    with pytest.raises(StartBlockedError):
-        written(tmp_path, **{"mission.start": (0.45, 1.2, 1.0)})
-    assert not list(tmp_path.iterdir())
+    save_map(small_room(), tmp_path / "room.npz")
+    refused = casmo("world", tmp_path / "room.npz", "--start", 0.45, 1.2, 1.0, "-o", tmp_path / "world")
+    assert refused.returncode == 2 and "start" in refused.stderr
+    assert not (tmp_path / "world").exists()
+
+
+def test_the_users_world_keeps_its_models_and_things_stand_on_its_true_surfaces(tmp_path):
+    path = own_world(tmp_path, floor_z=-0.04)
+    values = {"map.path": str(path), "mission.targets": "person, sports ball:6"}
+    world, targets = written(tmp_path / "out", load_map(path, None, START), **values)
+    assert world.get("name") == "casmo" and len(world.findall("physics")) == 1
+    names = [model.get("name") for model in world.findall("model")]
+    assert {"room", "person_0", "person_0_"} <= set(names) and not {"map", "pad"} & set(names)
+    assert [light.get("name") for light in world.findall("light")] == ["lamp"]
+    assert len(world.findall("plugin[@name='gz::sim::systems::Physics']")) == 1
+    assert numbers(world, "model[@name='casmo_x500']/pose")[2] == pytest.approx(0.2)
+    assert {round(target.position[2] - target.height_m / 2, 3) for target in targets} <= {-0.04, 0.53}
+
+
+def test_a_world_that_holds_our_vehicle_already_is_refused(tmp_path):
+    written(tmp_path)
+    with pytest.raises(SettingsError, match="holds our vehicle"):
+        written(tmp_path / "again", **{"map.path": str(tmp_path / "casmo.sdf")})
+
+
+def test_only_one_of_px4_and_gazebos_controller_turns_the_rotors(tmp_path):
+    for for_px4 in (True, False):
+        world, _ = written(tmp_path, for_px4=for_px4)
+        assert (world.find(".//plugin/rotorConfiguration") is None) == for_px4
+        assert (world.find(".//sensor[@name='imu_sensor']") is not None) == for_px4
+        assert world.find(".//uri") is None  # nothing to download
 
 
 def test_the_bridge_takes_the_topics_that_gazebo_makes_of_the_model(tmp_path):
@@ -140,3 +163,4 @@ def test_the_command_writes_the_built_in_room_and_sdformat_accepts_it(tmp_path, 
 
     shell = subprocess.run(["sh", "-c", ". ./px4.env; env"], cwd=path.parent, capture_output=True, text=True)
     assert {"PX4_PARAM_EKF2_EV_CTRL=15", "PX4_PARAM_NAV_DLL_ACT=0"} <= set(shell.stdout.splitlines())
+    assert "param set NAV_DLL_ACT 0" in (path.parent / "px4.rc").read_text().splitlines()

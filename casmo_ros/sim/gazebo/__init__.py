@@ -1,0 +1,1 @@
+"""Gazebo as a back end of the simulator: it does the physics and renders the camera."""

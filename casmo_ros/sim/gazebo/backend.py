@@ -1,0 +1,109 @@
+"""Gazebo in the place of the built-in physics and camera."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from casmo_ros.errors import SettingsError
+from casmo_ros.geometry import Pose
+from casmo_ros.settings import Settings
+from casmo_ros.sim.airframe import POSITION_GAIN, Airframe, BodyState
+from casmo_ros.sim.figures import Placed
+from casmo_ros.sim.gazebo.elements import document, thing_model
+from casmo_ros.sim.gazebo.programs import PX4_API_PORT
+from casmo_ros.sim.gazebo.session import Report, Session
+from casmo_ros.sim.gazebo.vehicle import MASS_KG, MODEL
+from casmo_ros.sim.sensors import Frame, drop_out_of_range, lens_of
+from casmo_ros.sim.world import World
+
+_KEPT_REPORTS = 64
+
+
+class GazeboAirframe(Airframe):
+    """Gazebo moves it. Following a setpoint is asking Gazebo's controller for a velocity."""
+
+    def __init__(self, pose: Pose) -> None:
+        super().__init__(pose)
+        self.twist: list[float] | None = None  # None with the rotors still
+        self._body = super().state()
+
+    def move_to(self, body: BodyState) -> None:
+        self._body, self.twist = body, None
+        self.place[:] = Pose.from_matrix(body.map_from_body)
+        self.rate[:] = (*body.velocity, body.angular_velocity[2])
+
+    def follow(self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None) -> None:
+        wanted = POSITION_GAIN * error
+        if sink_m_s is not None:
+            wanted[2] = -sink_m_s
+        self.twist = [*(wanted[:3] @ self._body.map_from_body[:3, :3]).tolist(), float(wanted[3])]
+
+    def rest(self, z: float) -> None:
+        self.twist = None
+
+    def state(self) -> BodyState:
+        return self._body
+
+
+class GazeboBackend:
+    name = "gazebo"
+
+    def __init__(self, world: World, ground: Pose, settings: Settings, with_px4: bool) -> None:
+        self.airframe = GazeboAirframe(ground)
+        self.time_s = 0.0
+        self._world, self._with_px4 = world, with_px4
+        self._lens, self._rest_height_m = lens_of(settings), settings.flight.rest_height_m
+        self._reports = deque([Report(0.0, self.airframe.state(), True, False)], _KEPT_REPORTS)
+        self._driven_s, self._push = 0.0, np.zeros(3)
+        self._session = Session(world, settings, with_px4)
+        self.px4_url = settings.sim.autopilot or f"udpin://127.0.0.1:{PX4_API_PORT + self._session.px4_instance}"
+
+    def advance(self) -> bool:
+        if not self._with_px4 and self._driven_s < self.time_s:
+            self._drive()
+        report = self._session.next_report()
+        if report is not None:
+            self._reports.append(report)
+            self.time_s = report.time_s
+            self.airframe.move_to(report.body)
+        return report is not None
+
+    def rest_z(self, position: np.ndarray) -> float:
+        """The legs say when it is down; the map only how soon that will be."""
+        if self._reports[-1].standing:
+            return float(position[2])
+        return min(self._world.surface_below(position) + self._rest_height_m, float(position[2]) - 0.01)
+
+    def collides(self, position: np.ndarray) -> bool:
+        return self._reports[-1].hit
+
+    def frame(self, time_s: float, map_from_body: np.ndarray) -> Frame | None:
+        """The newest, which was taken a little while ago."""
+        queue, images = self._session.images, None
+        while queue and queue[0].time_s <= time_s + 1e-6:
+            images = queue.popleft()
+        if images is None:
+            return None
+        taken_s, (width, height) = images.time_s, self._lens.intrinsics[:2]
+        if len(images.color) != width * height * 3:
+            raise SettingsError("Gazebo's camera is not of the size that the settings give. Write the world again.")
+        depth_m = np.frombuffer(images.depth, np.float32).reshape(height, width).copy()
+        drop_out_of_range(depth_m)
+        color = np.frombuffer(images.color, np.uint8).reshape(height, width, 3)
+        then = min(self._reports, key=lambda report: abs(report.time_s - taken_s))
+        return Frame(taken_s, color, depth_m, then.body.map_from_body @ self._lens.body_from_optical)
+
+    def add(self, thing: Placed) -> None:
+        self._session.command("spawn", document(thing_model(thing, len(self._world.things))))
+
+    def close(self) -> None:
+        self._session.close()
+
+    def _drive(self) -> None:
+        self._driven_s, push = self.time_s, self.airframe.push[:3].copy()
+        self._session.command("drive", self.airframe.twist)
+        if not np.array_equal(push, self._push):
+            self._session.command("push", MODEL, (MASS_KG * (push - self._push)).tolist())
+            self._push = push

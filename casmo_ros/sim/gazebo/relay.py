@@ -1,0 +1,118 @@
+"""Carries Gazebo's messages over a socket: `relay.py listen|command TRANSPORT MSGS FD`.
+
+It runs under the Python that has Gazebo's binding, which need not be ours, so it imports nothing of casmo_ros.
+Listening and commanding are two processes: a request may hold the GIL that a callback ahead of its reply needs.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import importlib
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+from typing import Any
+
+_REPLY_MS = 120_000  # a large world loads before the first reply
+_SUPPORTING = 0.7  # the least upward share of a contact's normal
+
+
+@functools.lru_cache(maxsize=None)
+def _type(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(f"{sys.argv[3]}.{module}_pb2"), name)
+
+
+def _seconds(message: Any) -> float:
+    return message.header.stamp.sec + message.header.stamp.nsec * 1e-9
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+class Listener:
+    """Sends ("state", time, position, xyzw, velocity, turning, standing, hit) and (kind, time, pixels)."""
+
+    def __init__(self, node: Any, line: Connection) -> None:
+        self._node, self._line = node, line
+        self._lock = threading.Lock()
+        self._standing = self._hit = False  # since the last state
+
+    def run(self) -> None:
+        node, image = self._node, _type("image", "Image")
+        node.subscribe(_type("contacts", "Contacts"), "/casmo/contacts", self._on_contacts)
+        odometry = _type("odometry_with_covariance", "OdometryWithCovariance")
+        node.subscribe(odometry, "/casmo/odometry", self._on_odometry)
+        node.subscribe(image, "/casmo/camera/image", lambda one: self._send("color", _seconds(one), one.data))
+        node.subscribe(image, "/casmo/camera/depth_image", lambda one: self._send("depth", _seconds(one), one.data))
+        self._line.recv()  # until the other end closes
+
+    def _on_contacts(self, contacts: Any) -> None:
+        for contact in contacts.contact:
+            names = (contact.collision1.name, contact.collision2.name)
+            on_legs = any(name.endswith("::base_link::legs") for name in names)
+            on_person = any(name.startswith("person_") for name in names)
+            if on_legs and not on_person and all(abs(normal.z) > _SUPPORTING for normal in contact.normal):
+                self._standing = True
+            else:
+                self._hit = True
+
+    def _on_odometry(self, odometry: Any) -> None:
+        pose, twist = odometry.pose_with_covariance.pose, odometry.twist_with_covariance.twist
+        xyzw = (*_xyz(pose.orientation), pose.orientation.w)
+        touches, self._standing, self._hit = (self._standing, self._hit), False, False
+        motion = (_xyz(pose.position), xyzw, _xyz(twist.linear), _xyz(twist.angular))
+        self._send("state", _seconds(odometry), *motion, *touches)
+
+    def _send(self, *message: Any) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            self._line.send(message)
+
+
+class Commander:
+    """Takes (method, *arguments)."""
+
+    def __init__(self, node: Any, line: Connection) -> None:
+        self._node, self._line = node, line
+        self._twist = node.advertise("/casmo/twist", _type("twist", "Twist"))
+        self._enable = node.advertise("/casmo/enable", _type("boolean", "Boolean"))
+        self._wrench = node.advertise("/world/casmo/wrench/persistent", _type("entity_wrench", "EntityWrench"))
+
+    def run(self) -> None:
+        while "/world/casmo/control" not in self._node.service_list():
+            time.sleep(0.1)
+        self._line.send(("ready",))
+        while True:
+            method, *arguments = self._line.recv()
+            getattr(self, method)(*arguments)
+
+    def step(self, count: int) -> None:
+        self._request("control", _type("world_control", "WorldControl")(pause=True, multi_step=count))
+
+    def drive(self, twist: list[float] | None) -> None:
+        """Forward, left, up and the rate of turn, in the body's frame. None stops the rotors."""
+        self._enable.publish(_type("boolean", "Boolean")(data=twist is not None))
+        if twist is not None:
+            self._twist.publish(_type("twist", "Twist")(linear=dict(zip("xyz", twist)), angular={"z": twist[3]}))
+
+    def push(self, model: str, force: list[float]) -> None:
+        """Adds to the lasting forces on the model."""
+        entity, wrench = {"name": model, "type": "MODEL"}, {"force": dict(zip("xyz", force))}
+        self._wrench.publish(_type("entity_wrench", "EntityWrench")(entity=entity, wrench=wrench))
+
+    def spawn(self, sdf: str) -> None:
+        self._request("create", _type("entity_factory", "EntityFactory")(sdf=sdf, allow_renaming=True))
+
+    def _request(self, service: str, request: Any) -> None:
+        name = f"/world/casmo/{service}"
+        answered, reply = self._node.request(name, request, type(request), _type("boolean", "Boolean"), _REPLY_MS)
+        if not (answered and reply.data):
+            sys.exit(f"Gazebo did not carry out {name}")
+
+
+if __name__ == "__main__":
+    role = Listener if sys.argv[1] == "listen" else Commander
+    with contextlib.suppress(EOFError, OSError):
+        role(importlib.import_module(sys.argv[2]).Node(), Connection(int(sys.argv[4]))).run()

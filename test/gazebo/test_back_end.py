@@ -1,0 +1,84 @@
+"""Real Gazebo under the flight code, in one process."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from support.flights import START, InstantPlanner, small_room, small_settings, wait_until
+from support.gazebo import own_world
+
+from casmo_ros.geometry import Pose, transform_points
+from casmo_ros.maps import OCCUPIED, load_map
+from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.direct import DirectFlight
+from casmo_ros.sim.simulation import Simulation
+
+pytestmark = [pytest.mark.gazebo, pytest.mark.usefixtures("gazebo")]
+
+
+def in_gazebo(**values):
+    return small_settings(sim__backend="gazebo", gazebo__px4="", sim__depth_holes=0, **values)
+
+
+def simulating(voxel_map, settings):
+    return contextlib.closing(Simulation(voxel_map, settings, port=None))
+
+
+def next_frame(simulation):
+    return wait_until(lambda: (step := simulation.step()) and step.frame)
+
+
+def steer(simulation, setpoint, seconds):
+    """Fly without the flight code, on a perfect pose. The places on the way."""
+    autopilot, places = simulation.drone.autopilot, []
+    until_s = autopilot.time_s + seconds
+    while autopilot.time_s < until_s:
+        autopilot.receive_vision(Pose(*autopilot.airframe.place))
+        autopilot.receive_setpoint(setpoint)
+        if simulation.step():
+            places.append(autopilot.airframe.place.copy())
+    return np.array(places)
+
+
+def test_the_vehicle_answers_as_px4_does_and_gazebo_stops_it_at_a_wall_and_counts_that():
+    with simulating(small_room(), in_gazebo()) as simulation:
+        autopilot = simulation.drone.autopilot
+        next_frame(simulation)
+        steer(simulation, Pose(*START), 2.5)
+        assert autopilot.select(Px4Mode.OFFBOARD) and autopilot.arm()
+        assert steer(simulation, Pose(*START), 10)[-1] == pytest.approx([*START, 0], abs=0.03)
+        step_m = steer(simulation, Pose(START[0] + 1, *START[1:]), 6)[:, 0] - START[0]
+        assert np.argmax(step_m > 0.63) * 0.05 == pytest.approx(1.63, rel=0.2) and step_m.max() < 1.15
+        simulation.drone.inject("gust")
+        blown_m = np.abs(steer(simulation, Pose(START[0] + 1, *START[1:]), 14)[:, 1] - START[1])
+        assert 0.25 < blown_m.max() < 0.45 and blown_m[-1] < 0.03
+        assert simulation.world.collisions == 0  # standing on the floor was none
+        into_wall = steer(simulation, Pose(2.2, -0.3, 1.0), 4)
+        assert simulation.score()["collisions"] >= 1 and into_wall[:, 1].min() > 0.0
+
+
+def test_two_runs_side_by_side_each_see_their_own_world(tmp_path):
+    path = own_world(tmp_path)
+    theirs, room = in_gazebo(map__path=str(path), camera__pitch_down_deg=10), small_room()
+    with simulating(load_map(path, None, START), theirs) as one, simulating(room, in_gazebo()) as other:
+        for _ in range(3):
+            own, boxes = next_frame(one), next_frame(other)
+            red, green, blue = own.color[25, 80].tolist()
+            assert green > red + 40 and green > blue + 40  # their east wall
+            lens = one.camera.intrinsics
+            seen = transform_points(own.map_from_optical, lens.unproject(own.depth_m))
+            assert seen[:, 0].max() == pytest.approx(5.0, abs=0.02) and seen[:, 2].min() == pytest.approx(0, abs=0.02)
+            just_behind = transform_points(boxes.map_from_optical, lens.unproject(boxes.depth_m + 0.05))
+            assert (room.state_at(just_behind - (0, 0, 0.01)) == OCCUPIED).mean() > 0.95
+
+
+def test_a_person_who_steps_into_the_route_appears_in_gazebos_depth():
+    settings, room = in_gazebo(sim__faults="obstacle@4", mission__budget_s=60), small_room()
+
+    def land_once_stopped(flight, _commands):
+        if any(event.code == "obstacle" for event in flight.mission.log.events):
+            flight.mission.command("land")
+
+    result = DirectFlight(room, settings, InstantPlanner(room, settings)).fly(land_once_stopped)
+    assert "obstacle" in [event.code for event in result.events]
+    assert result.landed and result.simulation["collisions"] == 0 and result.simulation["nearest_person_m"] > 0
