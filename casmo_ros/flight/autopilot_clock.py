@@ -11,16 +11,14 @@ _MOST_AHEAD_S = 0.2
 
 
 class AutopilotClock:
-    """One thread may call `hear` while another calls `at`.
-
-    MAVSDK's own synchronisation runs on the wall clock, which a simulated PX4 does not.
-    """
+    """MAVSDK's own synchronisation runs on the wall clock, which a simulated PX4 does not."""
 
     def __init__(self) -> None:
         self._offsets_s: deque[float] = deque(maxlen=_SAMPLES)
         self._known: tuple[float, float] | None = None  # the offset, and the autopilot's last word
 
     def hear(self, autopilot_s: float, node_s: float) -> None:
+        """Call as the node's clock has just ticked: a simulated one moves in steps, and lags in between."""
         offset_s = autopilot_s - node_s
         if self._known is not None and abs(offset_s - self._known[0]) > _STEP_S:
             self._offsets_s.clear()

@@ -9,7 +9,6 @@ from typing import Any, Callable
 import mavsdk
 from mavsdk.plugins import mavlink_direct
 
-from casmo_ros.flight.autopilot_clock import AutopilotClock
 from casmo_ros.flight.firmware import Firmware
 
 _AUTOPILOT = 1  # its component id
@@ -46,18 +45,16 @@ class Px4Messages:
         """PX4 will not speed up its heartbeat, and many boards lack CURRENT_MODE. All send a heartbeat on request."""
         self._command(_REQUEST_MESSAGE, _HEARTBEAT)
 
-    def ask_for_time(self) -> None:
+    def ask_for_timesync(self) -> None:
         self._command(_SET_MESSAGE_INTERVAL, _TIMESYNC, _TIMESYNC_PERIOD_US)
 
-    def synchronise(self, clock: AutopilotClock, now_s: Callable[[], float]) -> None:
-        """Keep `clock` set, and tell PX4 that our stamps are in its own time. That holds across restarts of either."""
+    def answer_timesync(self) -> None:
+        """Tell PX4 that our stamps are in its own time. Unlike an offset, that holds across restarts of either."""
+        self._subscribe("TIMESYNC", self._on_timesync)
 
-        def on_timesync(fields: dict[str, Any]) -> None:
-            if fields["tc1"] == 0:
-                clock.hear(fields["ts1"] * 1e-9, now_s())
-                self._send("TIMESYNC", tc1=fields["ts1"], ts1=fields["ts1"])
-
-        self._subscribe("TIMESYNC", on_timesync)
+    def _on_timesync(self, fields: dict[str, Any]) -> None:
+        if fields["tc1"] == 0:
+            self._send("TIMESYNC", tc1=fields["ts1"], ts1=fields["ts1"])
 
     def _on_version(self, fields: dict[str, Any]) -> None:
         self.firmware = Firmware.unpack(fields["flight_sw_version"])

@@ -8,7 +8,7 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures import TimeoutError as FutureTimeoutError
-from typing import Any, Callable, Iterator
+from typing import Any, Iterator
 
 import mavsdk
 from mavsdk.plugins import action, mocap, offboard, param, telemetry
@@ -76,12 +76,12 @@ class _Freshness:
 
 
 class Vehicle:
-    """Call `open`, then `keep_alive` often, and `close` at the end. `now_s` is the clock that poses are stamped by."""
+    """Call `open`, then `keep_alive` often, and `close` at the end."""
 
-    def __init__(self, url: str, watchdog_s: float, now_s: Callable[[], float] = time.time) -> None:
+    def __init__(self, url: str, watchdog_s: float) -> None:
         self.stalled = False
         self.watchdog_s = watchdog_s
-        self._url, self._now_s = url, now_s
+        self._url = url
         self._connected_s = -math.inf
         self._client: mavsdk.Mavsdk | None = None
         self._system: mavsdk.System | None = None
@@ -138,6 +138,8 @@ class Vehicle:
         attitude_age_s = self._attitude_age.age_s((attitude.timestamp_us, attitude.yaw_deg), now_s)
         if self.is_connected:  # heartbeats arrive, so the mode is known
             self._connected_s = now_s
+        if attitude.timestamp_us != self._uptime_us:  # it comes 100 times a second
+            self._clock.hear(attitude.timestamp_us * 1e-6, now_s)
         armed = source.armed()
         self._watch_setup(attitude.timestamp_us, armed)
         if self._offboard is not None and abs(now_s - self._mode_asked_s) >= _MODE_PERIOD_S:
@@ -162,9 +164,10 @@ class Vehicle:
         )
 
     def send_pose(self, sample: OdometrySample, resets: int) -> None:
+        """The sample's time is on the clock that `telemetry` is given."""
         if self._system is None:
             return
-        captured_s = self._clock.at(min(sample.time_s, self._now_s())) or 0.0
+        captured_s = self._clock.at(sample.time_s) or 0.0
         # LOCAL_FRD, because PX4 silently drops the position of a MOCAP_NED message.
         odometry = mocap.Odometry(
             time_usec=max(1, round(captured_s * 1e6)),  # for 0, MAVSDK would put in the wall clock's time
@@ -206,7 +209,7 @@ class Vehicle:
         self._telemetry, self._action = telemetry.Telemetry(system), action.Action(system)
         self._mocap, self._parameters = mocap.Mocap(system), param.Param(system)
         self._messages = Px4Messages(system)
-        self._messages.synchronise(self._clock, self._now_s)
+        self._messages.answer_timesync()
         self._system = system
         return True
 
@@ -224,7 +227,7 @@ class Vehicle:
         unknown = self._messages.firmware is None
         if connected and (unknown or not armed) and time.monotonic() - self._setup_asked_s >= _SETUP_PERIOD_S:
             if unknown or self._setup_asked_s == -math.inf:
-                self._messages.ask_for_time()
+                self._messages.ask_for_timesync()
             self._setup_asked_s = time.monotonic()
             self._messages.ask_for_setup()
             self._reading = self._reading or self._reader.submit(self._read_offboard_loss_action)

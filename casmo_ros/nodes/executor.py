@@ -42,7 +42,7 @@ class ExecutorNode(CasmoNode):
         # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
         simulated = self.get_parameter("use_sim_time").value
         self._executive = Executive(self.settings, self.load_map(), simulated)
-        self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s, self.now_s)
+        self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
         self._inputs = ExecutorInputs(self, self._executive, self._vehicle)
         self._writer = FolderWriter(self.get_logger().error)
         self._folder = Path()

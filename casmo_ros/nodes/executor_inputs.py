@@ -41,10 +41,12 @@ class ExecutorInputs:
     def _on_odometry(self, odometry: Odometry) -> None:
         sample = convert.from_odometry(odometry)
         self.odom_frame = odometry.header.frame_id or names.ODOM_FRAME
-        good = self._executive.on_odometry(sample, self._node.now_s())
+        now_s = self._node.now_s()
+        good = self._executive.on_odometry(sample, now_s)
         if good and abs(sample.time_s - self._pose_sent_s) >= _POSE_PERIOD_S:
             self._pose_sent_s = sample.time_s
-            self._vehicle.send_pose(sample, self._executive.pose_guard.resets)
+            captured = sample._replace(time_s=min(sample.time_s, now_s))  # a driver's clock may run ahead
+            self._vehicle.send_pose(captured, self._executive.pose_guard.resets)
 
     def _on_camera_info(self, camera_info: CameraInfo) -> None:
         try:

@@ -25,7 +25,7 @@ class Bench:
         self.autopilot = Autopilot(Airframe(Pose(0, 0, 0)), lambda _: 0.0)
         self.autopilot.parameters.update(parameters)
         self.link = AutopilotLink(self.autopilot, port)
-        self.vehicle = Vehicle(f"udpin://127.0.0.1:{port}", 60, lambda: self.now_s)
+        self.vehicle = Vehicle(f"udpin://127.0.0.1:{port}", 60)
         self.now_s = self.epoch_s = 1.7e9
 
     def __enter__(self):
@@ -169,6 +169,7 @@ def test_px4_places_a_late_pose_at_its_capture_in_simulated_time_and_after_the_c
             while bench.link._sync_samples == answers:
                 assert time.monotonic() < deadline_s
                 bench.link.receive(0.01)
+            bench.vehicle.telemetry(bench.now_s)
 
     deadline_s = time.monotonic() + 120
     with Bench() as bench:
