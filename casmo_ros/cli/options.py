@@ -34,10 +34,14 @@ def add_start_option(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--start", "mission.start", nargs=3, metavar=("X", "Y", "Z"))
 
 
+class _InGazebo(argparse.Action):
+    def __call__(self, _parser: Any, arguments: argparse.Namespace, _values: Any, flag: str | None = None) -> None:
+        vars(arguments).update({"sim.backend": "gazebo", **({"gazebo.gui": True} if self.dest == "gui" else {})})
+
+
 def add_gazebo_options(parser: argparse.ArgumentParser) -> None:
-    switch: dict[str, Any] = {"action": "store_const", "default": None}
-    parser.add_argument("--gazebo", dest="sim.backend", const="gazebo", help="fly in Gazebo", **switch)
-    parser.add_argument("--gui", dest="gazebo.gui", const=True, help="with --gazebo, show its window", **switch)
+    parser.add_argument("--gazebo", action=_InGazebo, nargs=0, help="fly in Gazebo; sets sim.backend")
+    parser.add_argument("--gui", action=_InGazebo, nargs=0, help="fly in Gazebo and show its window")
 
 
 def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:

@@ -67,14 +67,11 @@ def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:
 
 def _check_vehicle(settings: Settings) -> None:
     sim, gazebo = settings.sim, settings.gazebo
-    in_gazebo = sim.backend == "gazebo"
-    if gazebo.gui and not in_gazebo:
-        raise SettingsError("only Gazebo has a window. Add --gazebo, or leave out --gui (gazebo.gui).")
     if sim.firmware:
         Firmware.parse(sim.firmware)
     if sim.autopilot:
         parse_address(sim.autopilot)
-        if in_gazebo and not gazebo.attach:
+        if sim.backend == "gazebo" and not gazebo.attach:
             raise SettingsError("sim.autopilot cannot join a Gazebo that we start. Set gazebo.px4, or gazebo.attach.")
     for fault in sorted(sim.fault_times()):
         if refusal := unfit_fault(settings, fault):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from casmo_ros.errors import SettingsError
 from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.maps import VoxelMap, load_map, sdf
 from casmo_ros.settings import Settings
@@ -38,11 +39,13 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
 
 
 def own_world(settings: Settings) -> str:
-    """The user's world file, if Gazebo is to run it. One that the map scales or turns is flown as boxes."""
+    """The user's world file, if Gazebo is to run it."""
     path = Path(settings.sim.world or settings.map.path).expanduser()
-    reshaped = not settings.sim.world and settings.changed().keys() & {"map.scale", "map.up_axis"}
-    runs = settings.sim.backend == "gazebo" and path.suffix.lower() in sdf.SUFFIXES and not reshaped
-    return str(path.absolute()) if runs else ""
+    if settings.sim.backend != "gazebo" or path.suffix.lower() not in sdf.SUFFIXES:
+        return ""
+    if not settings.sim.world and settings.changed().keys() & {"map.scale", "map.up_axis"}:
+        raise SettingsError(f"{path}: Gazebo runs it as it is, so the map must too. Leave out --scale and --up-axis.")
+    return str(path.absolute())
 
 
 def drop_m(settings: Settings, point: np.ndarray) -> float | None:

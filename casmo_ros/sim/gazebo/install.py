@@ -87,7 +87,7 @@ def _probe(gz: str) -> Gazebo | None:
     check = "import {}, {}.image_pb2; print('bound')".format(*_BINDINGS[major])
     pythons = (str(Path(gz).resolve().with_name("python3")), "/usr/bin/python3", sys.executable)
     python = next((python for python in pythons if "bound" in _output([python, "-c", check], environment)), "")
-    return Gazebo(gz, f"{major}{rest}", environment, python)
+    return Gazebo(os.path.abspath(gz), f"{major}{rest}", environment, python)
 
 
 def _environment_for(prefix: Path) -> dict[str, str]:

@@ -35,7 +35,7 @@ class RunningPrograms:
     """Each has a session of its own, so that Ctrl-C does not end the world under a drone that is landing."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder  # for their output
+        self._folder = folder  # their working folder, which takes their output too
         self._running: list[tuple[Program, subprocess.Popen[bytes]]] = []
 
     def start(self, program: Program, pass_fds: tuple[int, ...] = ()) -> None:
@@ -43,6 +43,7 @@ class RunningPrograms:
             with open(self._log(program.name), "wb") as log:
                 process = subprocess.Popen(
                     program.command,
+                    cwd=self._folder,
                     env=program.environment,
                     stdin=subprocess.DEVNULL,
                     stdout=log,
