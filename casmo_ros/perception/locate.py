@@ -14,6 +14,7 @@ _STEPS = (np.arange(24) + 0.5) / 24  # where each side of the box is sampled
 _MARGIN = 0.25  # of the box's width, looked at on either side of it
 _LAYER_M = 0.2  # half the depth of the slab that is taken to be the object
 _LEAST_SHARE = 0.04  # of the box that the object must fill with valid depth
+_EDGE_PIXELS = 3
 # Often only part of a person is in view, and the rest has to be assumed.
 _PERSON_HEIGHT_M = 1.7
 _PERSON_HALF_DEPTH_M = 0.1
@@ -22,20 +23,21 @@ _PERSON_HALF_DEPTH_M = 0.1
 def locate(
     detection: Detection, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray, max_depth_m: float
 ) -> Sighting | None:
-    """None if the box holds too little depth to tell."""
+    """None if the box holds too little depth to tell, or leaves in doubt which depth is the object's."""
     left, top, width, height = detection.box
     rows = np.clip(top + _STEPS * height, 0, intrinsics.height - 1)
     columns = np.clip(left + _STEPS * width, 0, intrinsics.width - 1)
     margin = _STEPS[::4] * max(width * _MARGIN, 3.0) + 1
     flanks = np.concatenate([left - margin, left + width + margin])
-    inside = _sample(depth_m, rows, columns)
-    on_object = _object_mask(inside, _sample(depth_m, rows, flanks))
+    inside, beside = _sample(depth_m, rows, columns), _sample(depth_m, rows, flanks)
+    on_object = _object_mask(inside, beside)
     row, column = np.nonzero(on_object)
     if len(row) < _LEAST_SHARE * inside.size:
         return None
     z = inside[row, column].astype(float)
     surface_m = float(np.sort(z)[len(z) // 2])
-    if surface_m > max_depth_m:
+    is_cut = left < _EDGE_PIXELS or left + width > intrinsics.width - _EDGE_PIXELS
+    if surface_m > max_depth_m or (is_cut and _has_nearer_thing(inside, beside, surface_m)):
         return None
 
     # A box counts from the pixel's corner, the intrinsics from its centre.
@@ -87,6 +89,13 @@ def _object_mask(inside: np.ndarray, beside: np.ndarray) -> np.ndarray:
     # The surroundings count for less than the box, so that a ball against a wall is still found.
     best_m = candidates[np.argmax(share_near(depths) - 0.9 * share_near(others))]
     return np.abs(inside - best_m) <= _LAYER_M
+
+
+def _has_nearer_thing(inside: np.ndarray, beside: np.ndarray, surface_m: float) -> bool:
+    """With one side of the box out of view, a slanting wall behind a thin arm passes for the object."""
+    nearer_m = surface_m - 2 * _LAYER_M
+    share_beside = float(np.mean(beside < nearer_m)) if beside.size else 0.0
+    return float(np.mean(inside < nearer_m)) - share_beside >= _LEAST_SHARE
 
 
 def _goes_on(depth_m: np.ndarray, box_end: float, columns: np.ndarray, flanks: np.ndarray, surface_m: float) -> bool:

@@ -54,6 +54,15 @@ def test_the_wall_between_a_persons_legs_is_not_taken_for_the_person():
     assert located("person", (left, top, right + width - left, height), depth_m, 0.5)[0] == pytest.approx(1.1, abs=0.05)
 
 
+def test_an_arm_at_the_edge_of_the_image_is_not_placed_on_the_slanting_wall_behind_it():
+    depth_m = empty_room(1.0, wall_m=3.6)
+    depth_m[:, 560:] = np.linspace(3.0, 2.6, 80)
+    depth_m[100:280, 615:630] = 1.6
+    assert located("person", (570, 60, 70, 230), depth_m, 1.0) is None
+    depth_m[:, 590:] = 1.6  # half the body comes into view
+    assert located("person", (570, 0, 70, 360), depth_m, 1.0)[0] == pytest.approx(1.7, abs=0.05)
+
+
 @given(st.floats(0.5, 1.2), st.floats(0.8, 4), st.sampled_from([0.0, 0.45, 0.75, 0.9]), st.floats(0.1, 3))
 def test_a_cut_or_half_hidden_person_is_placed_within_half_a_metre(camera_z, distance_m, furniture_m, wall_behind_m):
     depth_m = empty_room(camera_z, distance_m + wall_behind_m)
@@ -73,7 +82,7 @@ def test_a_child_or_a_lying_person_in_full_view_keeps_their_own_height(width_m, 
 
 
 @given(st.floats(0, 640), st.floats(0, 360), st.floats(0.01, 640), st.floats(0.01, 360))
-def test_any_box_gives_a_finite_position(left, top, width, height):
+def test_any_box_gives_a_finite_position_or_none(left, top, width, height):
     box = (left, top, min(width, 640 - left), min(height, 360 - top))
     position = located("person", box, empty_room(1.0), 1.0)
-    assert np.isfinite(position).all()
+    assert position is None or np.isfinite(position).all()
