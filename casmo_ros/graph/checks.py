@@ -10,14 +10,16 @@ from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.plan import unreachable_warnings
 from casmo_ros.settings import Settings
 
 
-def check_mission(voxel_map: VoxelMap, settings: Settings) -> None:
-    """Raises unless the drone can take off and has a plan."""
+def check_mission(voxel_map: VoxelMap, settings: Settings) -> list[str]:
+    """Raises unless the drone can take off and has a plan. Gives warnings of what it cannot reach."""
     start = settings.mission.start_pose()
     check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
-    Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
+    plan = Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
+    return unreachable_warnings(plan.unreachable)
 
 
 def with_folder(voxel_map: VoxelMap, settings: Settings) -> Settings:

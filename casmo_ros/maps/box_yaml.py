@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.grid import Boxes, check_cells, map_from_file, paint_boxes, resolution_of
+from casmo_ros.maps.grid import Boxes, check_cells, map_from_file, resolution_of, with_boxes
 from casmo_ros.maps.resample import resample
 from casmo_ros.maps.typed_yaml import Entry
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
@@ -36,7 +36,7 @@ def read_box_yaml(path: Path, options: MapSettings) -> VoxelMap:
     result = _hollowed(rooms, options)
     for key, state in (("keep_out", UNKNOWN), ("obstacles", OCCUPIED)):
         entries, boxes = boxes_of(key)
-        paint_boxes(result, boxes.turned(map_from_file(options)), state)
+        result = with_boxes(result, boxes.turned(map_from_file(options)), state)
         beyond = ((boxes.low > rooms.high.max(axis=0)) | (boxes.high < rooms.low.min(axis=0))).any(axis=1)
         if beyond.any():
             lines = ", ".join(str(entries[index].line) for index in np.nonzero(beyond)[0][:10])

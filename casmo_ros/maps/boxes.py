@@ -14,6 +14,11 @@ def merged_boxes(mask: np.ndarray) -> np.ndarray:
     return min((_joined(_joined(boxes, first), 1 - first) for first in (0, 1)), key=len)
 
 
+def joined_boxes(boxes: np.ndarray) -> np.ndarray:
+    """Fewer boxes that fill the same space. Their corners must be integers."""
+    return _joined(_joined(_joined(boxes, 2), 0), 1) if len(boxes) else boxes
+
+
 def _joined(boxes: np.ndarray, axis: int) -> np.ndarray:
     """Join the boxes that follow one another along an axis and have the same cross-section."""
     across = [column for column in range(6) if column % 3 != axis]

@@ -7,7 +7,7 @@ from typing import Iterator
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.grid import Boxes, paint_boxes, size_text
+from casmo_ros.maps.grid import Boxes, size_text, with_boxes
 from casmo_ros.maps.voxel_map import FREE, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
@@ -21,7 +21,7 @@ def finished(voxel_map: VoxelMap, options: MapSettings) -> VoxelMap:
     warnings = [] if options.crop else list(_shape_warnings(voxel_map))
     # Unknown, not occupied: the drone stays out, and the planner expects no targets to rest on top.
     keep_out = Boxes.from_rows(options.keep_out)
-    paint_boxes(voxel_map, keep_out, UNKNOWN)
+    voxel_map = with_boxes(voxel_map, keep_out, UNKNOWN)
     for low, high in zip(*keep_out):
         if (low >= voxel_map.high).any() or (high <= voxel_map.origin).any():
             warnings.append(f"the keep-out box from {low.tolist()} lies outside the map. Give it in the map's metres.")

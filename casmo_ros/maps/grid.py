@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from casmo_ros.errors import MapError
+from casmo_ros.maps.pieces import solid_boxes, trimmed
 from casmo_ros.maps.voxel_map import OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
@@ -99,8 +101,20 @@ def blank_map(
     return VoxelMap(np.full(shape.astype(int), UNKNOWN, np.uint8), anchor + first * resolution, resolution)
 
 
-def paint_boxes(voxel_map: VoxelMap, boxes: Boxes, state: int) -> None:
-    """Set every cell that a box reaches into. A box with no thickness still takes a layer; occupied cells stay."""
+def with_boxes(voxel_map: VoxelMap, boxes: Boxes, state: int) -> VoxelMap:
+    """A copy with these boxes in it. One with no thickness still takes a layer of cells; occupied cells stay."""
+    if not len(boxes.low):
+        return voxel_map
+    painted = replace(voxel_map, cells=voxel_map.cells.copy())
+    _paint(painted, boxes, state)
+    if voxel_map.pieces is None:
+        return painted
+    solids = {kind: solid_boxes(voxel_map, [kind]) for kind in (OCCUPIED, UNKNOWN)}
+    solids[state] = np.vstack([solids[state], np.hstack(boxes)])
+    return trimmed(painted, solids[OCCUPIED], solids[UNKNOWN])
+
+
+def _paint(voxel_map: VoxelMap, boxes: Boxes, state: int) -> None:
     first = np.floor((boxes.low - voxel_map.origin) / voxel_map.resolution + SLACK_CELLS)
     last = np.maximum(np.ceil((boxes.high - voxel_map.origin) / voxel_map.resolution - SLACK_CELLS), first + 1)
     first, last = (np.clip(corner, 0, voxel_map.cells.shape).astype(int).tolist() for corner in (first, last))

@@ -6,15 +6,18 @@ import math
 import tokenize
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from casmo_ros.errors import MapError
 from casmo_ros.files import atomic_path
-from casmo_ros.maps.grid import check_cells
+from casmo_ros.maps.grid import Boxes, check_cells, map_from_file
+from casmo_ros.maps.pieces import are_valid, solid_boxes, trimmed
 from casmo_ros.maps.resample import even_edges, resample
-from casmo_ros.maps.voxel_map import FREE, UNKNOWN, VoxelMap
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 FORMAT_VERSION = 1
@@ -32,6 +35,7 @@ _DAMAGE = (
 
 def save_map(voxel_map: VoxelMap, path: str | Path) -> None:
     """Write the .npz format, atomically."""
+    optional: dict[str, Any] = {} if voxel_map.pieces is None else {"pieces": voxel_map.pieces}
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         np.savez_compressed(
             file,
@@ -39,6 +43,7 @@ def save_map(voxel_map: VoxelMap, path: str | Path) -> None:
             cells=voxel_map.cells.astype(np.uint8, copy=False),
             origin=np.asarray(voxel_map.origin, dtype=float),
             resolution=float(voxel_map.resolution),
+            **optional,
         )
 
 
@@ -48,6 +53,7 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
             if "format_version.npy" in archive.namelist():
                 _check_version(_array(archive, "format_version"))
             cells, origin, resolution = (_array(archive, name) for name in ("cells", "origin", "resolution"))
+            pieces = _array(archive, "pieces") if "pieces.npy" in archive.namelist() else None
     except _DAMAGE as cause:
         raise MapError(f"is a damaged or cut-off .npz ({cause}). Write it again.") from cause
     if cells.ndim != 3 or not cells.size:
@@ -58,10 +64,22 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
         raise MapError("has an origin that is not three finite numbers. Give the low corner of cell (0, 0, 0).")
     if resolution.size != 1 or not 1e-4 <= resolution.item() <= 1e4:
         raise MapError("has a resolution that is not one positive number. Give the edge of a cell in metres.")
+    if pieces is not None and not are_valid(pieces, cells.shape):
+        raise MapError("has pieces that are not boxes within its cells. Write it again, or leave `pieces` out.")
     # Through text, so that a float32 0.15 stays 0.15.
     cell_m = float(str(resolution.flat[0]) if resolution.dtype.kind == "f" else resolution.item())
     edges = even_edges(cells.shape, origin.ravel().astype(float), cell_m)
-    return resample(cells.astype(np.uint8, copy=False), edges, options.resolution_m or cell_m * options.scale, options)
+    stored = VoxelMap(cells.astype(np.uint8, copy=False), origin.ravel().astype(float), cell_m, pieces=pieces)
+    result = resample(stored.cells, edges, options.resolution_m or cell_m * options.scale, options)
+    return result if pieces is None else _with_pieces_of(stored, result, options)
+
+
+def _with_pieces_of(stored: VoxelMap, result: VoxelMap, options: MapSettings) -> VoxelMap:
+    matrix = map_from_file(options)
+    if result.cells.shape == stored.cells.shape and result.resolution == stored.resolution and (matrix == np.eye(3)).all():
+        return replace(result, pieces=stored.pieces)
+    occupied, unknown = solid_boxes(stored, [OCCUPIED]), solid_boxes(stored, [UNKNOWN], border=True)
+    return trimmed(result, *(np.hstack(Boxes.from_rows(boxes).turned(matrix)) for boxes in (occupied, unknown)))
 
 
 def _check_version(version: np.ndarray) -> None:

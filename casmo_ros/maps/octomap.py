@@ -148,8 +148,7 @@ def _to_map(leaves: np.ndarray, leaf_m: float, options: MapSettings) -> VoxelMap
         return rasterised(result)
     # Larger cells swell the specks until they touch a wall or each other, so clear them among the leaves.
     fine = rasterised(blank_map(result.origin, result.high, fine_m, MapSettings()))
-    resample_onto(result, fine.cells, even_edges(fine.cells.shape, fine.origin, fine_m))
-    return result.noting(*fine.notes)
+    return resample_onto(result, fine.cells, even_edges(fine.cells.shape, fine.origin, fine_m)).noting(*fine.notes)
 
 
 @kernel

@@ -6,7 +6,9 @@ from typing import Sequence
 
 import numpy as np
 
+from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.maps.grid import SLACK_CELLS, blank_map, map_from_file
+from casmo_ros.maps.pieces import trimmed
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
@@ -38,12 +40,11 @@ def resample(
             cells, turned[axis] = np.flip(cells, axis), turned[axis][::-1]
     low, high = (np.array([along[end] for along in turned]) for end in (0, -1))
     result = blank_map(low, high, resolution, options, anchor=low)
-    resample_onto(result, cells, turned, beyond)
-    return result
+    return resample_onto(result, cells, turned, beyond)
 
 
-def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarray], beyond: int = UNKNOWN) -> None:
-    """Overwrite `result` with `cells`, whose `edges` are in the map frame."""
+def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarray], beyond: int = UNKNOWN) -> VoxelMap:
+    """Overwrite `result` with `cells`, whose `edges` are in the map frame. Returns it with its pieces."""
     danger = DANGER[cells]
     # The axes that shrink go first, so that no step is larger than both the source and the result.
     for axis in np.argsort(np.divide(result.cells.shape, danger.shape)):
@@ -51,6 +52,16 @@ def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarra
         worst = _worst(np.moveaxis(danger, axis, 0), in_cells, result.cells.shape[axis], beyond)
         danger = np.moveaxis(worst, 0, axis)
     result.cells[:] = DANGER[danger]
+    if beyond == UNKNOWN and all(np.allclose(np.diff(along), result.resolution) for along in edges):
+        return result  # the source knows no more than the cells
+    padded = np.pad(cells, 1, constant_values=beyond)
+    edges = [np.concatenate([[along[0] - result.resolution], along, [along[-1] + result.resolution]]) for along in edges]
+
+    def boxes_of(state: int) -> np.ndarray:
+        indices = merged_boxes(padded == state)
+        return np.column_stack([edges[column % 3][indices[:, column]] for column in range(6)])
+
+    return trimmed(result, boxes_of(OCCUPIED), boxes_of(UNKNOWN))
 
 
 def _worst(danger: np.ndarray, edges: np.ndarray, count: int, beyond: int) -> np.ndarray:

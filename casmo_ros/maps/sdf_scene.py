@@ -58,12 +58,12 @@ class Scene:
             # A start outside the room is more often a slip than a wish to fly outdoors, unless a crop box says so.
             outdoors = options.crop and start is not None and indoors.state_at(np.array(start[:3])) == UNKNOWN
             if has_room and not outdoors:
-                return indoors
+                return surfaces.trimming(indoors, np.eye(3))
         margin = np.array([_OPEN_MARGIN_M, _OPEN_MARGIN_M, 0])
         low, high = low - margin, np.append((high + margin)[:2], max(high[2], options.height_m))
         if options.crop:
             low, high = np.append(options.crop[:2], low[2]), np.array(options.crop[3:])
-        return _with_open_air(*laid_out(low, high), start)
+        return surfaces.trimming(_with_open_air(*laid_out(low, high), start), np.eye(3))
 
 
 def _turned(part: Part, matrix: np.ndarray) -> Part:

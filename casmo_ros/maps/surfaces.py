@@ -11,11 +11,13 @@ from casmo_ros.errors import MapError
 from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.enclosure import with_free_space
 from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, map_from_file, resolution_of
-from casmo_ros.maps.voxel_map import VoxelMap
+from casmo_ros.maps.outline import Outline
+from casmo_ros.maps.pieces import solid_boxes, trimmed
+from casmo_ros.maps.polygons import cut_layer, spanned
+from casmo_ros.maps.voxel_map import UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 _CHUNK = 1_000_000
-_FAR = 1e18
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,22 @@ class Surfaces:
         if not bounds:
             raise MapError("holds no points or triangles. Export it again, with the geometry selected.")
         grid = blank_map(np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1)), resolution, options)
-        return with_free_space(grid.noting(*self.notes), self.marked(grid, matrix), start, options.gap_m)
+        voxel_map = with_free_space(grid.noting(*self.notes), self.marked(grid, matrix), start, options.gap_m)
+        return self.trimming(voxel_map, matrix)
+
+    def trimming(self, voxel_map: VoxelMap, matrix: np.ndarray) -> VoxelMap:
+        """The map that these surfaces gave, with its cells trimmed to them."""
+        if len(self.boxes.low):
+            return trimmed(voxel_map, np.hstack(self.boxes.turned(matrix)), solid_boxes(voxel_map, [UNKNOWN]))
+        outline = Outline(voxel_map)
+        for points in _finite_chunks(self.points, matrix):
+            outline.add_points(points)
+        if len(self.points):
+            outline.forget_sparse_cells()
+        for body in (self.triangles, *self.solids):
+            for first in range(0, len(body), _CHUNK):
+                outline.add_triangles(body[first : first + _CHUNK] @ matrix.T)
+        return outline.trimmed_map()
 
     def marked(self, grid: VoxelMap, matrix: np.ndarray) -> np.ndarray:
         """Which cells of the grid hold something, with one more layer on each side."""
@@ -99,44 +116,8 @@ def _mark_triangles(triangles: np.ndarray, solid: np.ndarray) -> None:
     """Cut each triangle into strips along x and those into columns along y; mark the heights that each spans."""
     strip, column, scratch = np.empty((12, 3)), np.empty((12, 3)), np.empty((12, 3))
     for triangle in triangles:
-        for x in _spanned(triangle, 0, solid.shape[0]):
-            in_strip = _cut_layer(triangle, 0, x, solid.shape[0], scratch, strip)
-            for y in _spanned(in_strip, 1, solid.shape[1]):
-                for z in _spanned(_cut_layer(in_strip, 1, y, solid.shape[1], scratch, column), 2, solid.shape[2]):
+        for x in spanned(triangle, 0, solid.shape[0]):
+            in_strip = cut_layer(triangle, 0, x, solid.shape[0], scratch, strip)
+            for y in spanned(in_strip, 1, solid.shape[1]):
+                for z in spanned(cut_layer(in_strip, 1, y, solid.shape[1], scratch, column), 2, solid.shape[2]):
                     solid[x, y, z] = True
-
-
-@kernel
-def _spanned(polygon: np.ndarray, axis: int, count: int) -> range:
-    low, high = count - 1.0, 0.0 if len(polygon) else -1.0
-    for corner in range(len(polygon)):
-        low, high = min(low, polygon[corner, axis]), max(high, polygon[corner, axis])
-    return range(int(max(low, 0.0)), int(min(high, count - 1.0)) + 1)
-
-
-@kernel
-def _cut_layer(
-    polygon: np.ndarray, axis: int, layer: int, count: int, scratch: np.ndarray, result: np.ndarray
-) -> np.ndarray:
-    """The part of a polygon within one layer of cells. The first and the last layer have no outer end."""
-    above = _cut(polygon, axis, layer if layer else -_FAR, 1.0, scratch)
-    return _cut(above, axis, layer + 1 if layer < count - 1 else _FAR, -1.0, result)
-
-
-@kernel
-def _cut(polygon: np.ndarray, axis: int, bound: float, side: float, result: np.ndarray) -> np.ndarray:
-    """One step of Sutherland-Hodgman clipping: the part of a convex polygon on one side of a plane."""
-    count = 0
-    for corner in range(len(polygon)):
-        following = (corner + 1) % len(polygon)
-        here, there = side * (polygon[corner, axis] - bound), side * (polygon[following, axis] - bound)
-        if here >= 0 and count < len(result):
-            for part in range(3):
-                result[count, part] = polygon[corner, part]
-            count += 1
-        if here * there < 0 and count < len(result):
-            for part in range(3):
-                step = polygon[following, part] - polygon[corner, part]
-                result[count, part] = polygon[corner, part] + step * here / (here - there)
-            count += 1
-    return result[:count]

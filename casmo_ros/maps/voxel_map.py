@@ -17,6 +17,7 @@ class VoxelMap:
     origin: np.ndarray
     resolution: float
     notes: tuple[str, ...] = ()  # what the reader assumed or warns of, for the user
+    pieces: np.ndarray | None = None  # where in its cell each solid lies, if the source shows it: see pieces.py
 
     @property
     def high(self) -> np.ndarray:

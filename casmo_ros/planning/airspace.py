@@ -8,10 +8,11 @@ from typing import Sequence, Union
 import numpy as np
 
 from casmo_ros.errors import StartBlockedError
-from casmo_ros.maps.boxes import merged_boxes
-from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.maps.pieces import solid_boxes
+from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
 from casmo_ros.planning.compiled import kernel
+from casmo_ros.planning.passages import Parts, round_openings, with_passages
 from casmo_ros.planning.solids import (
     TOLERANCE_M,
     Solids,
@@ -28,26 +29,47 @@ _WAYS_OUT_TRIED = 2000
 
 
 class Airspace:
-    """Clearance is the true distance to the nearest cell that is not free, the map's edge, or an obstacle point."""
+    """Clearance is the true distance to the nearest thing that is not free, the map's edge, or an obstacle point.
 
-    def __init__(self, voxel_map: VoxelMap, clearance_m: float) -> None:
+    Where no other way leads, a path may take one straight leg through an opening with only `passage_m`.
+    """
+
+    def __init__(self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0) -> None:
         self.voxel_map = voxel_map
         self.clearance_m = float(clearance_m)
+        self.passage_m = float(passage_m or clearance_m)
         self._low, self._high = _xyz(voxel_map.origin), _xyz(voxel_map.high)
-        cells = merged_boxes(np.pad(voxel_map.cells != FREE, 1, constant_values=True)) - 1
-        self._set_boxes(np.tile(voxel_map.origin, 2) + cells * float(voxel_map.resolution))
+        # Pieces are many, and slow every query, so they are used only where a whole cell could shut a way.
+        trim = None if voxel_map.pieces is None else round_openings(voxel_map, self.clearance_m)
+        self._set_boxes(solid_boxes(voxel_map, border=True, trim=trim))
 
     def _set_boxes(self, boxes: np.ndarray) -> None:
         boxes = np.ascontiguousarray(boxes)
         self.solids = file_solids(boxes, self.voxel_map.origin, self.voxel_map.high, self.clearance_m)
-        self._grid: flight_grid.FlightGrid | None = None
+        self._built: tuple[flight_grid.FlightGrid, Parts] | None = None
 
     @property
     def grid(self) -> flight_grid.FlightGrid:
-        if self._grid is None:
+        return self._build()[0]
+
+    @property
+    def parts(self) -> Parts:
+        return self._build()[1]
+
+    def _build(self) -> tuple[flight_grid.FlightGrid, Parts]:
+        if self._built is None:
             shape, origin, resolution = self.voxel_map.cells.shape, self.voxel_map.origin, self.voxel_map.resolution
-            self._grid = flight_grid.build_grid(self.solids, shape, origin, resolution)
-        return self._grid
+            grid, squared_m2 = flight_grid.build_grid(self.solids, shape, origin, resolution)
+            parts = Parts(grid, self.solids, squared_m2)
+            self._built = with_passages(grid, parts.passages(self.passage_m)), parts
+        return self._built
+
+    def widened(self, more_m: float) -> Airspace:
+        """A copy that keeps more clearance, in openings too."""
+        other = copy.copy(self)
+        other.clearance_m = other.passage_m = self.clearance_m + more_m
+        other._set_boxes(self.solids.boxes)
+        return other
 
     def with_obstacles(self, points: np.ndarray) -> Airspace:
         """A copy that also keeps the clearance from these points [n, 3]."""
@@ -104,7 +126,7 @@ class Airspace:
         return None
 
     def path(self, a: Point, b: Point) -> list[np.ndarray] | None:
-        """Corners from a to b, both included. All legs are clear but a first one that leads out of a tight spot."""
+        """Corners from a to b, both included. All legs are clear but passages, and a first one out of a tight spot."""
         a, b = np.array(_xyz(a)), np.array(_xyz(b))
         if self.is_clear(a, b):
             return [a, b]
@@ -118,7 +140,7 @@ class Airspace:
         if source is None or goal is None:
             return None
         cells = flight_grid.search(self.grid, self.solids, source, goal)[::-1]
-        return list(self.tightened(np.vstack([a, self.grid.positions(cells), b]))) if len(cells) else None
+        return list(self.tightened(np.vstack([a, self.grid.corners(cells), b]))) if len(cells) else None
 
     def tightened(self, corners: np.ndarray) -> np.ndarray:
         """A path of clear legs between the same ends that is no longer, and has few corners."""

@@ -15,6 +15,7 @@ from casmo_ros.planning.solids import TOLERANCE_M, Solids, length_between, point
 NO_NODE = 8
 _ROOMY = 9  # a node at the centre, so far from everything that a step to another such node needs no check
 _STEPS = np.array(sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero)[1:])
+_BY_LINK = len(_STEPS)  # one more kind of step
 
 
 class FlightGrid(NamedTuple):
@@ -24,6 +25,14 @@ class FlightGrid(NamedTuple):
     shape: tuple[int, int, int]
     origin: tuple[float, float, float]
     resolution: float
+    links: np.ndarray = np.empty((0, 2), np.int64)  # pairs of nodes that a passage joins, both ways round and sorted
+    link_ends: np.ndarray = np.empty((0, 2, 3))  # of those passages
+
+    def corners(self, cells: np.ndarray) -> np.ndarray:
+        """The way along these nodes, through the passages between them."""
+        positions = self.positions(cells)
+        steps, rows = np.nonzero((np.column_stack([cells[:-1], cells[1:]])[:, None] == self.links).all(axis=2))
+        return np.insert(positions, np.repeat(steps + 1, 2), self.link_ends[rows].reshape(-1, 3), axis=0)
 
     def positions(self, flat: np.ndarray) -> np.ndarray:
         shifts = np.where(self.nodes[flat] < NO_NODE, self.nodes[flat], 0)[:, None] >> np.arange(3) & 1
@@ -41,7 +50,10 @@ class FlightGrid(NamedTuple):
         return flat[np.argsort(((self.positions(flat) - point) ** 2).sum(axis=1), kind="stable")]
 
 
-def build_grid(solids: Solids, shape: tuple[int, ...], origin: np.ndarray, resolution: float) -> FlightGrid:
+def build_grid(
+    solids: Solids, shape: tuple[int, ...], origin: np.ndarray, resolution: float
+) -> tuple[FlightGrid, np.ndarray]:
+    """Without links. Also gives each cell's squared distance from the solids, up to a little over the clearance."""
     nx, ny, nz = (size + 2 for size in shape)
     x, y, z = (origin - resolution).tolist()
     grid = FlightGrid(np.full(nx * ny * nz, NO_NODE, np.uint8), (nx, ny, nz), (x, y, z), float(resolution))
@@ -49,7 +61,7 @@ def build_grid(solids: Solids, shape: tuple[int, ...], origin: np.ndarray, resol
     squared = np.full(grid.shape, roomy_squared)
     _lower_near_boxes(squared, grid, solids.boxes, math.sqrt(roomy_squared))
     _place_nodes(grid, solids, squared.ravel(), roomy_squared)
-    return grid
+    return grid, squared.ravel()
 
 
 @kernel
@@ -115,6 +127,43 @@ def _offset(shape: tuple, step: int) -> int:
 
 
 @kernel
+def _linked(links: np.ndarray, cell: int) -> int:
+    """The node at the other end of this one's passage, or else the node itself."""
+    low, high = 0, len(links)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if links[middle, 0] < cell else (low, middle)
+    return links[low, 1] if low < len(links) and links[low, 0] == cell else cell
+
+
+@kernel
+def label_parts(grid: FlightGrid, solids: Solids) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's connected part, without links, or -1; and how many upright columns of cells each part has."""
+    nodes = grid.nodes
+    labels, queue = np.full(len(nodes), -1, np.int32), np.empty(len(nodes), np.int32)
+    last_in_column, columns = np.full(len(nodes) // grid.shape[2], -1, np.int32), [0][:0]
+    for seed in range(len(nodes)):
+        if nodes[seed] == NO_NODE or labels[seed] >= 0:
+            continue
+        part, head, tail = len(columns), 0, 1
+        labels[seed], queue[0] = part, seed
+        columns.append(0)
+        while head < tail:
+            cell = np.int64(queue[head])
+            head += 1
+            columns[part] += last_in_column[cell // grid.shape[2]] != part
+            last_in_column[cell // grid.shape[2]] = part
+            for step in range(len(_STEPS)):
+                other = cell + _offset(grid.shape, step)
+                if nodes[other] == NO_NODE or labels[other] >= 0:
+                    continue
+                if (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other):
+                    labels[other], queue[tail] = part, other
+                    tail += 1
+    return labels, np.array(columns)
+
+
+@kernel
 def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Grow a region from each of these distinct nodes.
 
@@ -131,14 +180,19 @@ def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarr
     while head < tail:
         cell = np.int64(queue[head])
         head += 1
-        for step in range(len(_STEPS)):
-            other = cell + _offset(grid.shape, step)
+        linked = _linked(grid.links, cell)
+        for step in range(len(_STEPS) + 1):
+            other = linked if step == _BY_LINK else cell + _offset(grid.shape, step)
             if nodes[other] == NO_NODE or owner[other] == owner[cell]:
                 continue
             pair = min(owner[other], owner[cell]) * len(seeds) + max(owner[other], owner[cell])
             if owner[other] >= 0 and (pair == latest or pair in met):
                 latest = pair
-            elif (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other):
+            elif (
+                step == _BY_LINK
+                or (nodes[cell] == _ROOMY and nodes[other] == _ROOMY)
+                or _step_is_clear(grid, solids, cell, other)
+            ):
                 if owner[other] < 0:
                     owner[other], arrival[other], queue[tail] = owner[cell], step + 1, other
                     tail += 1
@@ -150,11 +204,12 @@ def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarr
 
 
 @kernel
-def trace(shape: tuple, arrival: np.ndarray, cell: int) -> np.ndarray:
+def trace(grid: FlightGrid, arrival: np.ndarray, cell: int) -> np.ndarray:
     """The cells back to where a flood or search began. `arrival` is the step that led to each cell, plus 1."""
     cells = [cell]
     while arrival[cells[-1]] != 0:
-        cells.append(cells[-1] - _offset(shape, abs(np.int64(arrival[cells[-1]])) - 1))
+        step = abs(np.int64(arrival[cells[-1]])) - 1
+        cells.append(_linked(grid.links, cells[-1]) if step == _BY_LINK else cells[-1] - _offset(grid.shape, step))
     return np.array(cells)
 
 
@@ -173,14 +228,20 @@ def search(grid: FlightGrid, solids: Solids, source: int, goal: int) -> np.ndarr
             continue
         arrival[cell] = -arrival[cell]
         x, y, z = _position(grid.shape, (0.0, 0.0, 0.0), 1.0, cell, np.int64(0))
-        for step in range(len(_STEPS)):
-            other = cell + _offset(grid.shape, step)
+        linked = _linked(grid.links, cell)
+        for step in range(len(_STEPS) + 1):
+            other = linked if step == _BY_LINK else cell + _offset(grid.shape, step)
             if nodes[other] == NO_NODE or arrival[other] < 0:
                 continue
-            there = (x + _STEPS[step, 0], y + _STEPS[step, 1], z + _STEPS[step, 2])
+            if step == _BY_LINK:
+                there = _position(grid.shape, (0.0, 0.0, 0.0), 1.0, other, np.int64(0))
+            else:
+                there = (x + _STEPS[step, 0], y + _STEPS[step, 1], z + _STEPS[step, 2])
             reached = cost[cell] + length_between((x, y, z), there)
             if (arrival[other] == 0 or reached < cost[other] - 1e-3) and (
-                (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other)
+                step == _BY_LINK
+                or (nodes[cell] == _ROOMY and nodes[other] == _ROOMY)
+                or _step_is_clear(grid, solids, cell, other)
             ):
                 arrival[other], cost[other] = step + 1, reached
                 # Grid steps are up to 13 % longer than the straight line, so this stays near the shortest.
@@ -188,4 +249,4 @@ def search(grid: FlightGrid, solids: Solids, source: int, goal: int) -> np.ndarr
     if arrival[goal] == 0:
         return np.empty(0, np.int64)
     arrival[source] = 0
-    return trace(grid.shape, arrival, goal)
+    return trace(grid, arrival, goal)

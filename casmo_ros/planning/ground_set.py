@@ -11,13 +11,14 @@ from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, Setting
 from casmo_ros.geometry import Pose
 from casmo_ros.planning import casmo, gcb_tsp
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.plan import TreeNode
+from casmo_ros.planning.plan import Region, TreeNode
 from casmo_ros.planning.problem import Gains, Problem, Sightings
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, build_route, chain, subgoal_seconds, travel_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.subgoals import find_reach, lattice, listed_subgoals
 from casmo_ros.planning.tree import Tree, spanning_tree
+from casmo_ros.planning.unreachable import unreachable_regions
 
 _MAX_EDGES = 60_000_000
 
@@ -36,6 +37,10 @@ class GroundSet:
     @cached_property
     def roadmap(self) -> Roadmap:
         return Roadmap(self.airspace, self.subgoals.positions, self.subgoals.nodes)
+
+    @cached_property
+    def unreachable(self) -> tuple[Region, ...]:
+        return unreachable_regions(self.airspace, self.start)
 
     @cached_property
     def sightings(self) -> Sightings:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
 from casmo_ros.geometry import Pose
 
 FORMAT_VERSION = 1
+_REGIONS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,35 @@ class Waypoint:
 
 
 @dataclass(frozen=True)
+class Region:
+    """A part of the map that cannot be reached."""
+
+    position: tuple[float, ...]  # near its middle
+    volume_m3: float
+    gap_m: float  # the narrowest opening on the widest way to it; 0 if there is none
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Region:
+        return cls(tuple(document["position"]), document["volume_m3"], document["gap_m"])
+
+    def describe(self) -> str:
+        x, y, z = self.position
+        return f"{self.volume_m3:.0f} m3 round ({x:.1f}, {y:.1f}, {z:.1f})"
+
+
+def unreachable_warnings(regions: Sequence[Region]) -> list[str]:
+    """A line for each of the largest, with the clearance that would pass."""
+    lines = []
+    for region in regions[:_REGIONS_NAMED]:
+        clearance_m = math.floor(50 * region.gap_m + 1e-6) / 100
+        remedy = f"The way there is {region.gap_m:.2f} m wide; vehicle.passage_clearance_m {clearance_m:g} would pass."
+        lines.append(f"Warning: {region.describe()} cannot be reached. {remedy if clearance_m else 'No way leads there.'}")
+    if rest := regions[_REGIONS_NAMED:]:
+        lines.append(f"Warning: nor can {sum(region.volume_m3 for region in rest):.0f} m3 in {len(rest)} more places.")
+    return lines
+
+
+@dataclass(frozen=True)
 class Plan:
     planner: str
     budget_s: float
@@ -50,13 +81,15 @@ class Plan:
     expected_detection_s: float
     tree: tuple[TreeNode, ...]
     route: tuple[Waypoint, ...]
+    unreachable: tuple[Region, ...] = ()  # largest first
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Plan:
-        fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
+        fields = {field.name: document[field.name] for field in dataclasses.fields(cls) if field.name != "unreachable"}
+        fields["unreachable"] = tuple(map(Region.from_dict, document.get("unreachable", ())))
         fields["tree"] = tuple(TreeNode(**node) for node in document["tree"])
         fields["route"] = tuple(Waypoint(**point) for point in document["route"])
         return cls(**fields)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import time
 from typing import Sequence
@@ -14,7 +15,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
-from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.plan import Plan, unreachable_warnings
 from casmo_ros.planning.plus.plans import Progress, plan_plus, replan_plus
 from casmo_ros.planning.route import Draft, subgoal_seconds
 from casmo_ros.planning.scene import Scene
@@ -44,7 +45,7 @@ class Planner:
         began = time.perf_counter() - self._uncharged_s
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
         ground = self._ground_set(start)
-        self._notes = ground.subgoals.notes
+        self._notes = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
         if self._settings.planner.name == "casmo-plus":
             draft = plan_plus(ground, budget_s, began)
             if time.perf_counter() - began > self._settings.planner.time_limit_s:
@@ -53,7 +54,7 @@ class Planner:
             draft = ground.plan_gcb_tsp(budget_s)
         else:
             draft = ground.plan_casmo(budget_s)
-        return self._scored(draft, budget_s, began)
+        return dataclasses.replace(self._scored(draft, budget_s, began), unreachable=ground.unreachable)
 
     def replan(
         self,
@@ -105,11 +106,12 @@ class Planner:
 def warm_up(settings: Settings) -> None:
     """Compile the kernels that the chosen planner and `Airspace` use, or load them from the cache."""
     cells = np.full((24, 24, 12), FREE, np.uint8)
-    cells[12, :14] = OCCUPIED
+    cells[12, :14] = cells[12, 18:] = OCCUPIED  # with a door that is too narrow
     small = Settings().updated({"planner.name": settings.planner.name, "planner.effort": 0.01})
     planner = Planner(VoxelMap(cells, np.zeros(3), 0.15), small)
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
+    planner._scene.airspace.with_obstacles(np.array([0.9, 1.8, 0.9])).path((0.6, 0.6, 0.9), (0.6, 3.0, 0.9))
 
 
 def _checked_pose(pose: Pose) -> Pose:

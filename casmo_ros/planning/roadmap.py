@@ -49,8 +49,8 @@ class Roadmap:
                 continue
             corners = positions[[one, other]]
             if not self.airspace.is_clear(*corners):
-                cells = np.append(trace(grid.shape, arrival, near_one)[::-1], trace(grid.shape, arrival, near_other))
-                corners = self.airspace.tightened(np.vstack([corners[0], grid.positions(cells), corners[1]]))
+                cells = np.append(trace(grid, arrival, near_one)[::-1], trace(grid, arrival, near_other))
+                corners = self.airspace.tightened(np.vstack([corners[0], grid.corners(cells), corners[1]]))
             edges[pair] = corners if one < other else corners[::-1]
         return edges
 

@@ -36,7 +36,7 @@ class Scene:
             )
         self.voxel_map, self.settings = voxel_map, settings
         self.prior = build_prior(voxel_map, settings.planner)
-        self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m)
+        self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
         self.visibility = Visibility(voxel_map, settings.camera)
         self._prior_cells = self.visibility.targets(self.prior.cells)
         self._free_cells = self.visibility.targets(np.flatnonzero(voxel_map.cells == FREE))

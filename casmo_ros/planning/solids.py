@@ -83,7 +83,7 @@ def _approach(a: tuple, step: tuple, low: tuple, high: tuple, share: float) -> t
 
 
 @kernel
-def _segment_to_box_squared(a: tuple, step: tuple, low: tuple, high: tuple) -> float:
+def segment_to_box_squared(a: tuple, step: tuple, low: tuple, high: tuple) -> float:
     """The derivative rises and is linear between the box's planes, so bracket its zero there and interpolate."""
     early, late = 0.0, 1.0
     squared, early_slope = _approach(a, step, low, high, early)
@@ -131,7 +131,7 @@ def segment_keeps(solids: Solids, a: tuple, b: tuple, margin_m: float) -> bool:
                 and low[0] < leave_x + margin_m
                 and high[1] > south - margin_m
                 and low[1] < north + margin_m
-                and _segment_to_box_squared(a, step, low, high) < margin_m * margin_m
+                and segment_to_box_squared(a, step, low, high) < margin_m * margin_m
             ):
                 return False
         enter_x, enter_y = leave_x, leave_y
