@@ -13,9 +13,10 @@ import sys
 import threading
 import time
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, Callable
 
 _REPLY_MS = 120_000  # a large world loads before the first reply
+_SUBSCRIBE_AGAIN_S, _WINDOW_REPLY_MS = 5.0, 1000
 _SUPPORTING = 0.7  # the least upward share of a contact's normal
 
 
@@ -41,13 +42,25 @@ class Listener:
         self._standing = self._hit = False  # since the last state
 
     def run(self) -> None:
-        node, image = self._node, _type("image", "Image")
-        node.subscribe(_type("contacts", "Contacts"), "/casmo/contacts", self._on_contacts)
-        odometry = _type("odometry_with_covariance", "OdometryWithCovariance")
-        node.subscribe(odometry, "/casmo/odometry", self._on_odometry)
-        node.subscribe(image, "/casmo/camera/image", lambda one: self._send("color", _seconds(one), one.data))
-        node.subscribe(image, "/casmo/camera/depth_image", lambda one: self._send("depth", _seconds(one), one.data))
-        self._line.recv()  # until the other end closes
+        image, odometry = _type("image", "Image"), _type("odometry_with_covariance", "OdometryWithCovariance")
+        unheard: dict[str, tuple[Any, Callable[[Any], None]]] = {
+            "/casmo/contacts": (_type("contacts", "Contacts"), self._on_contacts),
+            "/casmo/odometry": (odometry, self._on_odometry),
+            "/casmo/camera/image": (image, lambda one: self._send("color", _seconds(one), one.data)),
+            "/casmo/camera/depth_image": (image, lambda one: self._send("depth", _seconds(one), one.data)),
+        }
+
+        def hear(topic: str, callback: Callable[[Any], None], message: Any) -> None:
+            unheard.pop(topic, None)
+            callback(message)
+
+        while True:
+            # A subscription is announced in one datagram. If a busy Gazebo drops that, it never sends the topic.
+            for topic, (kind, callback) in unheard.copy().items():
+                self._node.unsubscribe(topic)
+                self._node.subscribe(kind, topic, functools.partial(hear, topic, callback))
+            if self._line.poll(_SUBSCRIBE_AGAIN_S):  # the other end has closed
+                return
 
     def _on_contacts(self, contacts: Any) -> None:
         for contact in contacts.contact:
@@ -104,6 +117,14 @@ class Commander:
 
     def spawn(self, sdf: str) -> None:
         self._request("create", _type("entity_factory", "EntityFactory")(sdf=sdf, allow_renaming=True))
+
+    def show(self, position: list[float], xyzw: list[float]) -> None:
+        """Puts the window's camera here, and says so. Nothing happens until the window is up."""
+        if "/gui/move_to/pose" in self._node.service_list():
+            pose = {"position": dict(zip("xyz", position)), "orientation": dict(zip("xyzw", xyzw))}
+            view, reply = _type("gui_camera", "GUICamera")(pose=pose), _type("boolean", "Boolean")
+            self._node.request("/gui/move_to/pose", view, type(view), reply, _WINDOW_REPLY_MS)
+            self._line.send(("shown",))
 
     def _request(self, service: str, request: Any) -> None:
         name = f"/world/casmo/{service}"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from casmo_ros.geometry import rotation_from_quaternion, transform
+from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, rotation_rpy, transform
 from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.gazebo.install import ensure_gazebo
@@ -57,7 +57,9 @@ class Session:
         self._time_s = self._granted_s = 0.0
         self._imaged_s = -math.inf
         self._listens = False  # whether Gazebo has come up, and takes commands
+        self._is_warm = False
         self._heard_wall_s = time.monotonic()
+        self._view = _view_from_inside(world, settings) if settings.gazebo.gui and not self._attached else None
         gazebo = ensure_gazebo(settings.gazebo.download)
         with contextlib.ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="casmo-gazebo-")))
@@ -95,13 +97,13 @@ class Session:
     def next_report(self) -> Report | None:
         """None if it has not come yet."""
         self._programs.check()
-        if self._imaged_s < 0:
+        if not self._is_warm:
             self._warm_up()
         else:
             if not self._awaits_image:
                 self._grant(self._time_s + _REPORTS_AHEAD * self._report_s)
             self._receive(0.0 if self._reports else _POLL_S)
-        if self._imaged_s < 0 or not self._reports:
+        if not self._is_warm or not self._reports:
             self._check_silence()
             return None
         self._heard_wall_s, self._time_s = time.monotonic(), self._reports[0].time_s
@@ -116,8 +118,9 @@ class Session:
         if self._listens:
             self._grant(self._granted_s + self._report_s)
         until_s = time.monotonic() + _WARM_UP_POLL_S
-        while self._imaged_s < 0 and time.monotonic() < until_s:
+        while not self._is_warm and time.monotonic() < until_s:
             self._receive(_POLL_S)
+            self._is_warm = self._imaged_s >= 0 and bool(self._reports)
         while len(self._reports) > 1:
             self._reports.popleft()
         self.images.clear()  # it is older than the first pose that we give
@@ -127,6 +130,8 @@ class Session:
         if steps > 0 and not self._attached:
             self._granted_s += steps * self._step_s
             self.command("step", steps)
+            if self._view is not None:
+                self.command("show", *self._view)
 
     def _receive(self, timeout_s: float) -> None:
         while ready := wait([self._listener, self._commander], timeout_s):
@@ -138,6 +143,8 @@ class Session:
                 return  # the relay has ended, which the next check reports
             if kind == "ready":
                 self._listens = True
+            elif kind == "shown":
+                self._view = None
             elif kind == "state":
                 self._reports.append(_report(*content))
             else:
@@ -158,6 +165,13 @@ class Session:
         if self._attached:
             raise SimulatorError(f"Gazebo {what}. Run the world of `casmo world`, with our GZ_IP and GZ_PARTITION.")
         raise self._programs.failure("Gazebo", what)
+
+
+def _view_from_inside(world: World, settings: Settings) -> tuple[list[float], list[float]]:
+    """Gazebo's window opens on the roof. Above the start there is sure to be air."""
+    eye = settings.mission.start_pose().position + np.array([0, 0, 0.8 * settings.vehicle.clearance_m])
+    x, y, _ = (world.voxel_map.origin + world.voxel_map.high) / 2 - eye
+    return eye.tolist(), list(quaternion_from_rotation(rotation_rpy(0.0, 0.2, math.atan2(y, x))))
 
 
 def _report(time_s: float, position: Any, xyzw: Any, velocity: Any, turning: Any, standing: bool, hit: bool) -> Report:
