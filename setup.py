@@ -47,6 +47,7 @@ EXTRAS = {
         "embreex>=2.17; platform_machine == 'x86_64'",
         "pomdp-py>=1.3.5,<1.4",
         "pyvrp>=0.14; python_version >= '3.11'",
+        "small-gicp>=1; python_version >= '3.9'",
     ],
     "dev": [
         "check-jsonschema",

@@ -9,6 +9,7 @@ import numpy as np
 
 # The optical frame's axes (x right, y down, z forward) as columns in the camera's body-style frame.
 _OPTICAL_AXES = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
+_IDENTITY = np.eye(4)
 
 
 class Pose(NamedTuple):
@@ -24,7 +25,10 @@ class Pose(NamedTuple):
         return np.array(self[:3], dtype=float)
 
     def matrix(self) -> np.ndarray:
-        return transform(self[:3], rotation_rpy(0.0, 0.0, self.yaw))
+        cosine, sine = math.cos(self.yaw), math.sin(self.yaw)
+        return np.array([cosine, -sine, 0, self.x, sine, cosine, 0, self.y, 0, 0, 1, self.z, 0, 0, 0, 1.0]).reshape(
+            4, 4
+        )
 
     @classmethod
     def from_matrix(cls, matrix: np.ndarray) -> Pose:
@@ -39,7 +43,7 @@ def wrap_angle(angle: float) -> float:
 
 def transform(translation: Sequence[float] | np.ndarray, rotation: np.ndarray) -> np.ndarray:
     """A 4 x 4 matrix. One named a_from_b maps points of frame b into frame a."""
-    matrix = np.eye(4)
+    matrix = _IDENTITY.copy()
     matrix[:3, :3] = rotation
     matrix[:3, 3] = translation
     return matrix
@@ -57,7 +61,14 @@ def transform_points(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 # The rotations are written out because scipy's take longer than the rest of a control step.
 def rotation_rpy(roll: float, pitch: float, yaw: float) -> np.ndarray:
     """Fixed-axis roll, pitch and yaw in radians. A positive pitch points x down."""
-    cr, sr, cp, sp, cy, sy = (f(angle) for angle in (roll, pitch, yaw) for f in (math.cos, math.sin))
+    cr, sr, cp, sp, cy, sy = (
+        math.cos(roll),
+        math.sin(roll),
+        math.cos(pitch),
+        math.sin(pitch),
+        math.cos(yaw),
+        math.sin(yaw),
+    )
     return np.array(
         [
             [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
@@ -102,6 +113,29 @@ def body_from_optical(position: Sequence[float], pitch_down_deg: float) -> np.nd
     return transform(position, rotation_rpy(0.0, math.radians(pitch_down_deg), 0.0) @ _OPTICAL_AXES)
 
 
+def without_flying_pixels(depth_m: np.ndarray, step: int = 1) -> np.ndarray:
+    """Every `step`-th pixel, with NaN for those that hang between a near surface and a far one.
+
+    A thin rod is nearer than both its neighbours, and stays. So does a slope, which goes on evenly.
+    """
+    kept, (height, width) = depth_m[::step, ::step].copy(), depth_m.shape
+    padded, least_m = np.pad(depth_m, 2, mode="edge"), 0.04 * kept
+
+    def beside(down: int, right: int) -> np.ndarray:
+        return padded[2 + down : 2 + down + height : step, 2 + right : 2 + right + width : step]
+
+    for down, right in ((0, 1), (1, 0)):
+        one, other = (beside(side * down, side * right) for side in (-1, 1))
+        before, after = (beside(side * down, side * right) for side in (-2, 2))
+        between = (np.fmin(np.fmin(one, other), np.fmin(before, after)) < kept - least_m) & (
+            np.fmax(np.fmax(one, other), np.fmax(before, after)) > kept + least_m
+        )
+        kept[between & ~(np.abs(1 / one + 1 / other - 2 / kept) + np.abs(1 / before + 1 / after - 2 / kept) < 0.03)] = (
+            np.nan
+        )
+    return kept
+
+
 class Intrinsics(NamedTuple):
     """A pinhole camera, in pixels."""
 
@@ -111,6 +145,10 @@ class Intrinsics(NamedTuple):
     fy: float
     cx: float
     cy: float
+
+    def every(self, step: int) -> Intrinsics:
+        """Of an image that has only every `step`-th pixel."""
+        return Intrinsics(-(-self.width // step), -(-self.height // step), *(value / step for value in self[2:]))
 
     def unproject(self, depth_m: np.ndarray, step: int = 1) -> np.ndarray:
         """Optical-frame points [n, 3] of every `step`-th pixel that has a depth."""

@@ -8,6 +8,9 @@ ROUTE = "casmo/route"  # latched
 MARKERS = "casmo/markers"  # latched
 STATUS = "casmo/status"  # latched
 MAP_TO_ODOM = "casmo/map_to_odom"  # latched; a new one begins a mission
+START_GUESS = "casmo/start_guess"  # latched; a new one makes the localiser begin again
+LOCALISATION = "casmo/localisation"
+INITIAL_POSE = "initialpose"
 SCORE = "sim/score"  # latched; the truth, for scoring alone
 
 PLAN = "casmo/plan"

@@ -20,10 +20,9 @@ MAY_IMPORT = {
     package: set(re.findall(r"`(\w+)`", allowed))
     for package, allowed in re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", PAGE.split("## What may import what")[1], re.M)
 }
-MAP_BUILDER = "casmo_ros.maps.build"
-EXCEPTIONS = {"casmo_ros.__main__": {"cli"}, MAP_BUILDER: {"recording", "perception"}}
+EXCEPTIONS = {"casmo_ros.__main__": {"cli"}}
 ROS = re.compile(r"(rclpy|\w+_msgs|\w+_interfaces|casmo_ros\.(msg|srv|action))\b")
-DRONE_NODES = ["camera", "tracker", "detector", "planner", "executor", "recorder"]
+DRONE_NODES = ["camera", "tracker", "detector", "localiser", "planner", "executor", "recorder"]
 
 
 def package_of(module):
@@ -71,11 +70,6 @@ def test_a_package_imports_only_what_the_table_allows(package):
         for imported in our_imports(module)
         if package_of(imported) not in allowed | EXCEPTIONS.get(module, set())
     ]
-
-
-def test_only_the_command_line_imports_the_map_builder():
-    """Otherwise its exception would bring `recording` into `planning`."""
-    assert {package_of(module) for module in MODULES if MAP_BUILDER in imports(module)} == {"cli"}
 
 
 def test_only_nodes_import_ros():

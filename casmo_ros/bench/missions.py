@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import math
 import signal
 import subprocess
@@ -16,24 +18,30 @@ import numpy as np
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.maps import save_map
 from casmo_ros.processes import ending_with_us
+from casmo_ros.recording.tum import write_tum
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
 from casmo_ros.settings.yaml_file import write_ros_parameters
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.figures import PERSON_HEIGHT_M
+from casmo_ros.sim.flats import generate_flat
 from casmo_ros.sim.rooms import generate_room
+from casmo_ros.sim.scene import load_scene
 from casmo_ros.sim.scoring import error_m
 from casmo_ros.sim.simulation import unfit_fault
+from casmo_ros.sim.world import solid_cells
 
 Row = Dict[str, Any]  # one mission's figures
 FOUND_WITHIN_M = 0.5
+_DIRECT_WIDTH = 160  # no detector reads these images
 _FAULTY_SENSORS = {
     "sim.odometry_noise_m": 0.01,
     "sim.odometry_drift": 0.01,
     "sim.odometry_delay_s": 0.05,
     "sim.depth_holes": 0.2,
-    "sim.image_width": 160,
+    "sim.image_width": _DIRECT_WIDTH,
 }
 _FAULTS_WITHIN_S = 120.0
 
@@ -56,11 +64,49 @@ def fly_demo(settings: Settings, seed: int, keep: Path | None = None) -> Row:
 
 
 def fly_faulty(settings: Settings, seed: int) -> Row:
-    """A generated room, poor sensors and faults, in one process."""
-    room = generate_room(seed % 10)
+    """A generated room or flat, poor sensors and faults, in one process."""
+    room = generate_flat(seed) if settings.sim.scene == "flat" else generate_room(seed % 10)
     settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), "mission.start": room.start})
     settings = with_faults(settings, seed)
     return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+
+
+def fly_direct(settings: Settings, seed: int, keep: Path | None = None, misplaced: bool = False) -> Row:
+    """In one process, detecting from the truth. `misplaced` puts the drone down in another room or flat."""
+    settings = Settings().updated({"sim.image_width": _DIRECT_WIDTH, **settings.changed(), "sim.seed": seed})
+    with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
+        voxel_map, settings = load_scene(settings)
+        if misplaced:
+            settings = _misplaced(settings, Path(temporary, "world.npz"))
+        flight = DirectFlight(voxel_map, settings)
+        result = flight.fly()
+    paths = flight.simulation.paths
+    if keep:
+        folder = prepare_folder(str(keep / f"seed-{seed}"))
+        result.save(folder / "result.json")
+        save_map(voxel_map, folder / "map.npz")
+        if flight.mission.plan is not None:
+            flight.mission.plan.save(folder / "plan.json")
+        write_tum(folder / "true_path.txt", paths.true)
+        write_tum(folder / "estimated_path.txt", paths.estimated)
+    farthest_m = max((math.dist(row[1:3], flight.simulation.world.spot[:2]) for row in paths.true), default=0.0)
+    return {**mission_row(result, settings, seed), "farthest_m": round(farthest_m, 3)}
+
+
+def _misplaced(settings: Settings, world_path: Path) -> Settings:
+    """An odd seed starts near the middle of another room of its flat, and an even one in another flat."""
+    seed = settings.sim.seed
+    true_flat = generate_flat(seed if seed % 2 else seed + 1_000_000)
+    world, (x, y, z) = true_flat.voxel_map(), true_flat.start
+    if seed % 2:
+        room_m = settings.sim.body_radius_m + settings.sim.start_error_m + 0.1
+        middles = (true_flat.rooms[1:, :2] + true_flat.rooms[1:, 3:5]) / 2
+        steps = sorted(itertools.product(np.arange(-1.2, 1.3, 0.2), repeat=2), key=np.linalg.norm)
+        places = (tuple(middle + step) for middle in middles for step in steps)
+        x, y = next((place for place in places if not len(solid_cells(world, place, room_m, 0.2, z))), middles[0])
+    shift = np.subtract(settings.mission.start, (x, y, z))
+    save_map(dataclasses.replace(world, origin=world.origin + shift), world_path)
+    return settings.updated({"sim.world": str(world_path)})
 
 
 def with_faults(settings: Settings, seed: int) -> Settings:
@@ -99,7 +145,7 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "reason": result.reason,
         "detector": result.detector,
         "duration_s": result.duration_s,
-        "took_off": result.clock_zero_s is not None,
+        "took_off": result.clock_zero_s is not None or bool(score.get("faults")),  # a kill may come before the save
         "landed": result.landed,
         "targets": len(times_s),
         "found": sum(time_s is not None for time_s in times_s),
@@ -123,9 +169,18 @@ def totals(rows: Sequence[Row]) -> str:
     def total(key: str) -> int:
         return sum(row[key] for row in rows)
 
+    errors = [row["position_error_m"] for row in rows if row.get("position_error_m")]
+    placed = errors and (
+        f"\nPosition error: at most {max(error['rms'] for error in errors):.3f} m RMS and "
+        f"{max(error['max'] for error in errors):.3f} m in a mission. Targets are at most "
+        f"{max(row['worst_error_m'] for row in rows):.2f} m off, and landings "
+        f"{max(row['from_home_m'] for row in rows):.2f} m from the take-off spot."
+    )
+    unplaced = sum(row["reason"] == "not_localised" for row in rows)
     return (
         f"{len(rows)} missions: {total('landed')} landed ({total('landed_on_furniture')} on furniture), "
         f"{total('collisions')} collisions; {total('found')} of {total('targets')} targets found within "
         f"{FOUND_WITHIN_M} m, {total('false')} false; mean time to detection "
         f"{np.mean([row['mean_detection_s'] for row in rows]):.0f} s (a miss counts as the budget)."
+        f"{f' {unplaced} ended not_localised.' * bool(unplaced)}{placed or ''}"
     )

@@ -11,6 +11,7 @@ _BENCHMARKS = {
     "planners": "the planners against each other and the optimum",
     "speed": "visibility, selection, planning and detection times",
     "missions": "whole simulated missions, with or without faults",
+    "localiser": "our matching of depth to the map, beside small_gicp's",
     "replanning": "what replanning in flight gains, on paired missions with YOLOv5",
 }
 

@@ -19,6 +19,7 @@ from casmo_ros.graph.runner import private_domain, require_ros, run_graph
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--map", "map.path")
+    add_setting_option(parser, "--scene", "sim.scene")
     add_start_option(parser)
     add_setting_option(parser, "--planner", "planner.name")
     add_setting_option(parser, "--prior", "planner.prior")

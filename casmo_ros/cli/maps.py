@@ -112,7 +112,7 @@ def _convert(arguments: argparse.Namespace, settings: Settings) -> None:
 def _build(arguments: argparse.Namespace, settings: Settings) -> None:
     from tqdm import tqdm
 
-    from casmo_ros.maps.build import build_map
+    from casmo_ros.recording.map_building import build_map
 
     _check_output(arguments.output)
     with tqdm(desc="Fusing", unit=" frames", leave=False, disable=None) as progress:

@@ -10,7 +10,13 @@ from casmo_ros.settings import Settings
 
 
 def add_config_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", action="append", default=[], metavar="FILE", help="a YAML file of settings")
+    parser.add_argument(
+        "--config",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a YAML file of settings, or a shipped profile: rough, paper",
+    )
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; `casmo settings` lists them"
     )

@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--threshold", "detector.threshold", help="the least confidence, if not the flight's")
     add_setting_option(parser, "--rate", "recording.replay_rate")
     add_setting_option(parser, "--start", "recording.replay_start_s", metavar="SECONDS")
+    add_setting_option(parser, "--localise", "recording.replay_localise", action="store_const", const=True)
+    add_setting_option(parser, "--map", "map.path", help="with --localise: the map, if not the flight's")
     add_config_options(parser)
 
 

@@ -11,17 +11,21 @@ import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.flight import frames
-from casmo_ros.flight.mission import ON_GROUND, Mission
+from casmo_ros.flight.mission import LONGEST_STEP_S, ON_GROUND, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Sighting, State, Telemetry
 from casmo_ros.flight.takeoff import check_takeoff
-from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot
+from casmo_ros.flight.ways import Submit, Ways, at_once
+from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_back_within
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
+from casmo_ros.mapping.fit import Fit
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.plan import Region
+from casmo_ros.planning.unreachable import unreachable_regions
 from casmo_ros.settings import Settings
 
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
@@ -30,27 +34,45 @@ _MISMATCH_M, _MISMATCH_RAD, _MISMATCH_S = 0.5, math.radians(45), 0.5
 
 
 class Executive:
-    def __init__(self, settings: Settings, voxel_map: VoxelMap, simulated: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, voxel_map: VoxelMap, simulated: bool = False, submit: Submit = at_once
+    ) -> None:
+        """`submit` hands a path search to a worker."""
         if simulated:  # nobody holds a transmitter, or can carry the drone about to raise its confidence
             settings = settings.updated({"flight.require_transmitter": False, "flight.arming_confidence": 0})
         self.mission: Mission | None = None
         self.pose_guard = PoseGuard(settings.flight)
-        self.map_from_odom = np.eye(4)
-        self.tied_s: float | None = None  # when this mission's frames were fixed
+        self.armed_s: float | None = None  # when PX4's frame was tied to the odometry's, for this mission
+        self.tied_s: float | None = None  # since when this mission's map frame can be trusted
+        self._frames = frames.Frames()
         self._settings = settings
-        self._airspace = Airspace(voxel_map, settings.vehicle.clearance_m)
-        start = settings.mission.start_pose()
-        self._ground = start._replace(z=check_takeoff(self._airspace, start) + settings.flight.rest_height_m)
+        self._airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
+        self._start = start = settings.mission.start_pose()
+        self._ground = self._ground_below(start)
+        self._within = put_back_within(settings.localiser)
         self._whereabouts: Whereabouts | None = None  # from the first take-off on
-        self._obstacles = ObstacleMemory(voxel_map, settings.vehicle.clearance_m, settings.flight.obstacle_margin_m)
+        self._obstacles = ObstacleMemory(self._airspace, settings.flight.obstacle_margin_m)
+        self._ways = Ways(self._airspace, self._obstacles, settings.localiser.extra_clearance_m, submit)
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
-        self._map_from_local = np.eye(4)
         self._poses = PoseBuffer()
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
         self._mismatch_since_s = math.inf
-        # Load the path search now: in flight the wait would starve the autopilot of its pose.
-        self._airspace.with_obstacles(start.position[None] + 100).path(start.position, start.position + 0.01)
+        self._unreachable: tuple[Pose, tuple[Region, ...]] | None = None
+        # Compile or load now what the loop uses: in flight the wait would starve the autopilot of its pose.
+        self._airspace.keeps(start, start, self._airspace.distances(start.position[None], 0.1)[0])
+        self._airspace.distance(start, 0.1)
+
+    @property
+    def map_from_odom(self) -> np.ndarray:
+        return self._frames.map_from_odom
+
+    def unreachable(self) -> tuple[Region, ...]:
+        """Slow: for a worker."""
+        start = self._start
+        if self._unreachable is None or self._unreachable[0] != start:
+            self._unreachable = start, unreachable_regions(self._airspace, start)
+        return self._unreachable[1]
 
     @property
     def is_busy(self) -> bool:
@@ -85,18 +107,33 @@ class Executive:
         if self._seen.pose_fault:
             return self._seen.pose_fault.detail
         if self._whereabouts is not None and self.pose_guard.last_good is not None:
-            self._whereabouts = on_spot(self._ground, self.pose_guard.last_good)
+            self._whereabouts = on_spot(self._ground, self.pose_guard.last_good, self._within)
+        return ""
+
+    def place_at(self, pose: Pose) -> str:
+        """Take the operator's word that the drone stands about here, and start from above. Returns why not."""
+        start = pose._replace(z=self._settings.mission.start_pose().z)
+        try:
+            if not all(map(math.isfinite, pose)):
+                return "the pose is not finite"
+            ground = self._ground_below(start)
+        except StartBlockedError as error:
+            return str(error)
+        if self.is_busy or self.in_flight:
+            return "a mission is under way" if self.is_busy else "the drone is armed"
+        self._start, self._ground, self._whereabouts, self.armed_s = start, ground, None, None
         return ""
 
     def start(self, budget_s: float) -> Mission:
         ground = self._ground
         if self._whereabouts is not None and not self._whereabouts.problem():
             self._whereabouts = self._whereabouts.for_next_flight()
-            self.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
-        self.tied_s = None
+            self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
+        self.armed_s = self.tied_s = None
         self._obstacles.clear()
-        self._update(targets=(), glimpses=(), looked_time_s=-math.inf)
-        self.mission = Mission(self._settings, self._airspace, self._obstacles, ground, budget_s)
+        self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
+        self._update(targets=(), glimpses=(), looked_time_s=-math.inf, fit=None)
+        self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s)
         return self.mission
 
     def on_odometry(self, sample: OdometrySample, now_s: float) -> bool:
@@ -118,53 +155,81 @@ class Executive:
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
 
+    def on_fit(self, fit: Fit) -> None:
+        self._update(localiser_time_s=fit.time_s)
+        is_ours = self.armed_s is not None and abs(fit.guess_s - self.armed_s) < 1e-3
+        if is_ours and np.isfinite(fit.map_from_odom).all():
+            self._update(fit=fit)
+
     def on_targets(self, targets: tuple[Sighting, ...]) -> None:
         if self.tied_s is not None:
             self._update(targets=tuple(target for target in targets if target.time_s >= self.tied_s))
 
     def step(self, now_s: float, telemetry: Telemetry, stalled: bool = False) -> Commands:
         """The commands' setpoint is in the autopilot's local frame."""
-        if self.tied_s is None:
+        if self.armed_s is None:
             self._tie_frames(telemetry)
+        else:
+            self._follow_fit(now_s)
         self._look_for_obstacles()
-        pose = frames.move(self._map_from_local, telemetry.pose)
+        map_from_local = self._frames.map_from_local
+        pose = frames.move(map_from_local, telemetry.pose)
         fault = self.pose_guard.fault(now_s) or self._implausibility(now_s, pose, telemetry)
-        self._update(now_s=now_s, telemetry=telemetry, pose=pose, pose_fault=fault, stalled=stalled)
-        self._update(confidence=self.pose_guard.confidence, misplaced=self._misplacement())
+        sensed = {"confidence": self.pose_guard.confidence, "misplaced": self._misplacement(), "tied_s": self.tied_s}
+        self._update(now_s=now_s, telemetry=telemetry, pose=pose, pose_fault=fault, stalled=stalled, **sensed)
         if self._whereabouts is not None and fault is not None and fault.code != "pose_lost":
             self._whereabouts.lose(fault.detail)
         if self.mission is None or not self.is_busy:
             return Commands()
         commands = self.mission.step(self._seen)
-        self._update(glimpses=())
-        if self.tied_s is None and self.mission.state not in ON_GROUND and self.mission.may_be_armed:
-            self.tied_s = now_s
+        if self._seen.glimpses:
+            self._update(glimpses=())
+        if self.armed_s is None and self.mission.state not in ON_GROUND and self.mission.may_be_armed:
+            self.armed_s, self.tied_s = now_s, None if self._settings.localiser.enabled else now_s
             if self._whereabouts is None and self.pose_guard.last_good is not None:
-                self._whereabouts = Whereabouts(self._ground, self.map_from_odom, self.pose_guard.last_good)
+                self._whereabouts = Whereabouts(
+                    self._ground, self.map_from_odom, self.pose_guard.last_good, self._within
+                )
         if commands.setpoint is not None:
-            commands.setpoint = frames.move(invert(self._map_from_local), commands.setpoint)
+            commands.setpoint = frames.move(invert(map_from_local), commands.setpoint)
         return commands
 
     def _update(self, **changes: object) -> None:
         self._seen = dataclasses.replace(self._seen, **changes)  # type: ignore[arg-type]
 
+    def _ground_below(self, start: Pose) -> Pose:
+        return start._replace(z=check_takeoff(self._airspace, start) + self._settings.flight.rest_height_m)
+
     def _tie_frames(self, telemetry: Telemetry) -> None:
-        """Until it is first armed the drone stands on its known spot, wherever its estimators think they are."""
-        if self._whereabouts is not None:
-            self._map_from_local = frames.tie(self._whereabouts.pose, telemetry.pose)
+        """Until it is armed the drone is taken to stand on its spot, wherever its estimators think they are."""
+        sample = self.pose_guard.last_good
+        if self._whereabouts is None and sample is not None:
+            self._frames.map_from_odom = frames.tie(self._ground, Pose.from_matrix(sample.odom_from_body))
+        self._frames.tie_local(self._ground if self._whereabouts is None else self._whereabouts.pose, telemetry.pose)
+
+    def _follow_fit(self, now_s: float) -> None:
+        """The first fit moves the map under a drone that stays where it is. Later ones move the drone, slowly."""
+        fit, sample, mission = self._seen.fit, self.pose_guard.last_good, self.mission
+        if fit is None or not fit.is_usable or self._seen.pose_fault or sample is None or mission is None:
             return
-        self._map_from_local = frames.tie(self._ground, telemetry.pose)
-        if self.pose_guard.last_good is not None:
-            self.map_from_odom = frames.tie(self._ground, Pose.from_matrix(self.pose_guard.last_good.odom_from_body))
+        if self.tied_s is None and mission.state is State.TAKING_OFF:
+            mission.shift(fit.map_from_odom @ invert(self.map_from_odom))
+            self._frames.map_from_odom, self.tied_s = fit.map_from_odom, now_s
+            self._obstacles.clear()
+        elif self.tied_s is not None and self.is_busy:
+            dt_s = min(max(now_s - self._seen.now_s, 0.0), LONGEST_STEP_S)
+            self._frames.slew(fit.map_from_odom, Pose.from_matrix(sample.odom_from_body), dt_s)
+        if self._whereabouts is not None and self.is_busy:
+            self._whereabouts.map_from_odom = self.map_from_odom
 
     def _misplacement(self) -> str:
-        if self._whereabouts is None or self.tied_s is not None or not self.is_busy:
+        if self._whereabouts is None or self.armed_s is not None or not self.is_busy:
             return ""
         return self._whereabouts.problem() or "the drone was moved after the start" * self._whereabouts.was_moved
 
     def _way_up_problem(self, ground: Pose) -> str:
         """Only the column over the spot itself was checked at launch."""
-        start = self._settings.mission.start_pose()
+        start = self._start
         above = ground._replace(z=start.z)
         with contextlib.suppress(StartBlockedError):
             if self._airspace.is_clear(above.position, start.position):
@@ -179,19 +244,27 @@ class Executive:
             if odom_from_body is not None:
                 if self.is_busy:
                     if self.tied_s is None:
-                        self._obstacles.clear()  # whoever set the drone down has walked off
+                        self._obstacles.clear()  # whoever set the drone down has walked off, or the frame is wrong
                     map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-                    self._obstacles.observe(depth_m, intrinsics, map_from_optical)
+                    self._obstacles.observe(depth_m, intrinsics, map_from_optical, self._deviation_m())
                 self._update(depth_time_s=time_s)
                 for _ in range(index + 1):
                     self._depth.popleft()
                 return
 
+    def _deviation_m(self) -> float:
+        """Of the frames in use, which may still be on their way to the fit."""
+        fit, sample = self._seen.fit, self.pose_guard.last_good
+        if self.tied_s is None or fit is None or not fit.deviation_m or sample is None:
+            return math.inf
+        behind = ((fit.map_from_odom - self.map_from_odom) @ sample.odom_from_body)[:3]
+        return fit.deviation_m + float(np.linalg.norm(behind[:, 3]) + 2 * np.linalg.norm(behind[:, 0])) / 2
+
     def _implausibility(self, now_s: float, autopilot_pose: Pose, telemetry: Telemetry) -> Fault | None:
         if self.pose_guard.last_good is None:
             return None
         map_from_body = self.map_from_odom @ self.pose_guard.last_good.odom_from_body
-        if self.tied_s is None or not self.is_busy:
+        if self.armed_s is None or not self.is_busy:
             self._mismatch_since_s = math.inf
             tilt_deg = math.degrees(math.acos(max(-1.0, min(1.0, map_from_body[2, 2]))))
             detail = f"odometry says that the body is tilted by {tilt_deg:.0f} degrees (check the tracker's mount)"

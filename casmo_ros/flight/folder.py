@@ -12,7 +12,7 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import Result
 from casmo_ros.planning.plan import Plan
 
-_MISSION_FILES = ("result.json", "plan.json", "bag", "report.html", "flight.png")
+_MISSION_FILES = ("result.json", "plan.json", "bag", "report.html", "flight.png", "true_path.txt", "estimated_path.txt")
 
 
 def prepare_folder(out: str) -> Path:

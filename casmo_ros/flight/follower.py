@@ -10,12 +10,16 @@ import math
 
 import numpy as np
 
+from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import Observation
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.settings import Settings
 
 LAG_S = 1.2  # how far PX4 trails a moving setpoint
+PASSAGE_SPEED_SHARE, PASSAGE_LOOK_S = 0.5, 1.5
+_IN_LINE_M, _SQUARE_ON_RAD = 0.05, math.radians(8)  # in a passage
+_LOOK_ROUND_RAD_S = math.radians(60)  # slow enough that views overlap at 1 Hz
 _SHORT_LEG_M = 0.15  # too short sideways to have a direction
 
 
@@ -32,18 +36,34 @@ class Follower:
         self._leash_m = 0.2 + 1.5 * LAG_S * self._speed_m_s
         self.begin(Waypoint(*pose))
 
-    def begin(self, goal: Waypoint) -> None:
-        self.goal = goal
+    def begin(self, goal: Waypoint, is_passage: bool = False) -> None:
+        """A passage is flown square on, slowly, and after a good look through it."""
+        self.goal, self._is_passage = goal, is_passage
         self._start, self._end = self.setpoint.position, goal.pose.position
         dx, dy = self._end[:2] - self._start[:2]
-        faces = self._flight.face_travel and math.hypot(dx, dy) > _SHORT_LEG_M
+        faces = (self._flight.face_travel or is_passage) and math.hypot(dx, dy) > _SHORT_LEG_M
         self._travel_yaw = math.atan2(dy, dx) if faces else None
         self._facing_since_s = math.inf
         self._stop_at: np.ndarray | None = None
         self._flown_s = 0.0
+        self._leg_m_s = self._speed_m_s * (PASSAGE_SPEED_SHARE if is_passage else 1.0)
         self._allowed_s = 15.0 + 2 * (
-            math.dist(self._start, self._end) / self._speed_m_s + math.tau / self._yaw_rate_rad_s
+            math.dist(self._start, self._end) / self._leg_m_s + math.tau / self._yaw_rate_rad_s
         )
+
+    def shift(self, correction: np.ndarray) -> None:
+        """The map's frame has moved, and the drone is to stay where it is."""
+        self.setpoint = move(correction, self.setpoint)
+        self.begin(Waypoint(*move(correction, self.goal.pose)))
+
+    def turn(self, pose: Pose, dt_s: float) -> float:
+        """Look round on the spot. Gives the angle turned."""
+        self._flown_s += dt_s
+        self._facing_since_s = math.inf
+        follows = abs(wrap_angle(self.setpoint.yaw - pose.yaw)) < math.pi / 3
+        turn_rad = min(_LOOK_ROUND_RAD_S, self._yaw_rate_rad_s) * dt_s * follows
+        self.setpoint = self.setpoint._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
+        return turn_rad
 
     def advance(self, seen: Observation, dt_s: float, blind: bool = False) -> None:
         """Move along the leg. Unless flying blind, wait first for a depth image that looks along it."""
@@ -53,9 +73,14 @@ class Follower:
         may_move = math.dist(self.setpoint[:3], seen.pose[:3]) < self._leash_m
         if self._travel_yaw is not None and not self._setpoint_is_at(self._end):
             yaw = self._travel_yaw
-            if abs(wrap_angle(seen.pose.yaw - yaw)) < self._facing_rad:
+            askew_rad, look_s = abs(wrap_angle(seen.pose.yaw - yaw)), PASSAGE_LOOK_S * self._is_passage
+            faces = askew_rad < self._facing_rad
+            if self._is_passage:
+                faces = askew_rad < _SQUARE_ON_RAD and self.deviation_m(seen.pose) < _IN_LINE_M
+                may_move &= faces
+            if faces:
                 self._facing_since_s = min(self._facing_since_s, seen.now_s)
-            may_move &= blind or seen.depth_time_s >= self._facing_since_s
+            may_move &= blind or seen.depth_time_s >= self._facing_since_s + look_s
         self._step(self._end if may_move else self.setpoint.position, yaw, dt_s)
 
     def hold(self, pose: Pose | None, dt_s: float) -> None:
@@ -92,7 +117,7 @@ class Follower:
         return math.dist(self.setpoint[:3], point) < 1e-6
 
     def _step(self, position: np.ndarray, yaw: float, dt_s: float) -> None:
-        x, y, z = _towards(self.setpoint.position, position, self._speed_m_s * dt_s).tolist()
+        x, y, z = _towards(self.setpoint.position, position, self._leg_m_s * dt_s).tolist()
         most_rad = self._yaw_rate_rad_s * dt_s
         turn_rad = max(-most_rad, min(most_rad, wrap_angle(yaw - self.setpoint.yaw)))
         self.setpoint = Pose(x, y, z, wrap_angle(self.setpoint.yaw + turn_rad))

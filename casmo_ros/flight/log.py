@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections import Counter
-from typing import Iterable, Mapping
+from typing import Any, Iterable, Mapping
 
-from casmo_ros.flight.result import ABORTED, Event, FoundTarget, Result, Visit
+from casmo_ros.flight.result import ABORTED, Event, FoundTarget, Result, Unsearched, Visit
 from casmo_ros.flight.signals import Sighting
+from casmo_ros.mapping.fit import Fit
+from casmo_ros.planning.plan import Region
+
+_SAME_REGION_M = 1.0
 
 
 class Gravity(enum.IntEnum):
@@ -26,6 +31,9 @@ class MissionLog:
         self.visits: list[Visit] = []
         self.events: list[Event] = []
         self.planning_s = 0.0
+        self.unreachable: tuple[Region, ...] = ()
+        self.cut_off: tuple[Region, ...] = ()
+        self.localisation: dict[str, Any] = {}
         self.outcome = self.reason = self.detail = ""
         self.gravity = Gravity.UNDECIDED
         self._zero_s: float | None = None
@@ -58,6 +66,20 @@ class MissionLog:
         if len(targets) >= len(self.targets):  # a detector that restarts does not unfind anything
             self.targets = targets
 
+    def see_fit(self, fit: Fit) -> None:
+        record = self.localisation
+        if fit.state.value != record.get("state") and "worst_deviation_m" in record:
+            self.note(f"fit_{fit.state.value}", fit.detail or "the drone's place is known again")
+        record.update(state=fit.state.value, matched=round(fit.matched, 2))
+        if fit.is_usable:
+            record["worst_deviation_m"] = max(record.get("worst_deviation_m", 0.0), round(fit.deviation_m, 3))
+
+    def note_cut_off(self, regions: tuple[Region, ...]) -> None:
+        for region in regions:
+            if all(math.dist(region.position, known.position) > _SAME_REGION_M for known in self.cut_off):
+                self.cut_off += (region,)
+                self.note("cut_off", f"{region.describe()} lie behind something unmapped, such as a shut door")
+
     def missing(self) -> Counter[str]:
         return Counter(self.wanted) - Counter(target.label for target in self.targets)
 
@@ -68,7 +90,11 @@ class MissionLog:
             ending = (ABORTED, "executor_lost", "the executor stopped before the mission ended")
         targets = self._found(self.targets)
         duration_s = round(self.elapsed_s, 3)
-        return Result(*ending, detector, duration_s, landed, self._zero_s, targets, [*self.visits], [*self.events])
+        result = Result(*ending, detector, duration_s, landed, self._zero_s, targets, [*self.visits], [*self.events])
+        for cause, regions in (("blocked", self.cut_off), ("narrow", self.unreachable)):
+            result.unsearched += [Unsearched(region.position, region.volume_m3, cause) for region in regions]
+        result.localisation = dict(self.localisation) or None
+        return result
 
     def _found(self, targets: Iterable[Sighting]) -> list[FoundTarget]:
         return [

@@ -5,22 +5,25 @@ from __future__ import annotations
 import math
 from collections import Counter
 
+import numpy as np
+
+from casmo_ros.flight.ascent import NOT_LOCALISED, Ascent
 from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.log import Gravity, MissionLog
-from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import ABORTED
+from casmo_ros.flight.route import Route
 from casmo_ros.flight.search import Search
 from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
-from casmo_ros.geometry import Pose
-from casmo_ros.maps.voxel_map import FREE
-from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.plan import Plan, Waypoint
+from casmo_ros.flight.ways import Ways
+from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.mapping.fit import FitState
+from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 
 ON_GROUND = (State.PLANNING, State.PREFLIGHT, State.ARMING)
 ENDING = (State.LANDING, State.RELEASED, State.DONE)
-_LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
+LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
 _STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
 _RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
 _TRIES = 4
@@ -31,18 +34,17 @@ _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 
 class Mission:
-    def __init__(
-        self, settings: Settings, airspace: Airspace, obstacles: ObstacleMemory, ground: Pose, budget_s: float
-    ) -> None:
+    def __init__(self, settings: Settings, ways: Ways, start: Pose, ground: Pose, budget_s: float) -> None:
         self.state, self.detail = State.PLANNING, ""
         self.log = MissionLog(settings.mission.wanted())
         self.budget_s = budget_s
         self.plan: Plan | None = None
         self.landed = True
         self.may_be_armed = False
-        self._settings, self._airspace, self._obstacles = settings, airspace, obstacles
-        self._start = settings.mission.start_pose()
+        self._settings, self._ways, self._start = settings, ways, start
+        self._airspace, self._obstacles = ways.airspace, ways.obstacles
         self._follower = Follower(settings, ground)
+        self._ascent: Ascent | None = None
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
         self._streaming = self._was_offboard = self._pilot_lost = False
@@ -68,10 +70,12 @@ class Mission:
             commands.action = self._prepare(seen)
         elif self.state not in ENDING:
             self.log.see(seen.targets)
+            if seen.fit is not None:
+                self.log.see_fit(seen.fit)
             if clock_went_back:
                 self._release("clock_jump", "the clock went backwards")
             else:
-                self._fly(seen, min(dt_s, _LONGEST_STEP_S))
+                self._fly(seen, min(dt_s, LONGEST_STEP_S))
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)
         if self.state in (State.LANDING, State.RELEASED):
@@ -79,6 +83,17 @@ class Mission:
         commands.setpoint = self._follower.setpoint if self._streaming else None
         commands.plan_request, self._plan_request = self._plan_request, None
         return commands
+
+    def shift(self, correction: np.ndarray) -> None:
+        """The first fit has moved the map's frame under a drone that is taking off."""
+        assert self._ascent is not None
+        spot = self._follower.setpoint
+        self._follower.shift(correction)
+        self._ascent.shift(correction)
+        moved = self._follower.setpoint
+        off_m, off_deg = math.dist(spot[:2], moved[:2]), math.degrees(wrap_angle(moved.yaw - spot.yaw))
+        self.log.localisation.update(start_error_m=round(off_m, 3), start_error_deg=round(off_deg, 1))
+        self.log.note("localised", f"it was put down {off_m:.2f} m and {abs(off_deg):.0f} degrees off")
 
     def accept_plan(self, plan: Plan | Fault) -> bool:
         """The planner's answer. True if it is now the plan being flown."""
@@ -91,7 +106,7 @@ class Mission:
         if isinstance(plan, Fault):
             self._abort_on_ground(*plan)
             return False
-        self.plan, self.log.planning_s = plan, plan.planning_s
+        self.plan, self.log.planning_s, self.log.unreachable = plan, plan.planning_s, plan.unreachable
         self._enter(State.PREFLIGHT)
         return True
 
@@ -121,8 +136,7 @@ class Mission:
         telemetry = seen.telemetry
         if self.may_be_armed and telemetry.armed and telemetry.mode is Mode.OFFBOARD:
             self.landed = False
-            # Straight up: after an earlier flight it may stand beside its spot.
-            self._follower.begin(Waypoint(*self._follower.setpoint._replace(z=self._start.z)))
+            self._ascent = Ascent(self._settings, self._airspace, self._obstacles, self._follower, self._start)
             self._enter(State.TAKING_OFF)
             return None
         missing = missing_for_arming(seen, self._settings)
@@ -167,7 +181,8 @@ class Mission:
         if emergency:
             self._land(*emergency)
             return
-        trouble = seen.pose_fault.detail if seen.pose_fault else "off the route" * (self._stray_since_s < math.inf)
+        fault = self._place_fault(seen)
+        trouble = fault.detail if fault else "off the route" * (self._stray_since_s < math.inf)
         if self._search is None:
             self._take_off(seen, dt_s, trouble)
             return
@@ -178,20 +193,18 @@ class Mission:
         self._enter(self._search.state, self._search.detail)
 
     def _take_off(self, seen: Observation, dt_s: float, trouble: str) -> None:
-        if trouble:
+        ascent = self._ascent
+        if trouble or ascent is None or self.plan is None:
             return
-        self._follower.advance(seen, dt_s)
-        arrived = self._follower.has_arrived(seen.pose)
-        if arrived and math.dist(self._follower.goal.pose[:3], self._start[:3]) > 1e-6:
-            self._follower.begin(Waypoint(*self._start))
-        elif arrived and self.plan is not None:
+        failure, self.detail = ascent.step(seen, dt_s), ascent.detail
+        if failure:
+            self._land(*failure)
+        elif ascent.is_over:
             self.log.start_clock()
-            self._search = Search(
-                self._settings, self._airspace, self._obstacles, self._follower, self.log, self.plan, self.budget_s
-            )
+            route = Route(self._settings, self._ways, self._start, ascent.landing_spot)
+            route.load(self._follower.setpoint, self.plan.route)
+            self._search = Search(self._settings, self._ways, self._follower, self.log, route, self.budget_s)
             self._enter(self._search.state)
-        elif self._follower.is_overdue():
-            self._land("takeoff_failed", "the drone did not reach the start")
 
     def _loss_of_control(self, seen: Observation) -> Fault | None:
         """Any way out of offboard is final: PX4 would hand control back to new setpoints, even from the pilot."""
@@ -218,19 +231,28 @@ class Mission:
         if flight.require_transmitter and not telemetry.transmitter:
             self._pilot_lost = True
             return _NO_PILOT
-        if seen.pose_fault:
+        if fault := self._place_fault(seen):
             if self._pose_bad_since_s == math.inf:
                 self._pose_bad_since_s = seen.now_s
-                self.log.note("holding", seen.pose_fault.detail)
-            return seen.pose_fault if seen.now_s - self._pose_bad_since_s >= flight.pose_hold_s else None
+                self.log.note("holding", fault.detail)
+            return fault if seen.now_s - self._pose_bad_since_s >= flight.pose_hold_s else None
         self._pose_bad_since_s = math.inf
-        if self._search is not None and self._airspace.voxel_map.state_at(seen.pose.position) != FREE:
+        if self._search is not None and not self._airspace.is_in_free_cell(seen.pose):
             return Fault("left_map", "the drone is outside the map's free space")
         deviation_m = self._follower.deviation_m(seen.pose)
         self._stray_since_s = min(self._stray_since_s, seen.now_s) if deviation_m > flight.corridor_m else math.inf
         if deviation_m > 2 * flight.corridor_m or seen.now_s - self._stray_since_s > _STRAY_S:
             return Fault("left_corridor", f"the drone is {deviation_m:.2f} m off its route")
         return None
+
+    def _place_fault(self, seen: Observation) -> Fault | None:
+        """Why the drone does not know where it is."""
+        if seen.pose_fault or not self._settings.localiser.enabled:
+            return seen.pose_fault
+        if seen.localiser_time_s < seen.now_s - self._settings.flight.camera_timeout_s:
+            return Fault(NOT_LOCALISED, "no word from the localiser")
+        is_lost = seen.tied_s is not None and seen.fit is not None and seen.fit.state is FitState.LOST
+        return Fault(NOT_LOCALISED, seen.fit.detail) if seen.fit and is_lost else None
 
     def _tell_of_lost_pilot(self, seen: Observation) -> None:
         """PX4's own failsafe may show before its cause does."""

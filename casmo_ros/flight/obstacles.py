@@ -1,25 +1,30 @@
 """Things that depth shows and the map lacks.
 
 Each is treated as a column, because a level camera sees only a slice of a person: the drone goes round, never over.
+What lies flat on the floor is seen whole, so its margin may be kept in height, and a shoe does not shut a corridor.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
-from casmo_ros.geometry import Intrinsics, invert, transform_points
-from casmo_ros.maps.voxel_map import FREE, VoxelMap
+from casmo_ros.geometry import Intrinsics, invert, transform_points, without_flying_pixels
+from casmo_ros.maps.voxel_map import FREE
+from casmo_ros.planning.airspace import Airspace
 
 _CELL_M = 0.1
 _RANGE_M = 3.0  # depth noise grows with the square of the distance
 _SAMPLES_ACROSS = 80
 _MIN_SAMPLES = 3  # in one cell; fewer is speckle
 _MAP_TOLERANCE_M = 0.2  # a reading this near a mapped surface is that surface, seen through drift and noise
+_LEAST_TOLERANCE_M = 0.07
+_NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
-_NEIGHBOURS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+_LOW_M = 0.3
 _PATCH = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _RING = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.arange(12) * np.pi / 6] + [(0.0, 0.0, 0.0)])
 
@@ -27,37 +32,50 @@ _RING = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.arange(12)
 class ObstacleMemory:
     """Remembers a point until the camera sees through the place where it was."""
 
-    def __init__(self, voxel_map: VoxelMap, clearance_m: float, margin_m: float) -> None:
-        self.points = np.empty((0, 3))
-        self._voxel_map = voxel_map
+    def __init__(self, airspace: Airspace, margin_m: float) -> None:
+        self.points = np.empty((0, 3))  # replaced, never changed, so that a copy of this memory is a snapshot
+        self.floor_z = -math.inf
+        self._airspace, self._voxel_map = airspace, airspace.voxel_map
+        # Small enough that some of a shut door shows, in the narrowest that the drone would take.
+        self._tolerance_m = min(_MAP_TOLERANCE_M, 0.6 * airspace.passage_m)
         self._margin_m = margin_m
         # A cell less than detours keep, so that a detour is not blocked by the very thing it avoids.
-        self._stop_m = clearance_m + margin_m - _CELL_M
+        self._stop_m = airspace.clearance_m + margin_m - _CELL_M
 
     def clear(self) -> None:
         self.points = np.empty((0, 3))
 
-    def observe(self, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray) -> None:
-        seen = intrinsics.unproject(depth_m, max(1, intrinsics.width // _SAMPLES_ACROSS))
+    def observe(
+        self, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray, deviation_m: float = math.inf
+    ) -> None:
+        """`deviation_m` is the pose's, if a localiser gives it."""
+        step = max(1, intrinsics.width // _SAMPLES_ACROSS)
+        seen = intrinsics.every(step).unproject(without_flying_pixels(depth_m, step))
         seen = transform_points(map_from_optical, seen[seen[:, 2] < _RANGE_M])
         fresh, counts = _one_per_cell(seen[self._voxel_map.state_at(seen) == FREE])
         fresh = fresh[counts >= _MIN_SAMPLES]
-        for reach_m in (_MAP_TOLERANCE_M, _MAP_TOLERANCE_M / 2):
-            fresh = fresh[(self._voxel_map.state_at(fresh[:, None] + _NEIGHBOURS * reach_m) == FREE).all(axis=1)]
+        # As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not.
+        noise_m = _NOISE_M * ((fresh - map_from_optical[:3, 3]) ** 2).sum(axis=1)
+        tolerance_m = np.minimum(_LEAST_TOLERANCE_M + 2 * deviation_m + noise_m, self._tolerance_m)
+        fresh = fresh[self._airspace.distances(fresh, self._tolerance_m) >= tolerance_m - 1e-9]
         kept = self.points[~self._seen_through(depth_m, intrinsics, map_from_optical)]
         self.points, _ = _one_per_cell(np.concatenate([fresh, kept]))
 
     def blocks(self, start: np.ndarray, end: np.ndarray) -> bool:
         """Whether moving from start to end leads too near a remembered thing. Moving away from one never does."""
-        offsets = self._near_height(start[2])[:, :2] - start[:2]
-        along = end[:2] - start[:2]
+        if not len(self.points) or self._gap_m(start) > self._stop_m + math.dist(start, end):
+            return False
+        points = self._near_height(start[2])
+        offsets, along = points[:, :2] - start[:2], end[:2] - start[:2]
         shares = np.clip(offsets @ along / max(float(along @ along), 1e-9), 0, 1)
         nearest_m = np.linalg.norm(offsets - shares[:, None] * along, axis=1)
-        return bool(((nearest_m < self._stop_m) & (nearest_m < np.linalg.norm(offsets, axis=1) - 0.05)).any())
+        too_near = nearest_m < self._stop_radii_m(points, start[2] + shares * (end[2] - start[2]))
+        return bool((too_near & (nearest_m < np.linalg.norm(offsets, axis=1) - 0.05)).any())
 
     def crowds(self, position: np.ndarray) -> bool:
-        offsets = self._near_height(position[2])[:, :2] - position[:2]
-        return bool((np.linalg.norm(offsets, axis=1) < self._stop_m).any())
+        points = self._near_height(position[2])
+        apart_m = np.linalg.norm(points[:, :2] - position[:2], axis=1)
+        return bool((apart_m < self._stop_radii_m(points, position[2])).any())
 
     def columns(self) -> np.ndarray:
         """Points [n, 3] from which a path must keep the clearance: the columns, widened by the margin."""
@@ -65,15 +83,33 @@ class ObstacleMemory:
             return self.points
         low_z = max(self.points[:, 2].min() - _COLUMN_REACH_M, self._voxel_map.origin[2])
         high_z = min(self.points[:, 2].max() + _COLUMN_REACH_M, self._voxel_map.high[2])
-        footprint, _ = _one_per_cell(self.points * [1, 1, 0])
-        widened, _ = _one_per_cell((footprint[:, None] + _RING * self._margin_m).reshape(-1, 3), _CELL_M / 2)
-        heights = np.arange(low_z, high_z + 0.2, 0.2)[:, None] * [0, 0, 1]
-        return (widened[:, None] + heights).reshape(-1, 3)
+        is_low, low_top_z = self._is_low(self.points), max(self.floor_z + _LOW_M + self._margin_m, low_z)
+        tall, low = self.points[~is_low], self.points[is_low]
+        return np.vstack(
+            [
+                _stacked(tall, self._margin_m, low_z, high_z),
+                _stacked(low, self._margin_m, low_z, low_top_z),
+                _stacked(low, 0.0, low_top_z, high_z),
+            ]
+        )
+
+    def _is_low(self, points: np.ndarray) -> np.ndarray:
+        return points[:, 2] < self.floor_z + _LOW_M
+
+    def _stop_radii_m(self, points: np.ndarray, z: float | np.ndarray) -> np.ndarray:
+        """How near, level, a drone at this height may come to each."""
+        above_m = np.maximum(z - points[:, 2], 0) * self._is_low(points)
+        return np.sqrt(np.maximum(self._stop_m**2 - above_m**2, (self._stop_m - self._margin_m) ** 2))
+
+    def _gap_m(self, position: np.ndarray) -> float:
+        return float(np.hypot(self.points[:, 0] - position[0], self.points[:, 1] - position[1]).min())
 
     def _near_height(self, z: float) -> np.ndarray:
         return self.points[np.abs(self.points[:, 2] - z) < _COLUMN_REACH_M]
 
     def _seen_through(self, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray) -> np.ndarray:
+        if not len(self.points):
+            return np.zeros(0, bool)
         x, y, z = transform_points(invert(map_from_optical), self.points).T
         ahead = np.maximum(z, 0.05)
         pixels = np.column_stack([y / ahead * intrinsics.fy + intrinsics.cy, x / ahead * intrinsics.fx + intrinsics.cx])
@@ -87,6 +123,13 @@ class ObstacleMemory:
         columns = _cell_keys(self.points * [1, 1, 0], 3 * _CELL_M)
         emptied = np.isin(columns, columns[through]) & ~np.isin(columns, columns[in_view & ~through])
         return through | emptied
+
+
+def _stacked(points: np.ndarray, radius_m: float, low_z: float, high_z: float) -> np.ndarray:
+    footprint, _ = _one_per_cell(points * [1, 1, 0])
+    widened, _ = _one_per_cell((footprint[:, None] + _RING * radius_m).reshape(-1, 3), _CELL_M / 2)
+    heights = np.linspace(low_z, high_z, math.ceil(abs(high_z - low_z) / 0.2) + 1)[:, None] * [0, 0, 1]
+    return (widened[:, None] + heights).reshape(-1, 3)
 
 
 def _cell_keys(points: np.ndarray, cell_m: float) -> np.ndarray:

@@ -41,4 +41,6 @@ def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
         missing.append(f"no usable depth on {topics.depth} with camera info on {topics.camera_info}")
     if seen.detector_time_s < oldest_s:
         missing.append(f"the detector is processing no images from {topics.color}")
+    if settings.localiser.enabled and seen.localiser_time_s < oldest_s and not seen.pose_fault:
+        missing.append("the localiser is not running")
     return [words for words in missing if words]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -56,8 +57,9 @@ class Replanning:
         self._log.note("replan", ", ".join(filter(None, causes)))
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
         seen_from = (*self.seen_from, here)
-        columns = self._obstacles.columns()
-        return PlanRequest(here, budget_s, route.home, seen_from, columns, np.reshape(glimpses, (-1, 3)))
+        return PlanRequest(
+            here, budget_s, route.start, seen_from, copy.copy(self._obstacles).columns, np.reshape(glimpses, (-1, 3))
+        )
 
     def _unexplained(self, places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
         found = [target.position for target in self._log.targets]

@@ -35,6 +35,17 @@ class Event:
     detail: str
 
 
+@dataclass(frozen=True)
+class Unsearched:
+    position: tuple[float, ...]
+    volume_m3: float
+    cause: str  # narrow: the map has no way there. blocked: something unmapped shut it, such as a door.
+
+    def describe(self) -> str:
+        (x, y, z), why = self.position, "the way was shut" if self.cause == "blocked" else "no way is wide enough"
+        return f"{self.volume_m3:.0f} m3 round ({x:.1f}, {y:.1f}, {z:.1f}) were not searched: {why}"
+
+
 @dataclass
 class Result:
     outcome: str
@@ -48,6 +59,8 @@ class Result:
     visits: list[Visit] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     simulation: dict[str, Any] | None = None
+    unsearched: list[Unsearched] = field(default_factory=list)
+    localisation: dict[str, Any] | None = None
 
     def save(self, path: str | Path) -> None:
         document = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
@@ -60,7 +73,12 @@ class Result:
         document = read_json(path, FORMAT_VERSION)
         fields = {field.name: document[field.name] for field in dataclasses.fields(cls) if field.name in document}
         try:
-            for name, kind in (("targets", FoundTarget), ("visits", Visit), ("events", Event)):
+            for name, kind in (
+                ("targets", FoundTarget),
+                ("visits", Visit),
+                ("events", Event),
+                ("unsearched", Unsearched),
+            ):
                 fields[name] = [kind(**entry) for entry in fields.get(name, [])]
             return cls(**fields)
         except TypeError as error:

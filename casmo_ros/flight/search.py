@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Future
+from typing import Any, Callable
 
+from casmo_ros.flight.ascent import NOT_LOCALISED
 from casmo_ros.flight.battery import BatteryGauge
 from casmo_ros.flight.follower import LAG_S, Follower
 from casmo_ros.flight.log import Gravity, MissionLog
-from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
 from casmo_ros.flight.signals import Observation, PlanRequest, State
-from casmo_ros.planning.airspace import Airspace
+from casmo_ros.flight.ways import Onward, Path, Ways, passing
+from casmo_ros.mapping.fit import FitState
 from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 
+FINDING_A_WAY = "finding a way"
+_LOOK_ROUND_RAD = 1.2 * math.tau
 _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
@@ -26,36 +31,37 @@ class Search:
     """`state` becomes LANDING when there is nothing more to fly."""
 
     def __init__(
-        self,
-        settings: Settings,
-        airspace: Airspace,
-        obstacles: ObstacleMemory,
-        follower: Follower,
-        log: MissionLog,
-        plan: Plan,
-        budget_s: float,
+        self, settings: Settings, ways: Ways, follower: Follower, log: MissionLog, route: Route, budget_s: float
     ) -> None:
         self.state, self.detail = State.FLYING, ""
         self.paused = False
-        self.route = Route(settings, airspace, obstacles, plan.route[0].pose)
-        self.replanning = Replanning(settings, log, obstacles, budget_s)
+        self.route = route
+        self.replanning = Replanning(settings, log, ways.obstacles, budget_s)
         self._flight = settings.flight
         self._lookahead_m = 0.3 + 2 * LAG_S * settings.vehicle.speed_m_s
-        self._obstacles, self._follower, self._log, self._budget_s = obstacles, follower, log, budget_s
+        self._ways, self._obstacles = ways, ways.obstacles
+        self._follower, self._log, self._budget_s = follower, log, budget_s
         self._battery = BatteryGauge(settings.flight)
         self._returning = False
         self._hover_since_s = self._blind_since_s = self._blocked_since_s = math.inf
         self._detours = self._misses = 0
         self._skipped_for = ""
         self._new_plan: Plan | None = None
-        self.route.load(follower.setpoint, plan.route)
+        self._awaited: tuple[Future[Any], Callable[[Any], None]] | None = None  # a way, and what to do with it
+        self._is_unsure = False
+        self._looked_round_rad = 0.0
         self._next_leg()
 
     def step(self, seen: Observation, dt_s: float) -> PlanRequest | None:
         self.replanning.watch(seen)
-        if not self._returning:
+        self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
+        self._looked_round_rad *= self._is_unsure
+        self._take_way()
+        if not self._returning and self.state is not State.LANDING:
             self._decide_to_return(seen)
         blindness = self._blindness(seen)
+        if self.state is State.LANDING:
+            return None
         if blindness and not self._waited_for_sight(seen, blindness):
             self.hold(seen, dt_s, blindness)
         elif self.state is not State.LANDING:
@@ -63,8 +69,12 @@ class Search:
                 self._blind_since_s = math.inf
             if self.paused:
                 self.hold(seen, dt_s, "paused by the operator", State.PAUSED)
+            elif self._awaited is not None:
+                self.state, self.detail = State.RETURNING if self._returning else State.HOLDING, FINDING_A_WAY
             elif self._is_blocked(seen):
                 self._wait_then_detour(seen, dt_s)
+            elif self._is_unsure and self._closes_in(seen):
+                self._look_round_then_detour(seen, dt_s, bool(blindness))
             else:
                 return self._fly(seen, dt_s, blind=bool(blindness))
         return None
@@ -79,9 +89,12 @@ class Search:
         self.paused = False
         if retrace or not self._returning:
             self._returning, self._detours = True, 0
-            here = self._follower.setpoint
-            self.route.retrace(here) if retrace else self.route.head_home(here)
-            self._next_leg()
+            back = self.route.way_back(self._follower.setpoint)
+            if retrace and not any(self._obstacles.blocks(a, b) for a, b in zip(back, back[1:])):
+                self._awaited = None
+                self._on_way_home(back)
+            else:
+                self._seek_way()
 
     def accept_replan(self, plan: Plan | None) -> bool:
         """Take a plan that begins at the present hover. None means that the planner had none."""
@@ -135,18 +148,61 @@ class Search:
         if seen.now_s - self._blocked_since_s < _OBSTACLE_WAIT_S:
             return
         self._blocked_since_s = math.inf
-        self._detours += 1
-        self.replanning.cause = "an obstacle appeared"
-        here = self._follower.setpoint
-        self.route.mark(here)
-        if not self._returning:
-            if self._detours > _DETOURS_PER_SUBGOAL or not self.route.reroute(here):
-                self._skip_subgoal("obstacle")
-        elif self._detours > _DETOURS_HOME:
-            self._land_here("obstacle", "the way home stays blocked")
-            return
+        self._detour("obstacle", "the way home stays blocked")
+
+    def _closes_in(self, seen: Observation) -> bool:
+        """Whether the way ahead leads nearer to something than an uncertain fit allows."""
+        airspace, here = self._ways.wide_airspace, self._follower.ahead(seen.pose, 0.0)
+        margin_m = airspace.distance(here, airspace.clearance_m) - 0.02
+        return not airspace.keeps(here, self._follower.ahead(seen.pose, self._lookahead_m), margin_m)
+
+    def _look_round_then_detour(self, seen: Observation, dt_s: float, blind: bool) -> None:
+        """A look all round mostly makes the fit certain again."""
+        self.hold(seen, dt_s, "unsure of its place")
+        if self._looked_round_rad < _LOOK_ROUND_RAD and not blind and not self._follower.is_overdue():
+            self._looked_round_rad += self._follower.turn(seen.pose, dt_s)
         else:
-            self.route.head_home(here)
+            self._detour(NOT_LOCALISED, "the way home is too narrow for so uncertain a fit")
+
+    def _detour(self, reason: str, last_words: str) -> None:
+        self._detours += 1
+        self.replanning.cause = "an obstacle appeared" if reason == "obstacle" else "the fit is uncertain"
+        self.route.mark(self._follower.setpoint)
+        if self._returning and self._detours > _DETOURS_HOME:
+            self._land_here(reason, last_words)
+        else:
+            self._seek_way(reason, skip=self._detours > _DETOURS_PER_SUBGOAL)
+
+    def _seek_way(self, reason: str = "", skip: bool = False) -> None:
+        """Home, or else to the next hover that can be reached. Until the way is found, the setpoint stands still."""
+        here = self._follower.setpoint
+        self._abandon_hover()
+        if self._returning:
+            self._awaited = self._ways.homeward(here, self.route.spot, reason == NOT_LOCALISED), self._on_way_home
+            self.route.waypoints.clear()
+        else:
+            way = self._ways.onward(here, self.route.waypoints, skip, reason == NOT_LOCALISED)
+            self._awaited = way, lambda onward: self._on_way_onward(onward, reason)
+        self._take_way()
+
+    def _take_way(self) -> None:
+        if self._awaited is not None and self._awaited[0].done():
+            (way, then), self._awaited = self._awaited, None
+            then(way.result())
+
+    def _on_way_home(self, path: Path) -> None:
+        here = self._follower.setpoint
+        self.route.load(here, passing(path or self.route.way_back(here)))
+        self._next_leg()
+
+    def _on_way_onward(self, way: Onward, reason: str) -> None:
+        if way.dropped:
+            self._detours, self._skipped_for = 0, reason
+            self.replanning.cause = "a subgoal was skipped"
+            self._log.note(reason, f"skipped subgoals {', '.join(str(point.subgoal) for point in way.dropped)}")
+        if way.cut_off:
+            self._log.note_cut_off(way.cut_off)
+        self.route.load(self._follower.setpoint, way.waypoints)
         self._next_leg()
 
     def _fly(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
@@ -194,17 +250,7 @@ class Search:
         elif self._misses > 1:
             self.go_home(ABORTED, "subgoal_unreached", "two subgoals in a row were not reached")
         else:
-            self._skip_subgoal("subgoal_unreached")
-            self._next_leg()
-
-    def _skip_subgoal(self, reason: str) -> None:
-        """Drop the next hover, and each one after it that cannot be reached."""
-        self._detours, self._skipped_for = 0, reason
-        self.replanning.cause = "a subgoal was skipped"
-        dropped = [self.route.drop_next_hover()]
-        while self.route.hovers() and not self.route.reroute(self._follower.setpoint):
-            dropped.append(self.route.drop_next_hover())
-        self._log.note(reason, f"skipped subgoals {', '.join(str(point.subgoal) for point in dropped)}")
+            self._seek_way("subgoal_unreached", skip=True)
 
     def _next_leg(self) -> None:
         self._abandon_hover()
@@ -214,7 +260,8 @@ class Search:
             self.go_home(PLAN_COMPLETE, self._skipped_for or PLAN_COMPLETE, "no subgoal is left")
         elif self.route.waypoints:
             self.state = State.RETURNING if self._returning else State.FLYING
-            self._follower.begin(self.route.waypoints[0])
+            goal, here = self.route.waypoints[0], self._follower.setpoint
+            self._follower.begin(goal, self.route.is_passage(here.position, goal.pose.position))
         else:
             self.state = State.LANDING
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, Sequence
+from typing import Callable, NamedTuple, Sequence
 
 import numpy as np
 
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
+from casmo_ros.mapping.fit import Fit
 
 
 class State(str, enum.Enum):
@@ -100,6 +101,9 @@ class Observation:
     stalled: bool = False  # the watchdog has stopped the setpoints
     confidence: int | None = None  # the tracker's, if its driver reports one
     misplaced: str = ""  # why the frames may not be tied for this take-off
+    tied_s: float | None = None  # since when the map's frame can be trusted
+    fit: Fit | None = None  # the localiser's last for this mission
+    localiser_time_s: float = -math.inf  # the stamp of its last word, for any mission
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ class PlanRequest:
     budget_s: float
     home: Pose | None = None  # set for a replan
     seen_from: tuple[Pose, ...] = ()
-    obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    obstacles: Callable[[], np.ndarray] = field(default=lambda: np.empty((0, 3)))  # slow, so left to the sender
     glimpses: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
 

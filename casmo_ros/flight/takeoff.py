@@ -6,6 +6,7 @@ import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.geometry import Pose
+from casmo_ros.maps.pieces import STEPS, live_pieces
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning.airspace import Airspace
 
@@ -13,8 +14,8 @@ from casmo_ros.planning.airspace import Airspace
 _FLOOR_SLACK_M = 0.31
 
 
-def floor_below(voxel_map: VoxelMap, start: Pose) -> float:
-    """The height of the surface under the start. Below the map's lowest layer, the floor is taken to be."""
+def _floor_cells_top(voxel_map: VoxelMap, start: Pose) -> float:
+    """Below the map's lowest layer, the floor is taken to be."""
     x, y, z = voxel_map.index_of(start.position)
     column = voxel_map.cells[x, y, : z + 1]
     solid = np.flatnonzero(column == OCCUPIED)
@@ -22,11 +23,19 @@ def floor_below(voxel_map: VoxelMap, start: Pose) -> float:
     return float(voxel_map.origin[2] + floor * voxel_map.resolution)
 
 
+def floor_below(voxel_map: VoxelMap, start: Pose) -> float:
+    """The height of the surface under the start, within its cell if the map shows that."""
+    top_z, (pieces, cells) = _floor_cells_top(voxel_map, start), live_pieces(voxel_map)
+    cell = voxel_map.index_of(np.array([start.x, start.y, top_z - voxel_map.resolution / 2]))
+    tops = pieces[(cells == cell).all(axis=1) & (pieces[:, 6] == OCCUPIED), 5] / STEPS
+    return float(voxel_map.origin[2] + tops.max() * voxel_map.resolution) if len(tops) else top_z
+
+
 def check_takeoff(airspace: Airspace, start: Pose) -> float:
     """The floor's height, if the drone can climb from it to the start and come down again."""
     airspace.check_start(start.position)
     voxel_map = airspace.voxel_map
-    floor_z = floor_below(voxel_map, start)
+    floor_z = _floor_cells_top(voxel_map, start)
     reach = np.array([airspace.clearance_m, airspace.clearance_m, 0.0])
     low = np.maximum(voxel_map.index_of(np.array([start.x, start.y, floor_z + _FLOOR_SLACK_M]) - reach), 0)
     high = voxel_map.index_of(start.position + reach) + 1
@@ -39,4 +48,4 @@ def check_takeoff(airspace: Airspace, start: Pose) -> float:
             f"the way up from the floor (z = {floor_z:.2f}) to the start is blocked or unknown near "
             f"({x:.2f}, {y:.2f}, {z:.2f}). Choose a start with {airspace.clearance_m:g} m of open floor around it."
         )
-    return floor_z
+    return floor_below(voxel_map, start)

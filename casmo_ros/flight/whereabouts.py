@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import math
+from typing import Tuple
 
 import numpy as np
 
 from casmo_ros.flight import frames
 from casmo_ros.flight.signals import OdometrySample
 from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.settings.localiser import LocaliserSettings
 
 _SILENCE_S = 1.0  # a tracker takes longer to restart, and then reads as if it stood where it was first switched on
 _SAME_M, _SAME_RAD = 0.15, math.radians(3)
 _NEAR_M, _NEAR_HEIGHT_M = 0.5, 0.2  # how far from the spot a landing at home may end
+_SAME = (_SAME_M, _SAME_RAD)
+Within = Tuple[float, float]  # metres and radians
 PUT_BACK = "put it on its spot, facing along the arrow"
 
 
 class Whereabouts:
     """Follows the drone by its odometry from one tie of the frames, for as long as that can be trusted."""
 
-    def __init__(self, spot: Pose, map_from_odom: np.ndarray, sample: OdometrySample) -> None:
-        self.map_from_odom = map_from_odom
+    def __init__(self, spot: Pose, map_from_odom: np.ndarray, sample: OdometrySample, within: Within = _SAME) -> None:
+        """`within` is how nearly it must be put back on its spot."""
+        self.map_from_odom, self._within = map_from_odom, within
         self._spot, self._sample = spot, sample
         self._left_at = self.pose  # where it last came to rest, or was last vouched for
         self._lost = ""
@@ -53,7 +58,7 @@ class Whereabouts:
         if self._lost:
             return f"the drone's place is unknown, since {self._lost}: {PUT_BACK}, and run `casmo start --on-spot`"
         if self.was_moved:
-            if _same(pose, spot):
+            if _same(pose, spot, self._within):
                 return ""
             # It was set down carelessly, or the tracker has drifted. Only the operator can see which.
             turn_deg = abs(math.degrees(wrap_angle(pose.yaw - spot.yaw)))
@@ -61,23 +66,27 @@ class Whereabouts:
                 f"the drone was moved, and odometry has it {math.dist(pose[:3], spot[:3]):.2f} m and {turn_deg:.0f} "
                 f"degrees off its spot: {PUT_BACK}, or if it is there, run `casmo start --on-spot`"
             )
-        if math.dist(pose[:2], spot[:2]) > _NEAR_M or abs(pose.z - spot.z) > _NEAR_HEIGHT_M:
+        if math.dist(pose[:2], spot[:2]) > _NEAR_M + self._within[0] - _SAME_M or abs(pose.z - spot.z) > _NEAR_HEIGHT_M:
             return f"the drone landed {math.dist(pose[:3], spot[:3]):.2f} m from its spot: {PUT_BACK}"
         return ""
 
     def for_next_flight(self) -> Whereabouts:
         """Call only if there is no problem. A drone that was put back is tied afresh, which ends the drift."""
         if self.was_moved:
-            return on_spot(self._spot, self._sample)
-        return Whereabouts(self._spot, self.map_from_odom, self._sample)
+            return on_spot(self._spot, self._sample, self._within)
+        return Whereabouts(self._spot, self.map_from_odom, self._sample, self._within)
 
 
-def on_spot(spot: Pose, sample: OdometrySample) -> Whereabouts:
-    return Whereabouts(spot, frames.tie(spot, Pose.from_matrix(sample.odom_from_body)), sample)
+def put_back_within(settings: LocaliserSettings) -> Within:
+    return (settings.start_within_m, math.radians(settings.start_within_deg)) if settings.enabled else _SAME
 
 
-def _same(one: Pose, other: Pose) -> bool:
-    return math.dist(one[:3], other[:3]) <= _SAME_M and abs(wrap_angle(one.yaw - other.yaw)) <= _SAME_RAD
+def on_spot(spot: Pose, sample: OdometrySample, within: Within = _SAME) -> Whereabouts:
+    return Whereabouts(spot, frames.tie(spot, Pose.from_matrix(sample.odom_from_body)), sample, within)
+
+
+def _same(one: Pose, other: Pose, within: Within = _SAME) -> bool:
+    return math.dist(one[:3], other[:3]) <= within[0] and abs(wrap_angle(one.yaw - other.yaw)) <= within[1]
 
 
 def _is_reset(before: OdometrySample, after: OdometrySample, gap_s: float) -> bool:

@@ -32,6 +32,12 @@ class Graph:
         write_ros_parameters(path, {"mission.budget_s": self.settings.mission.budget_s, **self.settings.changed()})
 
 
+def drone_nodes(settings: Settings, use_sim_time: bool, detector: bool = True) -> list[NodeSpec]:
+    """Those that every flight has, real or simulated."""
+    names = ["planner", *["detector"] * detector, *["localiser"] * settings.localiser.enabled, "executor", "recorder"]
+    return [NodeSpec(name, use_sim_time and name == "executor") for name in names]
+
+
 def loopback_environment() -> dict[str, str]:
     """Keeps Fast DDS on this machine, with room in shared memory for images."""
     return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(config_path("loopback_dds.xml"))}

@@ -7,7 +7,7 @@ import os
 from casmo_ros.errors import MapError, SettingsError
 from casmo_ros.files import config_path
 from casmo_ros.graph.checks import check_mission, is_local_link
-from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
+from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.settings import Settings
@@ -22,9 +22,9 @@ def onboard_graph(settings: Settings, camera: bool = True, tracker: bool = True)
     warnings = _check_recordings(settings)
     voxel_map = load_flyable_map(settings)
     load_detector(settings)
-    names = ["camera"] * camera + ["tracker"] * tracker + ["planner", "detector", "executor", "recorder"]
+    names = ["camera"] * camera + ["tracker"] * tracker
     # No node is required: the executor must outlive any other to bring the drone down.
-    nodes = tuple(NodeSpec(name) for name in names)
+    nodes = (*map(NodeSpec, names), *drone_nodes(settings, use_sim_time=False))
     environment = {name: os.environ.get(name) or ours for name, ours in loopback_environment().items()}
     notes = (*voxel_map.notes, *warnings, "The drone stays disarmed until you run `casmo start`.")
     return Graph(settings.updated({"mission.autostart": False}), nodes, environment, notes)

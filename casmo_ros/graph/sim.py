@@ -5,7 +5,7 @@ from __future__ import annotations
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.graph.checks import check_mission, with_folder
-from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
+from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.weights import NoWeightsError, find_weights
 from casmo_ros.settings import Settings
@@ -21,9 +21,9 @@ def sim_graph(settings: Settings) -> Graph:
     _check_vehicle(settings)
     voxel_map, settings = load_scene(settings)
     settings, detector_notes = _choose_detector(settings)
-    check_mission(voxel_map, settings)
+    warnings = check_mission(voxel_map, settings)
     true_world(voxel_map, settings)  # raises if the targets do not fit
-    notes = [*voxel_map.notes, *detector_notes, *unmodelled_notes(settings)]
+    notes = [*voxel_map.notes, *warnings, *detector_notes, *unmodelled_notes(settings)]
     if settings.sim.backend == "gazebo":  # last, so that bad input costs no download
         version = ensure_gazebo(settings.gazebo.download).version
         notes.append(f"Flying in Gazebo {version}, with {'PX4' if flies_px4(settings) else 'the built-in autopilot'}.")
@@ -42,10 +42,7 @@ def sim_graph(settings: Settings) -> Graph:
         # The clock waits for an executor that a busy machine holds up, so that is no hang.
         settings = settings.updated({"flight.watchdog_s": 60})
     nodes = [
-        NodeSpec("planner"),
-        *([] if settings.sim.ground_truth else [NodeSpec("detector")]),
-        NodeSpec("executor", use_sim_time=True),
-        NodeSpec("recorder"),
+        *drone_nodes(settings, use_sim_time=True, detector=not settings.sim.ground_truth),
         NodeSpec("sim", required=True),  # after those whose processes its faults signal
         NodeSpec("demo", required=True),
     ]

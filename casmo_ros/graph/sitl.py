@@ -7,7 +7,7 @@ from pathlib import Path
 from casmo_ros.errors import MissingDependencyError, SettingsError
 from casmo_ros.files import config_path
 from casmo_ros.graph.checks import check_mission, is_local_link, with_folder
-from casmo_ros.graph.description import Graph, NodeSpec, loopback_environment
+from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.settings import Settings
 from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
@@ -59,12 +59,6 @@ def _bridged_graph(settings: Settings) -> Graph:
         if find_gazebo(with_binding=False) is None:
             ensure_gazebo(settings.gazebo.download)
     settings = with_folder(voxel_map, settings)
-    nodes = (
-        NodeSpec("planner"),
-        NodeSpec("detector"),
-        NodeSpec("executor", use_sim_time=True),
-        NodeSpec("recorder"),
-        NodeSpec("gazebo", required=True),
-    )
+    nodes = (*drone_nodes(settings, use_sim_time=True), NodeSpec("gazebo", required=True))
     notes = (*voxel_map.notes, *unmodelled_notes(settings), "Flying over ros_gz_bridge, so without a score.")
     return Graph(settings, nodes, loopback_environment(), notes, ends_on_crash=True)

@@ -33,7 +33,7 @@ def read_box_yaml(path: Path, options: MapSettings) -> VoxelMap:
     _, rooms = boxes_of("room", "rooms")
     if not len(rooms.low):
         raise MapError("has no room. Begin with its length, width and height: `room: [6, 4, 2.5]`.")
-    result = _hollowed(rooms, options)
+    result = hollowed(rooms, options)
     for key, state in (("keep_out", UNKNOWN), ("obstacles", OCCUPIED)):
         entries, boxes = boxes_of(key)
         result = with_boxes(result, boxes.turned(map_from_file(options)), state)
@@ -73,7 +73,7 @@ def _size(entry: Entry) -> np.ndarray:
     return size
 
 
-def _hollowed(rooms: Boxes, options: MapSettings) -> VoxelMap:
+def hollowed(rooms: Boxes, options: MapSettings) -> VoxelMap:
     """Cut the rooms out of a solid block on a grid of their own faces, so that two which meet leave no seam."""
     resolution = resolution_of(options)
     wall = resolution / options.scale

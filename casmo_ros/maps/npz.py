@@ -76,7 +76,11 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
 
 def _with_pieces_of(stored: VoxelMap, result: VoxelMap, options: MapSettings) -> VoxelMap:
     matrix = map_from_file(options)
-    if result.cells.shape == stored.cells.shape and result.resolution == stored.resolution and (matrix == np.eye(3)).all():
+    if (
+        result.cells.shape == stored.cells.shape
+        and result.resolution == stored.resolution
+        and (matrix == np.eye(3)).all()
+    ):
         return replace(result, pieces=stored.pieces)
     occupied, unknown = solid_boxes(stored, [OCCUPIED]), solid_boxes(stored, [UNKNOWN], border=True)
     return trimmed(result, *(np.hstack(Boxes.from_rows(boxes).turned(matrix)) for boxes in (occupied, unknown)))

@@ -55,7 +55,9 @@ def resample_onto(result: VoxelMap, cells: np.ndarray, edges: Sequence[np.ndarra
     if beyond == UNKNOWN and all(np.allclose(np.diff(along), result.resolution) for along in edges):
         return result  # the source knows no more than the cells
     padded = np.pad(cells, 1, constant_values=beyond)
-    edges = [np.concatenate([[along[0] - result.resolution], along, [along[-1] + result.resolution]]) for along in edges]
+    edges = [
+        np.concatenate([[along[0] - result.resolution], along, [along[-1] + result.resolution]]) for along in edges
+    ]
 
     def boxes_of(state: int) -> np.ndarray:
         indices = merged_boxes(padded == state)

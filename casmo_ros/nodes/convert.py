@@ -13,10 +13,13 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from casmo_ros import msg, names
-from casmo_ros.flight.signals import OdometrySample, PlanRequest
+from casmo_ros.flight.signals import OdometrySample, PlanRequest, Sighting
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
+from casmo_ros.mapping.fit import Fit
+from casmo_ros.perception.boxes import Detection
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 from casmo_ros.srv import Plan as PlanService
+from casmo_ros.wiring.signals import Detections, Targets, Tie
 
 _PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
@@ -103,6 +106,53 @@ def to_targets(time_s: float, detector: str, targets: Iterable[Any]) -> msg.Targ
     return msg.TargetArray(header=to_header(time_s), detector=detector, targets=messages)
 
 
+def from_targets(array: msg.TargetArray) -> Targets:
+    found = [Sighting(t.label, xyz(t.position), t.confidence, seconds(t.confirmed_at)) for t in array.targets]
+    return Targets(seconds(array.header.stamp), array.detector, found)
+
+
+def to_detections(frame: Detections) -> msg.DetectionArray:
+    def to_box(box: Detection) -> msg.Detection:
+        return msg.Detection(
+            label=box.label,
+            confidence=float(box.confidence),
+            box=[float(value) for value in box.box],
+            located=box.position is not None,
+            position=to_point(box.position or (0.0, 0.0, 0.0)),
+        )
+
+    return msg.DetectionArray(
+        header=frame.header or to_header(frame.time_s, names.OPTICAL_FRAME),
+        posed=frame.posed,
+        detections=[to_box(box) for box in frame.detections],
+        glimpses=[to_box(box) for box in frame.glimpses],
+    )
+
+
+def from_detections(array: msg.DetectionArray) -> Detections:
+    detections, glimpses = (
+        [Detection(box.label, box.confidence, box.box, xyz(box.position) if box.located else None) for box in boxes]
+        for boxes in (array.detections, array.glimpses)
+    )
+    return Detections(seconds(array.header.stamp), array.posed, detections, glimpses, array.header)
+
+
+def from_tie(message: TransformStamped) -> Tie:
+    return Tie(seconds(message.header.stamp), from_transform(message))
+
+
+def to_fit(fit: Fit) -> msg.Localisation:
+    return msg.Localisation(
+        header=to_header(fit.time_s),
+        guess_stamp=to_stamp(max(fit.guess_s, 0.0)),
+        state=fit.state.value,
+        map_from_odom=to_transform(0.0, "", "", fit.map_from_odom).transform,
+        deviation_m=float(fit.deviation_m),
+        matched=float(fit.matched),
+        detail=fit.detail,
+    )
+
+
 def to_plan_request(request: PlanRequest) -> PlanService.Request:
     return PlanService.Request(
         start=to_point(request.start),
@@ -111,7 +161,7 @@ def to_plan_request(request: PlanRequest) -> PlanService.Request:
         replan=request.home is not None,
         home=to_point(request.home or request.start),
         seen_from=[to_waypoint(Waypoint(*pose)) for pose in request.seen_from],
-        obstacles=[to_point(point) for point in request.obstacles],
+        obstacles=[to_point(point) for point in request.obstacles()],
         glimpses=[to_point(point) for point in request.glimpses],
     )
 

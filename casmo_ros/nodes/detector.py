@@ -7,20 +7,23 @@ import time
 from typing import Any, Iterator
 
 import cv2
-from geometry_msgs.msg import TransformStamped
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import CameraInfo, Image
 
 from casmo_ros import msg, names
 from casmo_ros.nodes import convert
-from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
+from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.images import to_image
 from casmo_ros.nodes.polling import Polled
+from casmo_ros.nodes.wires import Wires
 from casmo_ros.perception import images
-from casmo_ros.perception.boxes import Detection, annotate
+from casmo_ros.perception.boxes import annotate
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.pairing import FramePairer
 from casmo_ros.perception.pipeline import Pipeline
+from casmo_ros.recording import messages
+from casmo_ros.wiring.detecting import Detecting
+from casmo_ros.wiring.signals import Picture, Signal
 
 _POLL_S, _SPIN_S, _CAMERA_INFO_S = 0.005, 0.25, 2.0
 _STARVED_S = 3.0
@@ -46,21 +49,21 @@ class DetectorNode(CasmoNode):
         self.pipeline = Pipeline(self.settings, load_detector(self.settings))
         self._pairer = FramePairer(self.settings.detector.max_skew_s)
         self._camera_info: CameraInfo | None = None
-        self._mission_began = convert.to_stamp(0.0)
         self._last_frame_s = time.monotonic()
         self._next_spin_s = self._next_camera_info_s = 0.0
         self._problem = ""
-        self._detections = self.create_publisher(msg.DetectionArray, names.DETECTIONS, 10)
-        self._targets = self.create_publisher(msg.TargetArray, names.TARGETS, LATCHED)
+        self._part = Detecting(self.pipeline)
+        self._wires = Wires(self, self._part, own=(Signal.TIE, Signal.FIT, Signal.ODOMETRY))
         self._annotated = self.create_publisher(Image, names.ANNOTATED_IMAGE, 1)
         topics = self.settings.topics
         # One pass of rclpy's executor costs a millisecond, several times what reading a message does; so we poll.
         self._ties = _Input(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
+        self._fits = _Input(self, names.LOCALISATION, messages.LOCALISATION, 1)
         self._colors = _Input(self, topics.color, "sensor_msgs/msg/Image", 1)
         self._depths = _Input(self, topics.depth, "sensor_msgs/msg/Image", 1)
         self._camera_infos = _Input(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
         self._odometry = _Input(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
-        self._publish_targets(0.0)
+        self._part.send_targets(0.0)
         self.get_logger().info(f"running {self.pipeline.detector.description}")
 
     def diagnose(self) -> tuple[bytes, str]:
@@ -72,9 +75,7 @@ class DetectorNode(CasmoNode):
 
     def on_status(self, status: msg.MissionStatus) -> None:
         super().on_status(status)
-        # Or whoever comes to change the battery would be found, by a tie that may no longer hold.
-        if status.state == status.DONE and self.status_time_s > convert.seconds(self._mission_began):
-            self.pipeline.map_from_odom = None
+        self._wires.follow_status(status)
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         now_s = time.monotonic()
@@ -96,7 +97,7 @@ class DetectorNode(CasmoNode):
     def _catch_up(self) -> None:
         """Read what has come. The image queues hold one, so a slow model never sees an old frame."""
         for tie in self._ties.messages():
-            self._on_map(tie)
+            self._wires.deliver(Signal.TIE, tie)
         for color in self._colors.messages():
             self._pairer.add_color(color)
         for depth in self._depths.messages():
@@ -106,13 +107,10 @@ class DetectorNode(CasmoNode):
         if self._camera_info is None or self._problem or time.monotonic() > self._next_camera_info_s:
             self._next_camera_info_s = time.monotonic() + _CAMERA_INFO_S
             self._camera_info = next(self._camera_infos.messages(), self._camera_info)
-        for odometry in self._odometry.messages():
+        for fit in self._fits.messages():
+            self._wires.deliver(Signal.FIT, fit)
+        for odometry in self._odometry.messages():  # only the pose: the rest would double what a message costs
             self.pipeline.poses.add(images.stamp_s(odometry), convert.from_pose(odometry.pose.pose))
-
-    def _on_map(self, tie: TransformStamped) -> None:
-        self.pipeline.begin_mission(convert.from_transform(tie))
-        self._mission_began = tie.header.stamp
-        self._publish_targets(0.0)
 
     def _process(self, color: Image, depth: Image | None) -> str:
         """Publish what the frame shows. Gives what was wrong with it, if anything."""
@@ -136,36 +134,10 @@ class DetectorNode(CasmoNode):
         if not problem and self.pipeline.poses.at(time_s) is None:
             problem = f"no odometry on {topics.odometry} at the colour image's stamp. Both must use one clock."
 
-        result = self.pipeline.process(time_s, rgb, depth_m, intrinsics)
-        if result.targets_changed:
-            self._publish_targets(time_s)
-        self._detections.publish(
-            msg.DetectionArray(
-                header=color.header,
-                posed=result.posed,
-                detections=[_to_detection(box) for box in result.detections],
-                glimpses=[_to_detection(box) for box in result.glimpses],
-            )
-        )
+        result = self._part.process(Picture(time_s, rgb, depth_m, intrinsics, color.header))
         if self._annotated.get_subscription_count():
             self._annotated.publish(to_image(color.header, annotate(rgb, result.detections), "rgb8"))
         return problem
-
-    def _publish_targets(self, time_s: float) -> None:
-        array = convert.to_targets(time_s, "yolov5", self.pipeline.targets)
-        # Targets stamped before a mission began would be taken for the last mission's.
-        array.header.stamp = max(self._mission_began, array.header.stamp, key=convert.seconds)
-        self._targets.publish(array)
-
-
-def _to_detection(box: Detection) -> msg.Detection:
-    return msg.Detection(
-        label=box.label,
-        confidence=float(box.confidence),
-        box=[float(value) for value in box.box],
-        located=box.position is not None,
-        position=convert.to_point(box.position or (0.0, 0.0, 0.0)),
-    )
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import time
+from concurrent import futures
 from pathlib import Path
+from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.task import Future
@@ -25,8 +27,10 @@ from casmo_ros.flight.signals import Fault, PlanRequest, State
 from casmo_ros.flight.vehicle import Vehicle
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
-from casmo_ros.nodes.executor_inputs import ExecutorInputs
+from casmo_ros.nodes.wires import Wires
 from casmo_ros.srv import Plan as PlanService
+from casmo_ros.wiring.executing import Executing
+from casmo_ros.wiring.signals import Signal
 
 _TICK_S = 0.05
 _STATUS_S = 0.2
@@ -41,9 +45,14 @@ class ExecutorNode(CasmoNode):
         super().__init__("executor")
         # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
         simulated = self.get_parameter("use_sim_time").value
-        self._executive = Executive(self.settings, self.load_map(), simulated)
+        self._worker = futures.ThreadPoolExecutor(1, "ways")  # for all that would hold up the pose
+        self._executive = Executive(self.settings, self.load_map(), simulated, self._worker.submit)
+        self._unreachable = self._worker.submit(self._executive.unreachable)
+        self._unreachable.result()  # which also builds the flight grid
         self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
-        self._inputs = ExecutorInputs(self, self._executive, self._vehicle)
+        self._part = Executing(self._executive, self._vehicle, self.now_s, self._ask_planner)
+        self._wires = Wires(self, self._part)
+        self._wires.on_sent = self._on_sent
         self._writer = FolderWriter(self.get_logger().error)
         self._folder = Path()
         self._goal: ServerGoalHandle | None = None
@@ -51,12 +60,11 @@ class ExecutorNode(CasmoNode):
         self._finished: Future | None = None  # None once the mission's end has been announced
         self._saved: tuple[int, bool] | None = None
         self._awaited: Future | None = None
-        self._tie_published = False
+        self._asking: tuple[PlanRequest, futures.Future[Any]] | None = None
         self._status = msg.MissionStatus(state=State.IDLE.value)
         self._asked_wall_s = self._ticked_wall_s = time.monotonic()
 
         self._status_out = self.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
-        self._tie_out = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
         self._tf_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._planner = self.create_client(PlanService, names.PLAN)
         for command, name in names.OPERATOR_SERVICES.items():
@@ -78,6 +86,7 @@ class ExecutorNode(CasmoNode):
 
     def close(self) -> None:
         self._vehicle.close()
+        self._worker.shutdown(wait=False)
         self._writer.close()
         self._action.destroy()
 
@@ -110,8 +119,9 @@ class ExecutorNode(CasmoNode):
         make_folder = prepare_folder if self._executive.mission is None else further_folder
         self._folder = make_folder(self.settings.mission.out)
         self._vehicle.begin_mission()
-        self._tie_published, self._awaited = False, None  # a late replan of the last mission is no plan for this one
+        self._asking = self._awaited = None  # a late replan of the last mission is no plan for this one
         self._executive.start(budget_s or self.settings.mission.budget_s)
+        self._unreachable = self._worker.submit(self._executive.unreachable)
         self._finished, self._saved = Future(), None
         self._asked_wall_s = time.monotonic()
 
@@ -172,24 +182,14 @@ class ExecutorNode(CasmoNode):
             directory=str(self._folder),
             landed=mission.landed,
             duration_s=float(log.elapsed_s),
-            targets=convert.to_targets(0.0, self._inputs.detector, log.targets).targets,
+            targets=convert.to_targets(0.0, self._part.detector, log.targets).targets,
         )
 
     def _tick(self) -> None:
         now_s, executive = self.now_s(), self._executive
         self._ticked_wall_s = time.monotonic()
-        telemetry = self._vehicle.telemetry(now_s)
-        commands = executive.step(now_s, telemetry, self._vehicle.stalled)
-        self._vehicle.send(commands)
-        if commands.plan_request is not None:
-            self._ask_planner(commands.plan_request)
-        if executive.tied_s is not None and not self._tie_published:
-            self._tie_published = True
-            tie = convert.to_transform(
-                executive.tied_s, names.MAP_FRAME, self._inputs.odom_frame, executive.map_from_odom
-            )
-            self._tie_out.publish(tie)
-            self._tf_out.publish(TFMessage(transforms=[tie]))
+        self._part.tick()
+        self._send_plan_request()
         if executive.mission is not None and self._finished is not None:
             self._keep_records(executive.mission)
         self._publish_status(now_s)
@@ -204,9 +204,19 @@ class ExecutorNode(CasmoNode):
             self.get_logger().warning("the clock stands still: is /clock published?", throttle_duration_sec=30)
 
     def _ask_planner(self, request: PlanRequest) -> None:
-        answer = self._planner.call_async(convert.to_plan_request(request))
-        self._awaited = answer
-        answer.add_done_callback(functools.partial(self._on_plan, request))
+        """A replan holds thousands of obstacle points, so the worker builds the message."""
+        self._asking, self._awaited = (request, self._worker.submit(convert.to_plan_request, request)), None
+
+    def _send_plan_request(self) -> None:
+        if self._asking is not None and self._asking[1].done():
+            (request, message), self._asking = self._asking, None
+            self._awaited = self._planner.call_async(message.result())
+            self._awaited.add_done_callback(functools.partial(self._on_plan, request))
+
+    def _on_sent(self, signal: Signal, tie: Any) -> None:
+        if signal is Signal.TIE and not self.settings.localiser.enabled:  # or else the localiser keeps it up to date
+            link = convert.to_transform(tie.time_s, names.MAP_FRAME, self._wires.odom_frame, tie.map_from_odom)
+            self._tf_out.publish(TFMessage(transforms=[link]))
 
     def _on_plan(self, request: PlanRequest, answer: Future) -> None:
         mission = self._executive.mission
@@ -217,7 +227,8 @@ class ExecutorNode(CasmoNode):
             code = next(code for code in _PLAN_ERRORS if getattr(response, code.upper()) == response.error_code)
             mission.accept_plan(Fault(code, response.error_message))
             return
-        plan = convert.from_tree(response.plan)
+        # The released message has no field for it. The worker had it done before it built the request.
+        plan = dataclasses.replace(convert.from_tree(response.plan), unreachable=self._unreachable.result())
         if mission.accept_plan(plan) and request.home is None:
             self._writer.save(plan, self._folder / "plan.json")
 
@@ -227,7 +238,7 @@ class ExecutorNode(CasmoNode):
         progress = (len(log.events) + len(log.visits) + int(log.elapsed_s / _SAVE_EVERY_S), done)
         if progress != self._saved:
             self._saved = progress
-            result = log.result(self._inputs.detector, mission.landed, done)
+            result = log.result(self._part.detector, mission.landed, done)
             self._writer.save(result, self._folder / "result.json")
         elif done and self._writer.is_idle and self._finished is not None:
             self._finished.set_result(None)

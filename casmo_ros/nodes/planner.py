@@ -12,12 +12,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError, MapError
+from casmo_ros.flight.signals import Fault, PlanRequest
 from casmo_ros.geometry import Pose
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, CasmoNode, run_node
 from casmo_ros.planning import Planner, warm_up
 from casmo_ros.planning.plan import Plan
 from casmo_ros.srv import Plan as PlanService
+from casmo_ros.wiring.planning import answer
 
 _ARROW_M = 0.3
 
@@ -41,14 +43,12 @@ class PlannerNode(CasmoNode):
         return (ERROR, str(self._planner)) if isinstance(self._planner, MapError) else (OK, "ready")
 
     def _on_request(self, request: PlanService.Request, response: PlanService.Response) -> PlanService.Response:
-        try:
-            if isinstance(self._planner, MapError):
-                raise self._planner
-            plan = self._plan(self._planner, request)
-        except CasmoError as error:
-            response.error_code = getattr(response, error.code.upper(), response.BAD_INPUT)
-            response.error_message = str(error)
+        plan = self._plan(request)
+        if isinstance(plan, Fault):
+            response.error_code = getattr(response, plan.code.upper(), response.BAD_INPUT)
+            response.error_message = plan.detail
             return response
+        assert isinstance(self._planner, Planner)
         for note in self._planner.notes:
             self.get_logger().warning(note)
         # The executor's clock, which may be simulated, without the cost of following /clock.
@@ -61,19 +61,20 @@ class PlannerNode(CasmoNode):
         self._markers.publish(_to_markers(plan))
         return response
 
-    def _plan(self, planner: Planner, request: PlanService.Request) -> Plan:
+    def _plan(self, request: PlanService.Request) -> Plan | Fault:
+        if isinstance(self._planner, MapError):
+            return Fault(self._planner.code, str(self._planner))
         start = Pose(*convert.xyz(request.start), request.start_yaw)
         if not math.isfinite(sum(start) + request.budget_s):
-            raise CasmoError("the request holds a number that is not finite.")
-        budget_s = request.budget_s or self.settings.mission.budget_s
-        if not request.replan:
-            return planner.plan(start, budget_s)
-        seen_from = [convert.from_waypoint(point).pose for point in request.seen_from]
+            return Fault(CasmoError.code, "the request holds a number that is not finite.")
+        home = Pose(*convert.xyz(request.home)) if request.replan else None
+        seen_from = tuple(convert.from_waypoint(point).pose for point in request.seen_from)
         obstacles, glimpses = (
             np.reshape([convert.xyz(point) for point in points], (-1, 3))
             for points in (request.obstacles, request.glimpses)
         )
-        return planner.replan(start, Pose(*convert.xyz(request.home)), budget_s, seen_from, obstacles, glimpses)
+        budget_s = request.budget_s or self.settings.mission.budget_s
+        return answer(self._planner, PlanRequest(start, budget_s, home, seen_from, lambda: obstacles, glimpses))
 
 
 def _to_markers(plan: Plan) -> MarkerArray:

@@ -24,9 +24,10 @@ from casmo_ros.nodes.polling import message_class
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag_reader import Frame, Odometry
 from casmo_ros.recording.comparison import check_output, describe, write_comparison
-from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, tie_of, with_boxes
-from casmo_ros.recording.replay import Playback, check_bag, open_bag
+from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, with_boxes
+from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag
 from casmo_ros.recording.report import write_report
+from casmo_ros.wiring.signals import Signal
 
 _PLAN_TOPICS = {names.TREE: messages.TREE, names.ROUTE: messages.PATH, names.MARKERS: messages.MARKERS}
 _RESEND_S = 2.0  # the detector listens best-effort, so a frame can be lost
@@ -53,6 +54,7 @@ class PlayerNode(CasmoNode):
         self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 1)
         self._odometry = self.create_publisher(OdometryMessage, topics.odometry, _POSES_BEFORE_FIRST_FRAME)
         self._tie = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
+        self._fit = self.create_publisher(msg.Localisation, names.LOCALISATION, 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
         self._static_tf = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._bag_clock = self.create_publisher(Clock, "/clock", 1)
@@ -90,8 +92,6 @@ class PlayerNode(CasmoNode):
             yield 0.1
         yield from _pause(1.0)  # for discovery to show whoever else is there
         self._refuse_a_live_graph()
-        if self._playback.tie_topic is None:
-            self._publish_tie(0.0, np.eye(4))
         poses: deque[Odometry] = deque(maxlen=_POSES_BEFORE_FIRST_FRAME)
         for item in self._playback:
             if isinstance(item, Frame):
@@ -103,10 +103,10 @@ class PlayerNode(CasmoNode):
             elif isinstance(item, Odometry):
                 yield from _pause(self._playback.wait_s(item.time_s))
                 self._publish_pose(item)
-            elif item.topic != self._playback.tie_topic:
+            elif isinstance(item, Said):
+                self._publish_map_frame(item)
+            else:
                 self._plan_publishers[item.topic].publish(item.data)
-            elif tie := self._playback.bag.decode(item):
-                self._publish_tie(convert.seconds(tie.header.stamp), tie_of(tie))
         yield from _pause(0.3)  # the last frame's targets travel on a topic of their own
         self._finish()
 
@@ -118,10 +118,14 @@ class PlayerNode(CasmoNode):
                 "Stop it, or replay with another ROS_DOMAIN_ID."
             )
 
-    def _publish_tie(self, time_s: float, map_from_odom: np.ndarray) -> None:
-        tie = convert.to_transform(time_s, names.MAP_FRAME, names.ODOM_FRAME, map_from_odom)
-        self._tie.publish(tie)
-        self._static_tf.publish(TFMessage(transforms=[tie]))
+    def _publish_map_frame(self, said: Said) -> None:
+        link = convert.to_transform(said.value.time_s, names.MAP_FRAME, names.ODOM_FRAME, said.value.map_from_odom)
+        if said.signal is Signal.TIE:
+            self._tie.publish(link)
+        else:
+            self._fit.publish(convert.to_fit(said.value))
+        if said.signal is Signal.TIE or said.value.is_usable:
+            self._static_tf.publish(TFMessage(transforms=[link]))
 
     def _publish_pose(self, odometry: Odometry) -> None:
         if abs(odometry.time_s - self._ticked_s) >= _CLOCK_PERIOD_S:

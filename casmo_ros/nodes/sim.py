@@ -18,17 +18,21 @@ from tf2_msgs.msg import TFMessage
 
 from casmo_ros import msg, names
 from casmo_ros.errors import SettingsError
+from casmo_ros.flight.search import FINDING_A_WAY
 from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
-from casmo_ros.nodes.ground_truth import GroundTruthDetector
 from casmo_ros.nodes.images import to_camera_info, to_image
+from casmo_ros.nodes.wires import Wires
 from casmo_ros.sim.external import parse_address
 from casmo_ros.sim.pacing import Pacer
 from casmo_ros.sim.scene import load_scene
 from casmo_ros.sim.sensors import Frame
 from casmo_ros.sim.simulation import Simulation
+from casmo_ros.sim.true_detector import TruePipeline
+from casmo_ros.wiring.detecting import Detecting
+from casmo_ros.wiring.signals import Handlers, Picture, Signal
 
 _PROCESS_FAULTS = {
     "detector_dead": ("detector", signal.SIGKILL),
@@ -49,7 +53,14 @@ class SimNode(CasmoNode):
         self._pids = self._find_victims()
         self._simulation = Simulation(voxel_map, self.settings, parse_address(self.settings.flight.autopilot)[1][1])
         self._pacer = Pacer(self.settings.sim.max_speed)
-        self._oracle = GroundTruthDetector(self, self._simulation) if self.settings.sim.ground_truth else None
+        self._wires = [Wires(self, self._simulation.paths, own=[Signal.FIT])]
+        self._oracle: Handlers = {}  # the inputs of the detector's stand-in, which lives here with the truth
+        if self.settings.sim.ground_truth:
+            oracle = Detecting(TruePipeline(self.settings, self._simulation))
+            self._wires.append(Wires(self, oracle, own=[Signal.ODOMETRY, Signal.FIT]))
+            self._oracle = oracle.inputs()
+            oracle.send_targets(0.0)
+        self.create_subscription(msg.Localisation, names.LOCALISATION, self._on_fit, 10)
         self._clock_out = self.create_publisher(Clock, "/clock", sensor_qos(1))
         self._odometry = self.create_publisher(Odometry, topics.odometry, 10)
         self._confidence = self.create_publisher(UInt8, topics.confidence, 1)
@@ -77,8 +88,13 @@ class SimNode(CasmoNode):
     def on_status(self, status: msg.MissionStatus) -> None:
         super().on_status(status)
         self._pacer.executor.answered(convert.seconds(status.header.stamp))
+        for wires in self._wires:
+            wires.follow_status(status)
         # Planning takes real time, which a fast clock would multiply.
-        planning = status.state in (State.IDLE, State.PLANNING, State.DONE) or status.detail == "replanning"
+        planning = status.state in (State.IDLE, State.PLANNING, State.DONE) or status.detail in (
+            "replanning",
+            FINDING_A_WAY,
+        )
         self._pacer.real_time = planning or self._wake_executor_s < math.inf
         if status.state not in _BEFORE_SEARCH and status.in_flight:
             self._simulation.start_fault_clock()
@@ -106,6 +122,8 @@ class SimNode(CasmoNode):
             self._odometry.publish(convert.to_odometry(sample))
             self._pacer.pose_sent()
             self._publish_tf(sample)
+            if self._oracle:
+                self._oracle[Signal.ODOMETRY](sample)
         if step.frame is not None:
             self._publish_frame(step.frame)
         if drone.armed is not self._scored_armed:
@@ -131,6 +149,7 @@ class SimNode(CasmoNode):
         print(f"sim: injecting {fault}", flush=True)
         if fault.startswith("pose_"):
             self._pacer.poses.dismiss()
+            self._pacer.localiser.dismiss()
         if fault in ("executor_killed", "executor_hung"):
             self._pacer.executor.dismiss()
             self._pacer.poses.dismiss()
@@ -139,12 +158,17 @@ class SimNode(CasmoNode):
             self._wake_executor_s = self._simulation.drone.time_s + _HANG_S
         if fault == "detector_dead":
             self._pacer.detector.dismiss()
-            self._oracle = None
+            self._oracle = {}
         if fault in self._pids:
             os.kill(self._pids[fault], _PROCESS_FAULTS[fault][1])
 
     def _on_detections(self, detections: msg.DetectionArray) -> None:
         self._pacer.detector.answered(convert.seconds(detections.header.stamp))
+
+    def _on_fit(self, fit: msg.Localisation) -> None:
+        self._pacer.localiser.answered(convert.seconds(fit.header.stamp))
+        for wires in self._wires:
+            wires.deliver(Signal.FIT, fit)
 
     def _publish_tf(self, sample: OdometrySample) -> None:
         if sample.time_s >= self._tf_due_s and np.isfinite(sample.odom_from_body).all():
@@ -165,16 +189,18 @@ class SimNode(CasmoNode):
         self._depth.publish(to_image(header, frame.depth_m, "16UC1"))
         self._color.publish(to_image(header, frame.color, "rgb8"))
         self._pacer.frame_sent(time_s)
-        if self._oracle is not None:
-            self._oracle.look(time_s, frame)
+        if self._oracle:
+            self._oracle[Signal.PICTURE](
+                Picture(time_s, frame.color, frame.depth_m, self._simulation.camera.intrinsics)
+            )
 
     def _publish_score(self) -> None:
         simulation = self._simulation
         self._scored_armed = simulation.drone.armed
         (time_s, wall_s), self._scored_at = self._scored_at, (simulation.drone.time_s, time.monotonic())
         speed = round((self._scored_at[0] - time_s) / (self._scored_at[1] - wall_s), 2)  # on landing: of the flight
-        path = [point.round(2).tolist() for point in simulation.path]
-        self._score.publish(String(data=json.dumps({**simulation.score(), "real_time_factor": speed, "path": path})))
+        paths = {"true_path": simulation.paths.true, "estimated_path": simulation.paths.estimated}
+        self._score.publish(String(data=json.dumps({**simulation.score(), "real_time_factor": speed, **paths})))
 
 
 if __name__ == "__main__":

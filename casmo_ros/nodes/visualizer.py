@@ -33,6 +33,7 @@ class VisualizerNode(CasmoNode):
         self._forget_what_was_seen()
         self._odometry = Polled(self, self.settings.topics.odometry, messages.ODOMETRY, depth=200)
         self._detections = Polled(self, names.DETECTIONS, messages.DETECTIONS, depth=10)
+        self._fits = Polled(self, names.LOCALISATION, messages.LOCALISATION, depth=1)
         self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_tie, LATCHED)
         self.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
         self.create_wall_timer(0.1, self._follow_the_camera)
@@ -55,6 +56,9 @@ class VisualizerNode(CasmoNode):
         for data in self._odometry.take():
             odometry = messages.deserialize(data, messages.ODOMETRY)
             self._poses.add(convert.seconds(odometry.header.stamp), convert.from_pose(odometry.pose.pose))
+        for fit in (messages.fit_of(messages.deserialize(data, messages.LOCALISATION)) for data in self._fits.take()):
+            if fit.is_usable:
+                self._map_from_odom = fit.map_from_odom
         newest = self._poses.at(self._poses.newest_s)
         if self._map_from_odom is None or newest is None:
             return

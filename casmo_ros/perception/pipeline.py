@@ -9,7 +9,7 @@ import numpy as np
 
 from casmo_ros.geometry import Intrinsics, body_from_optical
 from casmo_ros.perception.boxes import Detection, Detector
-from casmo_ros.perception.confirm import Confirmer, Target
+from casmo_ros.perception.confirm import Confirmer, Sighting, Target
 from casmo_ros.perception.locate import locate
 from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
 from casmo_ros.settings import Settings
@@ -23,6 +23,8 @@ class FrameResult(NamedTuple):
 
 
 class Pipeline:
+    NAME = "yolov5"
+
     def __init__(self, settings: Settings, detector: Detector) -> None:
         self.detector = detector
         self.poses = PoseBuffer()  # of the body in the odometry frame
@@ -61,9 +63,9 @@ class Pipeline:
         if depth_m is not None and intrinsics and odom_from_body is not None and self.map_from_odom is not None:
             posed = True
             map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-            sightings = []
-            for index, box in enumerate(found):
-                sighting = locate(box, depth_m, intrinsics, map_from_optical, self._settings.max_depth_m)
+            located, sightings = self._locate(time_s, found, depth_m, intrinsics, map_from_optical), []
+            found = [box for box, _ in located]
+            for index, (box, sighting) in enumerate(located):
                 if sighting:
                     x, y, z = sighting.position
                     found[index] = box._replace(position=(x, y, z))
@@ -72,3 +74,8 @@ class Pipeline:
             changed |= self._confirmer.add(time_s, sightings)
         detections = [box for box in found if box.confidence >= threshold]
         return FrameResult(posed, detections, [box for box in found if box.confidence < threshold], changed)
+
+    def _locate(
+        self, time_s: float, boxes: list[Detection], depth_m: np.ndarray, lens: Intrinsics, map_from_optical: np.ndarray
+    ) -> list[tuple[Detection, Sighting | None]]:
+        return [(box, locate(box, depth_m, lens, map_from_optical, self._settings.max_depth_m)) for box in boxes]

@@ -9,7 +9,7 @@ import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.maps.pieces import solid_boxes
-from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
 from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.passages import Parts, round_openings, with_passages
@@ -87,10 +87,25 @@ class Airspace:
         xyz = _xyz(point)
         return point_distance(self.solids, *xyz, float(limit_m)) if self._contains(xyz) else 0.0
 
+    def is_in_free_cell(self, point: Point) -> bool:
+        xyz, cells, resolution = _xyz(point), self.voxel_map.cells, self.voxel_map.resolution
+        if not self._contains(xyz):
+            return False
+        x, y, z = (min(int((at - low) / resolution), size - 1) for at, low, size in zip(xyz, self._low, cells.shape))
+        return bool(cells[x, y, z] == FREE)
+
     def is_clear(self, a: Point, b: Point) -> bool:
         """Whether the whole straight leg keeps the clearance."""
         a, b = _xyz(a), _xyz(b)
         return self._contains(a) and self._contains(b) and segment_keeps(self.solids, a, b, self.clearance_m)
+
+    def keeps(self, a: Point, b: Point, margin_m: float) -> bool:
+        """`is_clear`, for a margin of at most the clearance."""
+        return segment_keeps(self.solids, _xyz(a), _xyz(b), float(margin_m))
+
+    def distances(self, points: np.ndarray, limit_m: float) -> np.ndarray:
+        """`distance` for points [n, 3] within the map."""
+        return _distances(self.solids, np.ascontiguousarray(points, float), float(limit_m))
 
     def are_clear(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """`is_clear` for each pair of rows."""
@@ -191,6 +206,11 @@ def _xyz(point: Point) -> tuple[float, float, float]:
 
 def _words(point: Point) -> str:
     return " ".join(f"{round(value, 3) + 0.0:.12g}" for value in _xyz(point))
+
+
+@kernel
+def _distances(solids: Solids, points: np.ndarray, limit_m: float) -> np.ndarray:
+    return np.array([point_distance(solids, point[0], point[1], point[2], limit_m) for point in points])
 
 
 @kernel

@@ -120,9 +120,9 @@ def with_passages(grid: FlightGrid, passages: Iterator[Passage]) -> FlightGrid:
 def _grow(labels: np.ndarray, squared: np.ndarray, least_squared: float, shape: tuple) -> np.ndarray:
     queue = np.empty(len(labels), np.int32)
     meetings, head, tail = [np.int64(0)][:0], 0, 0
-    for cell in range(len(labels)):
-        if labels[cell] >= 0:
-            queue[tail] = cell
+    for seed in range(len(labels)):
+        if labels[seed] >= 0:
+            queue[tail] = seed
             tail += 1
     while head < tail:
         cell = np.int64(queue[head])

@@ -64,7 +64,9 @@ def unreachable_warnings(regions: Sequence[Region]) -> list[str]:
     for region in regions[:_REGIONS_NAMED]:
         clearance_m = math.floor(50 * region.gap_m + 1e-6) / 100
         remedy = f"The way there is {region.gap_m:.2f} m wide; vehicle.passage_clearance_m {clearance_m:g} would pass."
-        lines.append(f"Warning: {region.describe()} cannot be reached. {remedy if clearance_m else 'No way leads there.'}")
+        lines.append(
+            f"Warning: {region.describe()} cannot be reached. {remedy if clearance_m else 'No way leads there.'}"
+        )
     if rest := regions[_REGIONS_NAMED:]:
         lines.append(f"Warning: nor can {sum(region.volume_m3 for region in rest):.0f} m3 in {len(rest)} more places.")
     return lines

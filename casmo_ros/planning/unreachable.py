@@ -19,7 +19,7 @@ def unreachable_regions(airspace: Airspace, start: Point, with_gaps: bool = True
     grid, parts, node = airspace.grid, airspace.parts, airspace.node_at(start)
     if node is None or parts.labels[node] < 0:
         return ()
-    gaps_m = _widest_ways(parts.count, parts.labels[node], [(*pair, math.inf) for pair in parts.labels[grid.links]])
+    gaps_m = _widest_ways(parts.count, parts.labels[node], [(a, b, math.inf) for a, b in parts.labels[grid.links]])
     if np.isinf(gaps_m).all():
         return ()
     shut = np.isfinite(gaps_m)

@@ -19,7 +19,14 @@ FORMAT_VERSION = 1
 FILE_NAME = "comparison.json"
 SAME_PLACE_M = 0.1
 _SAME_OBJECT_M = 1.0
-_COMPARED_SETTINGS = ("detector.", "camera.", "topics.", "mission.targets", "recording.replay_start_s")
+_COMPARED_SETTINGS = (
+    "detector.",
+    "camera.",
+    "topics.",
+    "mission.targets",
+    "recording.replay_start_s",
+    "recording.replay_localise",
+)
 
 
 def check_output(directory: Path) -> None:

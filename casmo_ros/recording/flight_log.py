@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from casmo_ros import names
+from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import State
-from casmo_ros.geometry import Pose
+from casmo_ros.geometry import Pose, invert
+from casmo_ros.mapping.fit import Fit
 from casmo_ros.perception.images import stamp_s
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 from casmo_ros.recording import messages
@@ -48,11 +50,20 @@ class FlightLog:
     plans: list[tuple[float, Plan]] = field(default_factory=list)
     targets: list[LoggedTarget] = field(default_factory=list)
     statuses: list[Any] = field(default_factory=list)  # each MissionStatus that changed the state
+    fits: list[Fit] = field(default_factory=list)  # the usable ones
     counts: dict[str, Any] = field(default_factory=dict)  # the recorder's own
 
 
 def find_tie(bag: Bag) -> str | None:
     return bag.find_topic(names.MAP_TO_ODOM, [messages.TRANSFORM])
+
+
+def find_guess(bag: Bag) -> str | None:
+    return bag.find_topic(names.START_GUESS, [messages.TRANSFORM])
+
+
+def find_fits(bag: Bag) -> str | None:
+    return bag.find_topic(names.LOCALISATION, [messages.LOCALISATION])
 
 
 def tie_of(message: Any) -> np.ndarray:
@@ -90,7 +101,9 @@ def read_flight_log(bag: Bag, topics: TopicSettings) -> FlightLog:
     odometry = find_sensor(bag, topics, "odometry")
     handlers = {
         odometry: reader.on_odometry,
+        find_guess(bag): reader.on_guess,
         find_tie(bag): reader.on_tie,
+        find_fits(bag): reader.on_fit,
         bag.find_topic(names.STATUS, [messages.STATUS]): reader.on_status,
         bag.find_topic(names.TREE, [messages.TREE]): reader.on_tree,
         bag.find_topic(names.TARGETS, [messages.TARGETS]): reader.on_targets,
@@ -114,8 +127,24 @@ class _Reader:
         self.log = FlightLog()
         self._map_from_odom = None if tied else np.eye(4)
 
-    def on_tie(self, message: Any) -> None:
+    def on_guess(self, message: Any) -> None:
         self._map_from_odom = tie_of(message)
+
+    def on_fit(self, message: Any) -> None:
+        fit = messages.fit_of(message)
+        if fit.is_usable and self._map_from_odom is not None:  # before the guess, it is the last mission's
+            self._correct(fit.map_from_odom)
+            self.log.fits.append(fit)
+
+    def _correct(self, map_from_odom: np.ndarray) -> None:
+        """The first correction also says where the take-off really was."""
+        if not self.log.fits and self._map_from_odom is not None:
+            correction = map_from_odom @ invert(self._map_from_odom)
+            self.log.track = [(time_s, move(correction, pose)) for time_s, pose in self.log.track]
+        self._map_from_odom = map_from_odom
+
+    def on_tie(self, message: Any) -> None:
+        self._correct(tie_of(message))
         self.log.targets = []
 
     def on_odometry(self, message: Any) -> None:
@@ -138,7 +167,11 @@ class _Reader:
             for node in message.tree
         )
         route = tuple(Waypoint(*xyz(point.position), point.yaw, point.hover_s) for point in message.route)
-        values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Plan)}
+        values = {
+            field.name: getattr(message, field.name)
+            for field in dataclasses.fields(Plan)
+            if field.name != "unreachable"
+        }
         self.log.plans.append((stamp_s(message), Plan(**{**values, "tree": tree, "route": route})))
 
     def on_targets(self, message: Any) -> None:

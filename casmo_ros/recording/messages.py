@@ -11,6 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from casmo_ros.files import config_path
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
+from casmo_ros.mapping.fit import Fit, FitState
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
@@ -18,7 +19,8 @@ STRING, BYTES, TRANSFORM = "std_msgs/msg/String", "std_msgs/msg/UInt8MultiArray"
 DETECTIONS, TARGETS = "casmo_ros/msg/DetectionArray", "casmo_ros/msg/TargetArray"
 STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
 MARKERS, TF = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
-PATH = "nav_msgs/msg/Path"
+INTEGERS = "std_msgs/msg/Int32MultiArray"
+PATH, LOCALISATION = "nav_msgs/msg/Path", "casmo_ros/msg/Localisation"
 
 
 @functools.lru_cache(maxsize=None)
@@ -103,3 +105,11 @@ def xyz(point: Any) -> tuple[float, float, float]:
 
 def matrix_of(position: Any, orientation: Any) -> np.ndarray:
     return transform(xyz(position), rotation_from_quaternion((*xyz(orientation), orientation.w)))
+
+
+def fit_of(message: Any) -> Fit:
+    """Of a Localisation. A state that this release does not know is not to be flown on."""
+    state = next((state for state in FitState if state.value == message.state), FitState.LOST)
+    matrix = matrix_of(message.map_from_odom.translation, message.map_from_odom.rotation)
+    stamps_s = seconds(message.header.stamp), seconds(message.guess_stamp)
+    return Fit(*stamps_s, state, matrix, message.deviation_m, message.matched, message.detail)

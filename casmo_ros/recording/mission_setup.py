@@ -10,6 +10,7 @@ import numpy as np
 from casmo_ros import __version__
 from casmo_ros.errors import SettingsError
 from casmo_ros.maps import VoxelMap
+from casmo_ros.maps.pieces import are_valid
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_writer import BagWriter
@@ -17,6 +18,7 @@ from casmo_ros.settings import Settings
 
 FORMAT_VERSION = 1
 SETUP_TOPIC, MAP_TOPIC = "/casmo/setup", "/casmo/map"
+PIECES_TOPIC = "/casmo/map_pieces"
 
 
 class Setup(NamedTuple):
@@ -43,11 +45,15 @@ def write_setup(bag: BagWriter, time_ns: int, setup: Setup) -> None:
         layout = messages.build("std_msgs/msg/MultiArrayLayout", dim=axes, data_offset=0)
         cells = messages.build(messages.BYTES, layout=layout, data=voxel_map.cells.ravel())
         bag.write_serialized(MAP_TOPIC, messages.BYTES, time_ns, messages.serialize(cells), latched=True)
+        if voxel_map.pieces is not None:
+            flat = messages.build("std_msgs/msg/MultiArrayLayout", dim=[], data_offset=0)
+            pieces = messages.build(messages.INTEGERS, layout=flat, data=voxel_map.pieces.astype(np.int32).ravel())
+            bag.write_serialized(PIECES_TOPIC, messages.INTEGERS, time_ns, messages.serialize(pieces), latched=True)
 
 
 def read_setup(bag: Bag) -> Setup:
     """The default settings and no map, for a bag that our recorder did not write."""
-    wanted = {SETUP_TOPIC, MAP_TOPIC} & set(bag.topics)
+    wanted = {SETUP_TOPIC, MAP_TOPIC, PIECES_TOPIC} & set(bag.topics)
     if SETUP_TOPIC not in wanted:
         return Setup(Settings())
     found = {}
@@ -62,7 +68,8 @@ def read_setup(bag: Bag) -> Setup:
                 f"{bag.path}: has format {document['format_version']}; this release reads up to {FORMAT_VERSION}. "
                 "Upgrade casmo_ros."
             )
-        return Setup(_known_settings(bag, document["settings"]), _voxel_map(document["map"], found.get(MAP_TOPIC)))
+        voxel_map = _voxel_map(document["map"], found.get(MAP_TOPIC), found.get(PIECES_TOPIC))
+        return Setup(_known_settings(bag, document["settings"]), voxel_map)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         bag.note(f"{bag.path}: its settings and map are damaged ({error!r}), so the defaults are used.")
         return Setup(Settings())
@@ -78,8 +85,11 @@ def _known_settings(bag: Bag, values: dict[str, Any]) -> Settings:
         return Settings()
 
 
-def _voxel_map(grid: dict[str, Any] | None, message: Any) -> VoxelMap | None:
+def _voxel_map(grid: dict[str, Any] | None, message: Any, pieces_message: Any) -> VoxelMap | None:
     if grid is None or message is None:
         return None
     cells = np.array(message.data, np.uint8).reshape([axis.size for axis in message.layout.dim])
-    return VoxelMap(cells, np.array(grid["origin"], float), float(grid["resolution"]))
+    pieces = None if pieces_message is None else np.array(pieces_message.data, np.int32).reshape(-1, 7)
+    if pieces is not None and not are_valid(pieces, cells.shape):
+        raise ValueError("its pieces do not lie in its cells")
+    return VoxelMap(cells, np.array(grid["origin"], float), float(grid["resolution"]), pieces=pieces)

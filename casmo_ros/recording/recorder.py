@@ -30,6 +30,8 @@ def sources(topics: TopicSettings) -> list[Source]:
     return [
         Source(_STATIC_TF_TOPIC, messages.TF, latched=True, stamped=False),
         Source(names.MAP_TO_ODOM, messages.TRANSFORM, latched=True),
+        Source(names.START_GUESS, messages.TRANSFORM, latched=True),
+        Source(names.LOCALISATION, messages.LOCALISATION),
         Source(topics.odometry, messages.ODOMETRY),
         Source("/tf", messages.TF, stamped=False),
         Source(topics.confidence, "std_msgs/msg/UInt8", stamped=False),

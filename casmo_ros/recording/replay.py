@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import time
 from pathlib import Path
-from typing import Any, Callable, Collection, Iterator
+from typing import Any, Callable, Collection, Iterator, NamedTuple
 
 import numpy as np
 
 from casmo_ros.errors import SettingsError
-from casmo_ros.geometry import Intrinsics
+from casmo_ros.flight.frames import tie
+from casmo_ros.flight.takeoff import floor_below
+from casmo_ros.geometry import Intrinsics, Pose
+from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.localiser import Localiser
+from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.detector import load_detector
-from casmo_ros.perception.images import ImageError
+from casmo_ros.perception.images import ImageError, stamp_s
 from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_reader import Frame, Odometry, find_sensors, read_sensors
 from casmo_ros.recording.comparison import check_output, write_comparison
-from casmo_ros.recording.flight_log import LoggedTarget, find_tie, tie_of, with_boxes
+from casmo_ros.recording.flight_log import LoggedTarget, find_fits, find_guess, find_tie, tie_of, with_boxes
+from casmo_ros.recording.messages import fit_of
 from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.storage import Record
 from casmo_ros.settings import Settings
+from casmo_ros.wiring.detecting import Detecting
+from casmo_ros.wiring.localising import Localising
+from casmo_ros.wiring.signals import Bus, Depth, Picture, Signal, Tie
 
-_INHERITED = ("detector.", "camera.", "topics.", "mission.targets", "mission.start")
+_INHERITED = ("detector.", "camera.", "topics.", "mission.targets", "mission.start", "localiser.")
 
 
 def open_bag(name: str) -> Bag:
@@ -46,24 +56,99 @@ def flight_settings(bag: Bag) -> Settings:
 def check_bag(bag: Bag, settings: Settings) -> None:
     """Refuses a bag that lacks a topic which replay needs."""
     find_sensors(bag, settings.topics)
-    if find_tie(bag) is None:
+    if settings.recording.replay_localise:
+        replay_map(bag, settings)
+    elif find_tie(bag) is None:
         bag.note(f"{bag.path}: does not tie the odometry to a map, so positions are in the odometry's frame.")
 
 
+def replay_map(bag: Bag, settings: Settings) -> VoxelMap:
+    """To localise in."""
+    if settings.map.path:
+        voxel_map: VoxelMap | None = load_map(settings.map.path, settings.map, settings.mission.start or None)
+    else:
+        voxel_map = read_setup(bag).voxel_map
+    if voxel_map is None:
+        raise BagError(f"{bag.path}: holds no map to localise in. Give one with --map, or set map.path.")
+    if not (find_guess(bag) or find_tie(bag) or settings.mission.start):
+        raise BagError(f"{bag.path}: does not say where it began. Set mission.start and mission.start_yaw_deg.")
+    return voxel_map
+
+
+class Said(NamedTuple):
+    signal: Signal
+    value: Any
+
+
 class Playback:
-    """A bag's odometry, frames and ties of map to odometry, at the rate and from the start that the settings ask."""
+    """A bag's odometry, frames and word of the map's frame, at the rate and from the start that the settings ask."""
 
     def __init__(self, bag: Bag, settings: Settings, also: Collection[str | None] = ()) -> None:
-        self.bag, self.tie_topic = bag, find_tie(bag)
+        self.bag = bag
+        self._localising = None
+        if settings.recording.replay_localise:
+            self._localising = Localising(Localiser(replay_map(bag, settings), settings))
         self.frames = 0
         self._settings, self._also = settings, also
         self._image_error: ImageError | None = None
         self._paced: tuple[float, float] | None = None  # a stamp, and when it was due
 
-    def __iter__(self) -> Iterator[Odometry | Frame | Record]:
+    def __iter__(self) -> Iterator[Odometry | Frame | Record | Said]:
         start_s, max_skew_s = self._settings.recording.replay_start_s, self._settings.detector.max_skew_s
-        also = [self.tie_topic, *self._also]
-        yield from read_sensors(self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also)
+        tie_topic, fit_topic = find_tie(self.bag), find_fits(self.bag)
+        told = [find_guess(self.bag) or tie_topic] if self._localising else [tie_topic, fit_topic]
+        also = [*told, *self._also]
+        items = read_sensors(self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also)
+        if self._localising:
+            yield from self._localised(items, self._localising, told[0])
+            return self._check_frames()
+        if tie_topic is None:
+            yield Said(Signal.TIE, Tie(0.0, np.eye(4)))
+        for item in items:
+            if not (isinstance(item, Record) and item.topic in told):
+                yield item
+            elif message := self.bag.decode(item):
+                is_tie = item.topic == tie_topic
+                yield Said(Signal.TIE, _tie(message)) if is_tie else Said(Signal.FIT, fit_of(message))
+        self._check_frames()
+
+    def _localised(
+        self, items: Iterator[Odometry | Frame | Record], part: Localising, guess_topic: str | None
+    ) -> Iterator[Odometry | Frame | Record | Said]:
+        """The items, with the fits that the localiser makes of them."""
+        bus, tied_s = Bus(part), None
+        for item in items:
+            before = part.fit
+            if isinstance(item, Odometry):
+                if guess_topic is None and part.fit.state is FitState.IDLE and np.isfinite(item.odom_from_body).all():
+                    bus.send(Signal.GUESS, Tie(item.time_s, self._guess_at_start(item)))
+                bus.send(Signal.ODOMETRY, item)
+            elif isinstance(item, Frame):
+                with contextlib.suppress(ImageError):  # `decode` notes it
+                    bus.send(Signal.DEPTH, Depth(item.time_s, item.depth_m(), item.intrinsics))
+            elif item.topic == guess_topic:
+                if message := self.bag.decode(item):
+                    bus.send(Signal.GUESS, _tie(message))
+                continue
+            if part.fit.is_usable and tied_s != part.fit.guess_s:
+                tied_s = part.fit.guess_s
+                yield Said(Signal.TIE, Tie(part.fit.time_s, part.fit.map_from_odom))
+            if part.fit is not before:
+                yield Said(Signal.FIT, part.fit)
+            yield item
+        fit = part.fit
+        quality = fit.detail or f"{fit.matched:.0%} of its last views lay on the map" * fit.is_usable
+        self.bag.note(f"the localiser ended {fit.state.value}: {quality or 'no view fixed its place'}.")
+
+    def _guess_at_start(self, first: Odometry) -> np.ndarray:
+        """A recording that is not ours is taken to begin on the floor below the start."""
+        start = self._settings.mission.start_pose()
+        floor_z = floor_below(replay_map(self.bag, self._settings), start)
+        return tie(
+            start._replace(z=floor_z + self._settings.flight.rest_height_m), Pose.from_matrix(first.odom_from_body)
+        )
+
+    def _check_frames(self) -> None:
         if not self.frames:
             cause = self._image_error or "Check that --start lies within it, and the topics.* settings."
             raise BagError(f"{self.bag.path}: has no frame of colour and depth to replay. {cause}")
@@ -98,23 +183,26 @@ def replay(
     pipeline = Pipeline(settings, load_detector(settings))
     check_output(directory)
     playback = Playback(bag, settings)
-    if playback.tie_topic is None:
-        pipeline.begin_mission(np.eye(4))
+    detecting = Detecting(pipeline)
+    bus = Bus(detecting)
     boxes = {}
     for item in playback:
         if isinstance(item, Odometry):
-            pipeline.poses.add(item.time_s, item.odom_from_body)
-        elif isinstance(item, Record):
-            if tie := bag.decode(item):
-                pipeline.begin_mission(tie_of(tie))
-        elif decoded := playback.decode(item):
+            bus.send(Signal.ODOMETRY, item)
+        elif isinstance(item, Said):
+            bus.send(*item)
+        elif isinstance(item, Frame) and (decoded := playback.decode(item)):
             time.sleep(playback.wait_s(item.time_s))
-            located = [seen for seen in pipeline.process(item.time_s, *decoded).detections if seen.position]
+            located = [seen for seen in detecting.process(Picture(item.time_s, *decoded)).detections if seen.position]
             confirmed = with_boxes(_targets(pipeline), item.time_s, located)
             boxes.update({number: target.box for number, target in enumerate(confirmed) if target.box})
             on_frame()
     targets = [target._replace(box=boxes.get(number)) for number, target in enumerate(_targets(pipeline))]
     return write_comparison(directory, bag, settings, targets, playback.frames)
+
+
+def _tie(message: Any) -> Tie:
+    return Tie(stamp_s(message), tie_of(message))
 
 
 def _targets(pipeline: Pipeline) -> list[LoggedTarget]:

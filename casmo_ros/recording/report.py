@@ -19,13 +19,14 @@ from casmo_ros.flight.result import Result
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.images import ImageError, stamp_s
-from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.plan import Plan, unreachable_warnings
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import find_sensor, rgb_of
 from casmo_ros.recording.comparison import describe, read_comparison
 from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTarget, read_flight_log
 from casmo_ros.recording.mission_setup import Setup, read_setup
 from casmo_ros.recording.scene import build_scene, planned_flight, rounded
+from casmo_ros.recording.tum import read_tum
 from casmo_ros.settings import Settings
 
 _PAGE = Path(__file__).with_name("page")
@@ -43,7 +44,9 @@ def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: s
     ]
     text = {"title": "Search plan", "name": Path(settings.map.path).name, "facts": _plan_facts(plan), "events": events}
     scene = build_scene(voxel_map, settings, [(0.0, plan)], track, views)
-    _write_page(Path(path), {**scene, **text, "flown": False, "notes": voxel_map.notes, "targets": [], "truth": []})
+    scene["unsearched"] = rounded([region.position for region in plan.unreachable])
+    notes = [*voxel_map.notes, *unreachable_warnings(plan.unreachable)]
+    _write_page(Path(path), {**scene, **text, "flown": False, "notes": notes, "targets": [], "truth": []})
 
 
 def write_report(directory: str | Path, settings: Settings | None = None) -> Path:
@@ -71,6 +74,7 @@ class _Mission:
         self._result = self._read("result.json", Result.load)
         self._plan = self._read("plan.json", Plan.load)
         self._comparison = self._read("comparison.json", lambda _path: read_comparison(directory))
+        self._true_path = self._read("true_path.txt", read_tum)
         self._setup, self._log = Setup(settings), FlightLog()
         self._bag: Bag | None = None
         try:
@@ -123,6 +127,8 @@ class _Mission:
         targets = self._targets(zero_s)
         pictures = _pictures(self._bag, settings, targets) if self._bag else {}
         truth = (result.simulation or {}).get("truth", []) if result else []
+        warnings = unreachable_warnings(self._plan.unreachable if self._plan else ())
+        warnings += [place.describe() for place in (result.unsearched if result else ()) if place.cause == "blocked"]
         return {
             **build_scene(voxel_map, settings, plans, track, [track[n] for n in looked if track]),
             "title": self._title(),
@@ -130,7 +136,10 @@ class _Mission:
             "flown": True,
             "facts": self._facts() + (_plan_facts(plans[0][1]) if plans else []),
             "comparison": describe(self._comparison) if self._comparison else [],
-            "notes": self._notes + (self._bag.notes if self._bag else []) + self._recorder_notes(),
+            "notes": self._notes + (self._bag.notes if self._bag else []) + self._recorder_notes() + warnings,
+            "truePath": [] if self._true_path is None else rounded(self._true_path[:, :4] - [zero_s, 0, 0, 0]),
+            "fits": rounded([(fit.time_s - zero_s, fit.deviation_m, fit.matched) for fit in log.fits]),
+            "unsearched": rounded([place.position for place in (result.unsearched if result else ())]),
             "events": self._events(zero_s, targets),
             "truth": [{"label": thing["label"], "position": rounded(thing["position"])} for thing in truth],
             "targets": [
@@ -171,8 +180,13 @@ class _Mission:
         facts += [("Mission clock", f"{result.duration_s:.0f} s"), ("Detector", result.detector)]
         if not self._comparison:
             facts += [("Hovers made", str(len(result.visits))), ("Landed", "yes" if result.landed else "no")]
+        if fit := result.localisation:
+            worst = f", within {fit['worst_deviation_m']:.2f} m at worst" if "worst_deviation_m" in fit else ""
+            facts.append(("Fit", f"{fit.get('state')}{worst}; {fit.get('matched', 0):.0%} of depth matched the map"))
         if result.simulation:
             facts.append(("Collisions", str(result.simulation.get("collisions"))))
+            if error := result.simulation.get("position_error_m"):
+                facts.append(("Position error", f"{error['rms']:.2f} m RMS, {error['max']:.2f} m at worst"))
         return facts
 
     def _recorder_notes(self) -> list[str]:

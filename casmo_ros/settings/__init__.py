@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, Mapping
 
 from casmo_ros.errors import SettingsError
+from casmo_ros.files import config_path
 from casmo_ros.settings.flight import FlightSettings
 from casmo_ros.settings.gazebo import GazeboSettings
+from casmo_ros.settings.localiser import LocaliserSettings
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.settings.mission import MissionSettings, TopicSettings, VehicleSettings
 from casmo_ros.settings.perception import CameraSettings, DetectorSettings, TrackerSettings
@@ -20,6 +22,8 @@ from casmo_ros.settings.sim import SimSettings
 from casmo_ros.settings.yaml_file import read_settings_file
 
 __all__ = ["Settings"]
+
+_PROFILES = ("onboard", "paper", "rough", "sitl")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Settings:
     topics: TopicSettings = dataclasses.field(default_factory=TopicSettings)
     sim: SimSettings = dataclasses.field(default_factory=SimSettings)
     gazebo: GazeboSettings = dataclasses.field(default_factory=GazeboSettings)
+    localiser: LocaliserSettings = dataclasses.field(default_factory=LocaliserSettings)
 
     def declarations(self) -> dict[str, Declaration]:
         return {
@@ -68,7 +73,12 @@ class Settings:
         )
 
     def updated_from_file(self, path: str | Path) -> Settings:
-        """A copy with the values of a YAML file, either nested by section or a ROS parameter file."""
+        """A copy with the values of a YAML file, either nested by section or a ROS parameter file.
+
+        A name such as `rough`, where there is no such file, is that shipped profile.
+        """
+        if str(path) in _PROFILES and not Path(path).is_file():
+            path = config_path(f"{path}.yaml")
         values = read_settings_file(path, vars(self))
         try:
             return self.updated(values)

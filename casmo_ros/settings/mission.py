@@ -60,7 +60,11 @@ class VehicleSettings(Section):
         0.4, "The drone's radius plus a margin: the route keeps this far from all that is not free.", "m", 0.05, 5
     )
     passage_clearance_m: float = setting(
-        0.0, "The clearance in a door that is the only way, taken square on and slowly. 0 means the clearance.", "m", 0, 5
+        0.0,
+        "The clearance in a door that is the only way, taken square on and slowly. 0 means the clearance.",
+        "m",
+        0,
+        5,
     )
 
     def __post_init__(self) -> None:

@@ -24,4 +24,5 @@ class RecordingSettings(Section):
     )
     replay_bag: str = setting("", "The bag to replay.")
     replay_rate: float = setting(0.0, "Replay's speed over real time. 0 is as fast as the model allows.", "", 0, 1000)
+    replay_localise: bool = setting(False, "In replay, run the localiser again in place of the flight's fits.")
     replay_start_s: float = setting(0.0, "How much of the bag's beginning replay leaves out.", "s", 0, 1e7)

@@ -33,6 +33,9 @@ class SimSettings(Section):
     SECTION = "sim"
 
     backend: str = setting("builtin", "What does the physics and renders the camera.", choices=("builtin", "gazebo"))
+    scene: str = setting(
+        "room", "Without a map: the 13 x 9 m room, or a flat that the seed generates.", choices=("room", "flat")
+    )
     seed: int = setting(0, "Places the targets and seeds the noise.", "", 0, 2**31)
     world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
     faults: tuple[str, ...] = setting(
@@ -50,6 +53,14 @@ class SimSettings(Section):
     odometry_drift: float = setting(0.003, "Odometry's random walk over one metre flown.", "m", 0, 0.5)
     odometry_delay_s: float = setting(0.0, "From capture to delivery of odometry.", "s", 0, 0.2)
     depth_holes: float = setting(0.02, "The share of each depth image that has no reading.", "", 0, 0.9)
+    start_error_m: float = setting(0.0, "How far from its start the drone is put down.", "m", 0, 2)
+    start_error_deg: float = setting(0.0, "How far askew it is put down, to either side.", "deg", 0, 180)
+    yaw_drift_deg_m: float = setting(0.0, "How far odometry's heading drifts, to either side.", "deg/m", 0, 10)
+    scale_error: float = setting(0.0, "The share by which odometry's metres are too long or too short.", "", 0, 0.5)
+    depth_noise: float = setting(
+        0.0, "Depth's deviation at 1 m. It grows with range squared, and brings flying pixels.", "m", 0, 0.1
+    )
+    moved_share: float = setting(0.0, "Of the furniture: moved, added or gone since the map was made.", "", 0, 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 
 from casmo_ros.flight.firmware import Firmware
-from casmo_ros.geometry import Pose, rotation_rpy, wrap_angle
+from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.sim.airframe import Airframe
 
 OFFBOARD_LOSS_S = 1.1
@@ -189,4 +189,5 @@ class Autopilot:
 
 
 def _turned(vector: np.ndarray, yaw: float) -> np.ndarray:
-    return np.append(rotation_rpy(0.0, 0.0, yaw) @ vector[:3], vector[3])
+    (x, y, z, heading), cosine, sine = vector.tolist(), math.cos(yaw), math.sin(yaw)
+    return np.array([cosine * x - sine * y, sine * x + cosine * y, z, heading])

@@ -14,14 +14,14 @@ from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.recording.bag_writer import BagWriter
 from casmo_ros.settings import Settings
 from casmo_ros.sim.render import Camera
-from casmo_ros.sim.sensors import punch_holes
+from casmo_ros.sim.sensors import Drift, add_stereo_errors, punch_holes
 
 _WALK_M_S = 0.5
 _TURN_S = 6.0  # for a full circle
 _PITCHES_DOWN_DEG = (40.0, 0.0, -40.0)  # a circle each: floor, walls, ceiling
 _TILT_S = 1.0
 _SWAY_M, _SWAY_RAD = 0.02, 0.03
-_DEPTH_NOISE_M = 0.004  # at 1 m; stereo error grows with the square of the distance
+_DEPTH_NOISE_M = 0.004  # a D435's, unless sim.depth_noise is set
 
 
 def record_walk(world: VoxelMap, stops: Sequence[Sequence[float]], path: str | Path, settings: Settings) -> float:
@@ -31,17 +31,16 @@ def record_walk(world: VoxelMap, stops: Sequence[Sequence[float]], path: str | P
     """
     sim = settings.sim
     random = np.random.default_rng(sim.seed)
-    drift, last = np.zeros(3), np.array(stops[0], dtype=float)
+    drift = Drift(sim, np.eye(4), np.array(stops[0], dtype=float))
     with contextlib.closing(Camera(world, [], settings)) as camera, BagWriter(path, settings) as bag:
         for time_s, pose in _carried_poses(stops, sim.frame_rate_hz, random):
             color, depth_m = camera.render(pose)
-            depth_m += random.standard_normal(depth_m.shape, np.float32) * _DEPTH_NOISE_M * depth_m**2
+            add_stereo_errors(depth_m, sim.depth_noise or _DEPTH_NOISE_M, random)
             punch_holes(depth_m, sim.depth_holes, random)
-            drift += random.normal(0, sim.odometry_drift * math.sqrt(math.dist(pose[:3, 3], last)), 3)
-            last = pose[:3, 3]
-            bag.write_odometry(
-                time_s, transform(last + drift + random.normal(0, sim.odometry_noise_m, 3), pose[:3, :3])
-            )
+            drift.follow(pose[:3, 3], random)
+            odom_from_body = drift.odom_from_map @ pose
+            odom_from_body[:3, 3] += random.normal(0, sim.odometry_noise_m, 3)
+            bag.write_odometry(time_s, odom_from_body)
             bag.write_frame(time_s, color, depth_m, camera.intrinsics)
     return time_s
 

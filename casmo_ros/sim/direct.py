@@ -1,4 +1,4 @@
-"""A mission in one process: the same flight code and simulator, joined without ROS or MAVLink."""
+"""A mission in one process: the drone's own parts on a bus, and the simulator, without ROS or MAVLink."""
 
 from __future__ import annotations
 
@@ -8,17 +8,22 @@ from typing import Any, Callable
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.executive import Executive
 from casmo_ros.flight.result import Result
-from casmo_ros.flight.signals import Action, Commands, Fault, Mode, PlanRequest, State, Telemetry
+from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, PlanRequest, State, Telemetry
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
 from casmo_ros.perception.boxes import Detector
+from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.planning import Planner
-from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
-from casmo_ros.sim.direct_perception import TruePerception, YoloPerception
 from casmo_ros.sim.drones import BuiltInDrone
 from casmo_ros.sim.simulation import Simulation
+from casmo_ros.sim.true_detector import TruePipeline
+from casmo_ros.wiring.detecting import Detecting
+from casmo_ros.wiring.executing import Executing
+from casmo_ros.wiring.localising import localising
+from casmo_ros.wiring.planning import answer
+from casmo_ros.wiring.signals import Bus, Depth, Part, Picture, Signal
 
 _MODES = {Px4Mode.OFFBOARD: Mode.OFFBOARD, Px4Mode.LAND: Mode.LANDING, Px4Mode.DESCEND: Mode.LANDING}
 _OVERTIME_S = 1200.0
@@ -34,14 +39,18 @@ class DirectFlight:
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
         self.executive = Executive(settings, voxel_map, simulated=True)
-        self.mission = self.executive.start(settings.mission.budget_s)
         self._settings = settings
         self._planner = planner or Planner(voxel_map, settings)
-        parts = (settings, self.simulation, self.executive)
-        self._perception = TruePerception(*parts) if detector is None else YoloPerception(*parts, detector)
-        self._heard = Telemetry()
-        self._began_s = 0.0
-        self._heard_s = self._position_s = self._heartbeat_s = -1.0
+        self._link = _DirectLink(self.drone)
+        self._executing = Executing(self.executive, self._link, lambda: self.drone.time_s, self._plan)
+        pipeline = TruePipeline(settings, self.simulation) if detector is None else Pipeline(settings, detector)
+        self._detecting = Detecting(pipeline)
+        parts: list[Part] = [self._executing, self._detecting, self.simulation.paths]
+        if settings.localiser.enabled:
+            parts.append(localising(lambda: voxel_map, settings))
+        self.bus, self.parts = Bus(*parts), parts
+        self._detecting.send_targets(0.0)
+        self.mission, self._began_s = self.executive.start(settings.mission.budget_s), 0.0
 
     @property
     def is_over(self) -> bool:
@@ -54,7 +63,7 @@ class DirectFlight:
             while not self.is_over:
                 each_step(self, self.step())
             finished = self.mission.state is State.DONE
-            result = self.mission.log.result(self._perception.name, not self.drone.armed, finished)
+            result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
             result.simulation = self.simulation.score()
             return result
         finally:
@@ -74,48 +83,45 @@ class DirectFlight:
         step, faults = self.simulation.step(), self.simulation.active_faults
         if step is None or "executor_killed" in faults:
             return Commands()
-        now_s, executive = self.drone.time_s, self.executive
         if "interrupt" in step.faults:
             self.mission.command("land", "interrupted")
-        executive.pose_guard.confidence = self.simulation.tracker.confidence
+        if "detector_dead" in faults:
+            self.bus.remove(self._detecting)
+        self.bus.send(Signal.CONFIDENCE, self.simulation.tracker.confidence)
         for sample in step.odometry:
-            if executive.on_odometry(sample, now_s) and self._is_linked:
-                self.drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
+            self.bus.send(Signal.ODOMETRY, sample)
         if step.frame is not None:
-            executive.on_depth(step.frame.time_s, step.frame.depth_m, self.simulation.camera.intrinsics)
-        if "detector_dead" not in faults:
-            self._perception.step(now_s, step.frame, step.odometry)
-        commands = executive.step(now_s, self._telemetry(now_s), stalled="executor_hung" in faults)
+            (time_s, color, depth_m, _), lens = step.frame, self.simulation.camera.intrinsics
+            self.bus.send(Signal.DEPTH, Depth(time_s, depth_m, lens))
+            self.bus.send(Signal.PICTURE, Picture(time_s, color, depth_m, lens))
+        self._link.stalled = "executor_hung" in faults
+        commands = self._executing.tick()
         if self.mission.state is State.FLYING:
             self.simulation.start_fault_clock()
-        if commands.plan_request is not None:
-            self.mission.accept_plan(self._plan(commands.plan_request))
-        if self._is_linked:
-            self._obey(commands)
         return commands
 
-    @property
-    def _is_linked(self) -> bool:
-        return not self.drone.link_is_cut and self.drone.autopilot.uptime_s >= 0
+    def _plan(self, request: PlanRequest) -> None:
+        self.mission.accept_plan(answer(self._planner, request))
 
-    def _plan(self, request: PlanRequest) -> Plan | Fault:
-        try:
-            if request.home is None:
-                return self._planner.plan(request.start, request.budget_s)
-            history = (request.seen_from, request.obstacles, request.glimpses)
-            return self._planner.replan(request.start, request.home, request.budget_s, *history)
-        except CasmoError as error:
-            return Fault(error.code, str(error))
 
-    def _telemetry(self, now_s: float) -> Telemetry:
+class _DirectLink:
+    """In the place of MAVSDK and MAVLink."""
+
+    def __init__(self, drone: BuiltInDrone) -> None:
+        self.stalled = False
+        self._drone = drone
+        self._heard = Telemetry()
+        self._heard_s = self._position_s = self._heartbeat_s = -1.0
+
+    def telemetry(self, now_s: float) -> Telemetry:
         """With the mode as late as PX4's own heartbeat, as if every request for one were lost."""
-        autopilot = self.drone.autopilot
+        autopilot = self._drone.autopilot
         news: dict[str, Any] = {}
-        if self._is_linked:
+        if self._is_up:
             self._heard_s = now_s
             news.update(armable=autopilot.armable, battery_percent=round(autopilot.battery_percent))
             news.update(firmware=autopilot.firmware, transmitter=autopilot.has_pilot)
-            if not self.drone.position_is_muted:
+            if not self._drone.position_is_muted:
                 self._position_s = now_s
                 news.update(pose=Pose(*autopilot.estimate()))
             if now_s - self._heartbeat_s >= 1:
@@ -125,8 +131,10 @@ class DirectFlight:
         self._heard = dataclasses.replace(self._heard, **news)
         return self._heard
 
-    def _obey(self, commands: Commands) -> None:
-        autopilot = self.drone.autopilot
+    def send(self, commands: Commands) -> None:
+        autopilot = self._drone.autopilot
+        if not self._is_up:
+            return
         if commands.setpoint is not None:
             autopilot.receive_setpoint(commands.setpoint)
         if commands.action is Action.ARM:
@@ -135,3 +143,11 @@ class DirectFlight:
             autopilot.disarm()
         elif commands.action is not None:
             autopilot.select(Px4Mode.LAND if commands.action is Action.LAND else Px4Mode.OFFBOARD)
+
+    def send_pose(self, sample: OdometrySample, resets: int) -> None:
+        if self._is_up:
+            self._drone.autopilot.receive_vision(Pose.from_matrix(sample.odom_from_body))
+
+    @property
+    def _is_up(self) -> bool:
+        return not self._drone.link_is_cut and self._drone.autopilot.uptime_s >= 0

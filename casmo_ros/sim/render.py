@@ -5,20 +5,23 @@ from __future__ import annotations
 import ctypes.util
 import math
 import os
+from dataclasses import replace
 from typing import Any, Sequence
 
 import numpy as np
 
 from casmo_ros.errors import MissingDependencyError, import_extra
-from casmo_ros.maps.boxes import merged_boxes
-from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
+from casmo_ros.maps.pieces import solid_boxes
+from casmo_ros.maps.rays import RayCaster
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim.figures import Placed, Shape
 from casmo_ros.sim.rooms import CELL_M, generate_room
 from casmo_ros.sim.sensors import drop_out_of_range, lens_of
 
 _NEAR_M, _FAR_M = 0.05, 16.0
-_MAX_BOXES = 4000  # the nearest are drawn
+_MAX_BOXES = 1500  # a map with more, such as a scan, is faster to cast rays at
+_MAX_SHAPES = 4000
 _COLORS = {
     "floor": (0.56, 0.48, 0.4),
     "ceiling": (0.95, 0.95, 0.95),
@@ -61,15 +64,18 @@ class Camera:
     def __init__(self, voxel_map: VoxelMap, things: Sequence[Placed], settings: Settings) -> None:
         self._mujoco = mujoco = import_mujoco()
         self._things = things
-        self._centres, self._half_sizes, self._colors = scenery(voxel_map)
+        self._centres, self._half_sizes, colors = scenery(voxel_map)
+        self._rgba = np.insert(colors.reshape(-1, 3), 3, 1.0, axis=1).astype(np.float32)
         self.intrinsics, self.body_from_optical = lens_of(settings)
+        self._rays = RayCaster(voxel_map) if len(self._centres) > _MAX_BOXES else None
+        self._directions = self.intrinsics.unproject(np.ones(self.intrinsics[1::-1]))
 
         width, height, focal = self.intrinsics[:3]
         fovy = math.degrees(2 * math.atan(height / 2 / focal))
         xml = _MODEL.format(width=width, height=height, near=_NEAR_M, far=_FAR_M, fovy=fovy)
         self._model = mujoco.MjModel.from_xml_string(xml)
         self._data = mujoco.MjData(self._model)
-        self._scene = mujoco.MjvScene(self._model, 2 * _MAX_BOXES)
+        self._scene = mujoco.MjvScene(self._model, _MAX_BOXES + _MAX_SHAPES)
         self._view = mujoco.MjvCamera()
         self._view.type, self._view.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
         self._gl = mujoco.GLContext(width, height)
@@ -87,8 +93,25 @@ class Camera:
         mujoco.mjr_render(viewport, self._scene, self._context)
         mujoco.mjr_readPixels(color, buffer, viewport, self._context)
         depth = _NEAR_M / (1 - buffer[::-1] * (1 - _NEAR_M / _FAR_M))
+        color = np.ascontiguousarray(color[::-1])
+        if self._rays is not None:
+            self._cast_scenery(self._rays, map_from_body @ self.body_from_optical, color, depth)
         drop_out_of_range(depth)
-        return np.ascontiguousarray(color[::-1]), depth
+        return color, depth
+
+    def _cast_scenery(
+        self, rays: RayCaster, map_from_optical: np.ndarray, color: np.ndarray, depth: np.ndarray
+    ) -> None:
+        """Lay the map over the things that it hides, lit from above and from the camera."""
+        steps = self._directions @ map_from_optical[:3, :3].T
+        reached = np.minimum(rays.cast(map_from_optical[:3, 3], steps, _FAR_M), _FAR_M).reshape(depth.shape)
+        down, right = np.gradient(steps.reshape(*depth.shape, 3) * reached[..., None], axis=(0, 1))
+        normals = np.cross(down, right)
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True) + 1e-12
+        light = 0.42 + 0.4 * np.maximum(normals[..., 2], 0) + 0.3 * np.abs(normals @ map_from_optical[:3, 2])
+        paint = np.where(normals[..., 2:] > 0.7, _COLORS["floor"], _COLORS["wall"]) * np.minimum(light, 1)[..., None]
+        nearer = reached < depth
+        color[nearer], depth[nearer] = 255 * paint[nearer], reached[nearer]
 
     def close(self) -> None:
         self._gl.make_current()
@@ -108,9 +131,15 @@ class Camera:
             if len(self._in_view(map_from_optical, thing.position[None], reach)):
                 for shape in thing.shapes:
                     self._add(shape)
-        upright = np.eye(3)
-        for index in self._in_view(map_from_optical, self._centres, self._half_sizes)[:_MAX_BOXES]:
-            self._add(Shape("box", tuple(self._half_sizes[index]), self._centres[index], upright, self._colors[index]))
+        if self._rays is not None:
+            return
+        scene, box, upright = self._scene, mujoco.mjtGeom.mjGEOM_BOX, np.eye(3).ravel()
+        geoms, seen = scene.geoms, self._in_view(map_from_optical, self._centres, self._half_sizes)
+        for slot, index in zip(range(scene.ngeom, scene.maxgeom), seen):
+            mujoco.mjv_initGeom(
+                geoms[slot], box, self._half_sizes[index], self._centres[index], upright, self._rgba[index]
+            )
+            scene.ngeom = slot + 1
 
     def _in_view(self, map_from_optical: np.ndarray, centres: np.ndarray, half_sizes: np.ndarray) -> np.ndarray:
         """The indices of the boxes that the frustum may touch, nearest first."""
@@ -138,18 +167,20 @@ def scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centres, half sizes and colours of boxes that fill the occupied cells."""
     room = generate_room()
     if voxel_map.resolution == CELL_M and np.array_equal(voxel_map.cells, room.voxel_map().cells):
-        cells = np.array([(*block.low, *block.high) for block in room.blocks]) + 1
+        boxes = np.array([(*block.low, *block.high) for block in room.blocks]) * CELL_M + np.tile(
+            voxel_map.origin + CELL_M, 2
+        )
         kinds = [block.kind for block in room.blocks]
     else:
         occupied = voxel_map.cells == OCCUPIED
         floor_level = int(np.argmax((occupied[:, :, :-1] & ~occupied[:, :, 1:]).sum(axis=(0, 1)).tolist() or [0]))
-        floor = np.zeros_like(occupied)
-        floor[:, :, : floor_level + 1] = occupied[:, :, : floor_level + 1]
-        floors, others = merged_boxes(floor), merged_boxes(occupied & ~floor)
-        cells = np.concatenate([floors, others])
-        low = (others[:, 5] - floor_level - 1) * voxel_map.resolution < 1.2
+        is_floor = np.arange(occupied.shape[2]) <= floor_level
+        floors, others = (
+            solid_boxes(replace(voxel_map, cells=np.where(layers, voxel_map.cells, np.uint8(FREE))), [OCCUPIED])
+            for layers in (is_floor, ~is_floor)
+        )
+        boxes = np.concatenate([floors, others])
+        low = others[:, 5] < voxel_map.origin[2] + (floor_level + 1) * voxel_map.resolution + 1.2 - 1e-9
         kinds = ["floor"] * len(floors) + ["table" if is_low else "wall" for is_low in low]
-    low_corners, high_corners = (
-        voxel_map.origin + part * voxel_map.resolution for part in (cells[:, :3], cells[:, 3:])
-    )
+    low_corners, high_corners = boxes[:, :3], boxes[:, 3:]
     return (low_corners + high_corners) / 2, (high_corners - low_corners) / 2, np.array([_COLORS[k] for k in kinds])

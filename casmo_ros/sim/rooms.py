@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from casmo_ros.maps.pieces import no_pieces
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 
 CELL_M = 0.15
@@ -35,7 +36,7 @@ class Room:
         cells = np.full([size + 2 for size in _INSIDE], FREE, np.uint8)
         for block in self.blocks:
             cells[tuple(slice(low + 1, high + 1) for low, high in zip(block.low, block.high))] = OCCUPIED
-        return VoxelMap(cells, np.full(3, -CELL_M), CELL_M)
+        return VoxelMap(cells, np.full(3, -CELL_M), CELL_M, pieces=no_pieces())
 
 
 def generate_room(seed: int = 0) -> Room:

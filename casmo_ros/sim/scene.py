@@ -3,39 +3,67 @@
 from __future__ import annotations
 
 import functools
+import math
 from pathlib import Path
 
 import numpy as np
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.takeoff import floor_below
-from casmo_ros.maps import VoxelMap, load_map, sdf
+from casmo_ros.geometry import Pose
+from casmo_ros.maps import OCCUPIED, VoxelMap, load_map, sdf
+from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
+from casmo_ros.sim.flats import generate_flat
+from casmo_ros.sim.furniture import rearranged
 from casmo_ros.sim.rooms import generate_room
-from casmo_ros.sim.world import LABELS, World, place_targets
+from casmo_ros.sim.world import LABELS, World, place_targets, solid_cells
 
+_ROUND_START_M = 0.9  # no furniture is moved to within this
 _RISE_M = 0.15  # how far a surface may lie above the top of the cells that stand for it
 
 
 def load_scene(settings: Settings) -> tuple[VoxelMap, Settings]:
-    """The user's map or the built-in room, and the settings with the start filled in."""
+    """The user's map or a generated scene, and the settings with the start filled in."""
     if settings.map.path:
         return load_map(settings.map.path, settings.map, settings.mission.start_pose()[:3]), settings
-    room = generate_room()
-    return room.voxel_map(), settings.updated({"mission.start": settings.mission.start or room.start})
+    scene = generate_flat(settings.sim.seed) if settings.sim.scene == "flat" else generate_room()
+    return scene.voxel_map(), settings.updated({"mission.start": settings.mission.start or scene.start})
 
 
 def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
     start, sim = settings.mission.start_pose(), settings.sim
     if sim.world:
         voxel_map = load_map(sim.world, None, settings.mission.start)
-    floor_z = floor_below(voxel_map, start)
+    elif sim.scene == "flat" and np.array_equal(voxel_map.cells, generate_flat(sim.seed).voxel_map().cells):
+        voxel_map = with_boxes(voxel_map, Boxes.from_rows(generate_flat(sim.seed).shut_doors), OCCUPIED)
+    random = np.random.default_rng([sim.seed, 6])
+    spot = _put_down(voxel_map, settings, random)
     targets = place_targets(voxel_map, start, settings.mission.wanted(), sim.seed)
-    if own_world(settings):  # its surfaces lie anywhere within the cells that they fill
-        floor_z -= drop_m(settings, np.array([start.x, start.y, floor_z])) or 0.0
+    if own_world(settings):  # its collision shapes may differ from what is mapped
+        spot = spot._replace(z=spot.z - (drop_m(settings, spot.position) or 0.0))
         bases = [target.position - (0, 0, target.height_m / 2) for target in targets]
         targets = [target.lowered(drop_m(settings, base) or 0.0) for target, base in zip(targets, bases)]
-    return World(voxel_map, targets, sim.body_radius_m, floor_z)
+    elif sim.moved_share:
+        untouched = [(place.x, place.y, _ROUND_START_M) for place in (start, spot)]
+        untouched += [(t.position[0], t.position[1], t.radius_m + 0.15) for t in targets]
+        voxel_map = rearranged(voxel_map, spot.z, sim.moved_share, untouched, random)
+    return World(voxel_map, targets, sim.body_radius_m, spot)
+
+
+def _put_down(voxel_map: VoxelMap, settings: Settings, random: np.random.Generator) -> Pose:
+    """The whole error away from the start, in any direction in which a person would see room to take off."""
+    start, sim = settings.mission.start_pose(), settings.sim
+    floor_z, yaw = floor_below(voxel_map, start), start.yaw + random.choice([-1, 1]) * math.radians(sim.start_error_deg)
+    for angle in random.uniform(0, math.tau, 100):
+        x, y = start.x + sim.start_error_m * math.cos(angle), start.y + sim.start_error_m * math.sin(angle)
+        if not sim.start_error_m or not len(
+            solid_cells(voxel_map, (x, y), sim.body_radius_m + 0.1, floor_z + 0.31, start.z)
+        ):
+            return Pose(x, y, floor_z, yaw)
+    raise SettingsError(
+        f"there is no room to put the drone down {sim.start_error_m:g} m from its start. Lower sim.start_error_m."
+    )
 
 
 def own_world(settings: Settings) -> str:
@@ -63,7 +91,9 @@ def drop_m(settings: Settings, point: np.ndarray) -> float | None:
 
 def unmodelled_notes(settings: Settings) -> list[str]:
     missing = sorted(settings.mission.wanted().keys() - LABELS)
-    return [f"WARNING: the simulator has no model of {label!r}, so it adds none to the world." for label in missing]
+    notes = [f"WARNING: the simulator has no model of {label!r}, so it adds none to the world." for label in missing]
+    unmoved = bool(settings.sim.moved_share and own_world(settings))
+    return notes + ["Gazebo runs your world as it is, so sim.moved_share moves nothing."] * unmoved
 
 
 @functools.lru_cache(maxsize=1)

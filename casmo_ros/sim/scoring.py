@@ -12,11 +12,17 @@ from casmo_ros.flight.result import FoundTarget, Result
 from casmo_ros.maps import VoxelMap
 from casmo_ros.planning.picture import draw_plan
 from casmo_ros.planning.plan import Plan
+from casmo_ros.recording.tum import write_tum
+
+_PLACES_NAMED = 5
 
 
 def add_score(folder: Path, voxel_map: VoxelMap, score: dict[str, Any]) -> Result:
-    """Rewrite result.json with the score, and draw flight.png."""
-    flown = np.reshape(score.pop("path", []), (-1, 3))
+    """Rewrite result.json with the score, write the two paths that come with it, and draw flight.png."""
+    paths = {name: score.pop(name, []) for name in ("true_path", "estimated_path")}
+    for name, rows in paths.items():
+        write_tum(folder / f"{name}.txt", rows)
+    flown = np.reshape(paths["true_path"], (-1, 8))[:, 1:4]
     result = Result.load(folder / "result.json")
     result.simulation = score
     result.landed = score.pop("landed")  # a killed executor cannot say
@@ -47,6 +53,9 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     for label, count in wanted.items():
         missing = count - sum(target.label == label for target in result.targets)
         lines += [f"  {label}: {missing} not found"] * (missing > 0)
+    lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
+    if error := score.get("position_error_m"):
+        lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")
     lines.append(
         f"Detector: {result.detector}. {len(result.visits)} hovers in {result.duration_s:.0f} s, "
         f"{score['collisions']} collisions, {'landed' if result.landed else 'NOT LANDED'}."

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import NamedTuple, Sequence
+from typing import NamedTuple
 
+import cv2
 import numpy as np
 
+from casmo_ros.flight.frames import tie
 from casmo_ros.flight.signals import OdometrySample
-from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, transform_points
-from casmo_ros.perception.confirm import Sighting
+from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import SimSettings
 from casmo_ros.sim.airframe import BodyState
-from casmo_ros.sim.figures import Placed
 
 _COVARIANCE = np.diag([1e-3] * 3 + [1e-3] * 3)
 _HOLE_PIXELS = 8
+_NOISE_ACROSS, _EDGE_SHARE = 80, 0.1
+_D435_NEAREST_M = 0.28  # at its largest resolution
 DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
 
 
@@ -41,6 +43,25 @@ def lens_of(settings: Settings) -> Lens:
     return Lens(intrinsics, body_from_optical(camera.position, camera.pitch_down_deg))
 
 
+class Drift:
+    """How odometry's frame slips as the body moves. The seed picks the sides of the errors of heading and scale."""
+
+    def __init__(self, settings: SimSettings, odom_from_map: np.ndarray, position: np.ndarray) -> None:
+        self.odom_from_map, self._position, self._walk = odom_from_map, position, settings.odometry_drift
+        signs = np.random.default_rng([settings.seed, 5]).choice([-1, 1], 2)
+        self.scale, self._turn_rad_m = (
+            1 + signs[0] * settings.scale_error,
+            signs[1] * math.radians(settings.yaw_drift_deg_m),
+        )
+
+    def follow(self, position: np.ndarray, random: np.random.Generator) -> None:
+        step, self._position = position - self._position, position
+        flown_m = math.hypot(*step)
+        slipped = Pose(*(position + (self.scale - 1) * step).tolist())._replace(yaw=self._turn_rad_m * flown_m)
+        self.odom_from_map = self.odom_from_map @ tie(slipped, Pose(*position.tolist()))
+        self.odom_from_map[:3, 3] += random.normal(0, self._walk * math.sqrt(flown_m), 3)
+
+
 class Tracker:
     """Odometry in a frame of its own, which is neither the map's nor at the start."""
 
@@ -51,21 +72,19 @@ class Tracker:
         self._random = random = np.random.default_rng([settings.seed, 1])
         x, y, z = ground.position + random.uniform(-1, 1, 3)
         switched_on_at = Pose(x, y, z, random.uniform(-math.pi, math.pi))
-        self.odom_from_map = invert(switched_on_at.matrix())
-        self._position = ground.position
+        self.drift = Drift(settings, invert(switched_on_at.matrix()), ground.position)
         self._in_transit: deque[OdometrySample] = deque()
 
     def jump(self) -> None:
-        self.odom_from_map[:3, 3] += (1.2, -0.9, 0.0)
+        self.drift.odom_from_map[:3, 3] += (1.2, -0.9, 0.0)
 
     def sense(self, time_s: float, body: BodyState) -> list[OdometrySample]:
         """The samples that arrive now."""
-        settings, position = self._settings, body.map_from_body[:3, 3]
-        flown_m, self._position = math.dist(position, self._position), position
-        self.odom_from_map[:3, 3] += self._random.normal(0, settings.odometry_drift * math.sqrt(flown_m), 3)
-        odom_from_body = self.odom_from_map @ body.map_from_body
+        settings = self._settings
+        self.drift.follow(body.map_from_body[:3, 3], self._random)
+        odom_from_body = self.drift.odom_from_map @ body.map_from_body
         odom_from_body[:3, 3] += math.nan if self.gives_nan else self._random.normal(0, settings.odometry_noise_m, 3)
-        velocity = (body.velocity @ body.map_from_body[:3, :3]).tolist()
+        velocity = (self.drift.scale * body.velocity @ body.map_from_body[:3, :3]).tolist()
         turning = body.angular_velocity.tolist()
         self._in_transit.append(OdometrySample(time_s, odom_from_body, velocity, turning, _COVARIANCE, _COVARIANCE))
         arrived = []
@@ -85,19 +104,15 @@ def punch_holes(depth_m: np.ndarray, share: float, random: np.random.Generator) 
     depth_m[patches.repeat(_HOLE_PIXELS, 0).repeat(_HOLE_PIXELS, 1)[:height, :width]] = np.nan
 
 
-def true_sightings(
-    targets: Sequence[Placed], map_from_optical: np.ndarray, depth_m: np.ndarray, lens: Intrinsics, range_m: float
-) -> list[Sighting]:
-    """The targets in range of which a part of the upright axis is in view and not hidden."""
-    sightings = []
-    for target in targets:
-        axis = target.position + np.linspace(-0.3, 0.3, 3)[:, None] * [0, 0, target.height_m]
-        for x, y, z in transform_points(invert(map_from_optical), axis):
-            column, row = (
-                round(at / max(z, 1e-3) * f + c) for at, f, c in ((x, lens.fx, lens.cx), (y, lens.fy, lens.cy))
-            )
-            in_view = 0 < z <= range_m and 0 <= column < lens.width and 0 <= row < lens.height
-            if in_view and depth_m[row, column] > z - target.radius_m - 0.05:
-                sightings.append(Sighting(target.label, 1.0, target.position.tolist()))
-                break
-    return sightings
+def add_stereo_errors(depth_m: np.ndarray, noise_m: float, random: np.random.Generator) -> None:
+    """A D435's: noise that grows with the square of the range, pixels that fly at edges, and nothing too near."""
+    height, width = depth_m.shape
+    for near, far in ((depth_m[:, :-1], depth_m[:, 1:]), (depth_m[:-1], depth_m[1:])):
+        edges = np.nonzero(np.abs(far - near) > _EDGE_SHARE * near)
+        shares = np.maximum(random.uniform(-1, 1, len(edges[0])), 0)  # half of them fly
+        near[edges] += (shares * (far[edges] - near[edges])).astype(np.float32)
+    # Stereo matches windows, so neighbours err together, and a larger image is no kinder.
+    coarse = random.standard_normal((-(-height * _NOISE_ACROSS // width), _NOISE_ACROSS), np.float32)
+    noise = cv2.resize(coarse, (width, height))
+    depth_m += noise * (noise_m / noise.std()) * depth_m**2
+    depth_m[depth_m < _D435_NEAREST_M] = np.nan

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from casmo_ros.sim.drones import BuiltInDrone, Drone
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
 from casmo_ros.sim.gazebo.backend import GazeboBackend
 from casmo_ros.sim.gazebo.programs import find_px4
+from casmo_ros.sim.paths import Paths
 from casmo_ros.sim.scene import true_world
-from casmo_ros.sim.sensors import Frame, Tracker, lens_of, punch_holes
+from casmo_ros.sim.sensors import Frame, Tracker, add_stereo_errors, lens_of, punch_holes
 from casmo_ros.sim.world import solid_cells
 
 _STEPS_IN_AT_M = (1.3, 1.5, 1.1)  # ahead of the drone, centre to centre
@@ -53,10 +55,11 @@ class Simulation:
         self._settings = sim = settings.sim
         self.world = true_world(voxel_map, settings)
         self.camera = lens_of(settings)
-        ground = settings.mission.start_pose()._replace(z=self.world.floor_z + settings.flight.rest_height_m)
+        ground = self.world.spot._replace(z=self.world.floor_z + settings.flight.rest_height_m)
         self.tracker = Tracker(sim, ground)
         self.active_faults: set[str] = set()
-        self.path = [ground.position]  # the true one
+        self.paths = Paths()
+        self._views: deque[Frame] = deque(maxlen=8)
         self._ground, self._position = ground, ground.position
         self._waiting_faults = sim.fault_times()
         self._airborne_s = math.inf
@@ -93,17 +96,25 @@ class Simulation:
         self._position = map_from_body[:3, 3]
         if self.drone.armed:
             self.world.note_flight(self._position, self._backend.collides(self._position))
-            if math.dist(self._position, self.path[-1]) > 0.1:
-                self.path.append(self._position)
+            self.paths.add_truth(time_s, body.map_from_body)
         due = [name for name, at_s in self._waiting_faults.items() if time_s - self._airborne_s >= at_s]
         faults = [name for name in due if self._inject(name, Pose.from_matrix(map_from_body), body.velocity)]
         odometry = self.tracker.sense(time_s, body)
+        for sample in odometry:
+            self.paths.add_odometry(sample)
         frame = self._backend.frame(time_s, map_from_body)
         if frame is None or "camera_lost" in self.active_faults:
             frame = None
         else:
+            self._views.append(frame)
+            if self._settings.depth_noise:
+                add_stereo_errors(frame.depth_m, self._settings.depth_noise, self._random)
             punch_holes(frame.depth_m, self._settings.depth_holes, self._random)
         return Step([] if "pose_lost" in self.active_faults else odometry, frame, faults)
+
+    def true_view(self, time_s: float) -> np.ndarray:
+        """The camera's true pose in a recent frame."""
+        return min(self._views, key=lambda frame: abs(frame.time_s - time_s)).map_from_optical
 
     def score(self) -> dict[str, Any]:
         world, landed = self.world, not self.drone.armed
@@ -115,6 +126,7 @@ class Simulation:
             "landed": landed,
             "landed_on_furniture": landed and world.is_furniture(world.surface_below(self._position)),
             "from_home_m": round(math.dist(self._position[:2], self._ground[:2]), 3),
+            "position_error_m": self.paths.error_m(),
             "nearest_person_m": None if math.isinf(world.nearest_person_m) else round(world.nearest_person_m, 3),
             "faults": sorted(self.active_faults),
             "commands_after_takeover": self.drone.commands_after_takeover,
@@ -125,7 +137,7 @@ class Simulation:
         """A new battery and a clean score. The drone stays where it landed."""
         self.drone.change_battery()
         self.world.forget_flight()
-        self.path = [self._position]
+        self.paths.clear()
 
     def close(self) -> None:
         self._cleanup.close()

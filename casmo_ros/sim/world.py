@@ -10,6 +10,8 @@ from scipy import ndimage
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import Pose
+from casmo_ros.maps.pieces import solid_boxes
+from casmo_ros.maps.rays import RayCaster
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.sim import figures
 from casmo_ros.sim.figures import Placed
@@ -18,6 +20,7 @@ LABELS = ("person", "sports ball")
 BODY_HALF_HEIGHT_M = 0.08
 _FROM_START_M = 1.5
 _BALL_HIGHEST_M = 1.0
+_TILE_M = 0.25
 
 
 def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[str, int], seed: int) -> list[Placed]:
@@ -30,6 +33,7 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
     levels, counts = np.unique(spots[:, 2], return_counts=True)
     floor_z = levels[np.argmax(counts)] if len(spots) else 0.0
     placed: list[Placed] = []
+    rays = RayCaster(voxel_map)
     for label in [kind for kind in LABELS for _ in range(wanted.get(kind, 0))]:
         is_person = label == "person"
         radius_m = figures.PERSON_RADIUS_M if is_person else figures.BALL_RADIUS_M
@@ -42,7 +46,13 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
                 and math.dist((x, y), start[:2]) > _FROM_START_M
                 and not len(solid_cells(voxel_map, (x, y), radius_m, z + 0.01, z + height_m))
             ):
-                base = Pose(x, y, z, random.uniform(-math.pi, math.pi))
+                # The surface lies anywhere within its cell, and may not reach the cell's middle.
+                drop_m = rays.cast(np.array([x, y, z + 1e-6]), np.array([[0, 0, -1.0]]), voxel_map.resolution + 0.01)[0]
+                if math.isinf(drop_m) and z > voxel_map.origin[2] + 1e-6:
+                    continue
+                base = Pose(
+                    x, y, z - (0.0 if math.isinf(drop_m) else round(drop_m, 4)), random.uniform(-math.pi, math.pi)
+                )
                 placed.append(figures.person(base, random) if is_person else figures.ball(base))
                 break
         else:
@@ -77,23 +87,23 @@ def solid_cells(voxel_map: VoxelMap, xy: Sequence[float], radius_m: float, low_z
 class World:
     """Scores a flight against the truth. The drone is a flat upright cylinder."""
 
-    def __init__(self, voxel_map: VoxelMap, targets: list[Placed], body_radius_m: float, floor_z: float) -> None:
-        self.voxel_map = voxel_map
+    def __init__(self, voxel_map: VoxelMap, targets: list[Placed], body_radius_m: float, spot: Pose) -> None:
+        """`spot` is on the floor, where the drone is really put down."""
+        self.voxel_map, self.spot = voxel_map, spot
+        self.boxes = solid_boxes(voxel_map, [OCCUPIED])
+        self._tiles: dict[tuple[int, int], list[list[float]]] = {}
         self.targets = targets
         self.things = list(targets)  # with whoever walks in later
         self.collisions = 0
         self.nearest_person_m = math.inf  # from the body's rim
         self._radius_m = body_radius_m
-        self.floor_z = floor_z
+        self.floor_z = spot.z
         self._touching = False
 
     def surface_below(self, position: np.ndarray) -> float:
         """The height of the highest thing under the body, on which it would come to rest."""
-        below = position[2] - BODY_HALF_HEIGHT_M
-        cells = solid_cells(self.voxel_map, position[:2].tolist(), self._radius_m, self.voxel_map.origin[2], below)
-        tops = cells[:, 2] + self.voxel_map.resolution / 2
-        tops = tops[tops <= position[2]]
-        return float(tops.max()) if len(tops) else min(self.floor_z, float(position[2]))
+        x, y, z = position.tolist()
+        return max((top for _, top in self._under_or_over(x, y) if top <= z), default=min(self.floor_z, z))
 
     def room_beside(self, position: np.ndarray, direction: np.ndarray) -> float:
         """How far, up to a metre, the body could move in this level direction."""
@@ -101,7 +111,7 @@ class World:
         for distance_m in np.arange(0.1, 1.0, 0.1):
             xy = (position[:2] + distance_m * direction).tolist()
             hits_thing = any(math.dist(xy, t.position[:2]) < t.radius_m + self._radius_m for t in self.things)
-            if hits_thing or len(solid_cells(self.voxel_map, xy, self._radius_m, low_z, high_z)):
+            if hits_thing or self._meets(xy, low_z, high_z):
                 return float(distance_m)
         return 1.0
 
@@ -111,8 +121,7 @@ class World:
     def touches(self, position: np.ndarray) -> bool:
         """Legs on a surface are no touch."""
         x, y, z = position.tolist()
-        in_map = len(solid_cells(self.voxel_map, (x, y), self._radius_m, z, z + BODY_HALF_HEIGHT_M)) > 0
-        return in_map or any(gap_m < 0 for _, gap_m in self._gaps_m(position))
+        return self._meets((x, y), z, z + BODY_HALF_HEIGHT_M) or any(gap_m < 0 for _, gap_m in self._gaps_m(position))
 
     def note_flight(self, position: np.ndarray, touching: bool) -> None:
         """Count one collision for each unbroken contact."""
@@ -123,6 +132,23 @@ class World:
 
     def forget_flight(self) -> None:
         self.collisions, self.nearest_person_m = 0, math.inf
+
+    def _meets(self, xy: Sequence[float], low_z: float, high_z: float) -> bool:
+        return any(bottom <= high_z and top > low_z for bottom, top in self._under_or_over(xy[0], xy[1]))
+
+    def _under_or_over(self, x: float, y: float) -> list[tuple[float, float]]:
+        """The bottom and top of each box that the body's disc overlaps, seen from above."""
+        tile, radius_m = (math.floor(x / _TILE_M), math.floor(y / _TILE_M)), self._radius_m
+        if tile not in self._tiles:
+            low, high = np.array(tile) * _TILE_M - radius_m, (np.array(tile) + 1) * _TILE_M + radius_m
+            self._tiles[tile] = self.boxes[
+                ((self.boxes[:, :2] < high) & (self.boxes[:, 3:5] > low)).all(axis=1)
+            ].tolist()
+        return [
+            (z0, z1)
+            for x0, y0, z0, x1, y1, z1 in self._tiles[tile]
+            if math.hypot(max(x0 - x, x - x1, 0), max(y0 - y, y - y1, 0)) < radius_m
+        ]
 
     def _gaps_m(self, position: np.ndarray) -> list[tuple[Placed, float]]:
         """From the body's rim to each thing at its height."""

@@ -1,11 +1,14 @@
+import json
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from casmo_ros.bench.missions import mission_row, with_faults
 from casmo_ros.cli import bench_missions, main
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.recording.tum import read_tum
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
 
@@ -39,7 +42,7 @@ def test_a_collision_a_missed_landing_or_no_take_off_fails_the_run_and_its_junit
         if seed == len(flights):
             raise CasmoError("Gazebo ended <on> \x1bSIGSEGV")
         collisions, landed, zero_s = flights[seed]
-        score = {"truth": TRUTH, "collisions": collisions, "faults": [], "landed_on_furniture": False}
+        score = {"truth": TRUTH, "collisions": collisions, "faults": [], "landed_on_furniture": False, "from_home_m": 0}
         result = Result("aborted", "why", landed=landed, clock_zero_s=zero_s, simulation=score)
         return mission_row(result, settings, seed)
 
@@ -60,3 +63,19 @@ def test_gazebo_is_given_every_fault_in_turn_but_the_one_that_it_cannot_take():
     settings = Settings().updated({"sim.backend": "gazebo", "gazebo.px4": ""})
     given = {name for seed in range(len(FAULTS)) for name in with_faults(settings, seed).sim.fault_times()}
     assert set(FAULTS) - given == {"stuck"}
+
+
+def test_flights_in_one_process_are_compared_and_leave_paths_that_give_their_error(tmp_path, capsys):
+    words = ["bench", "missions", "--config", "rough", "--scene", "flat", "--trials", "1", "--budget", "25"]
+    assert main([*words, "--direct", "--compare", "--keep", str(tmp_path), "-o", str(tmp_path / "rows.json")]) == 0
+    rows = json.loads((tmp_path / "rows.json").read_text())
+    (on,), (off,) = rows["localiser on"], rows["localiser off"]
+    assert on["position_error_m"]["max"] < 0.1 < off["position_error_m"]["rms"]
+    true, estimated = (
+        read_tum(tmp_path / "localiser-off/seed-0" / f"{name}_path.txt") for name in ("true", "estimated")
+    )
+    errors_m = np.linalg.norm(true[np.isin(true[:, 0], estimated[:, 0]), 1:4] - estimated[:, 1:4], axis=1)
+    assert errors_m.max() == pytest.approx(off["position_error_m"]["max"], abs=1e-3)
+
+    assert main([*words, "--misplaced", "--trials", "2"]) == 0
+    assert "2 ended not_localised" in capsys.readouterr().out

@@ -45,7 +45,7 @@ def tie_error(flight):
     """Metres and degrees, at the drone."""
     truth = Pose(*flight.drone.autopilot.airframe.place)
     believed = Pose.from_matrix(
-        flight.executive.map_from_odom @ flight.simulation.tracker.odom_from_map @ truth.matrix()
+        flight.executive.map_from_odom @ flight.simulation.tracker.drift.odom_from_map @ truth.matrix()
     )
     return math.dist(truth[:3], believed[:3]), abs(math.degrees(wrap_angle(truth.yaw - believed.yaw)))
 
@@ -89,7 +89,7 @@ def test_after_a_new_battery_it_flies_from_where_it_lies_with_nothing_of_the_las
 def test_a_restarted_tracker_needs_the_operator_s_word(landed):
     # It restarts at a pose that reads as the spot, which the drone is not on.
     tracker, lies_at = landed.simulation.tracker, Pose(*landed.drone.autopilot.airframe.place)
-    tracker.odom_from_map = tracker.odom_from_map @ SPOT.matrix() @ invert(lies_at.matrix())
+    tracker.drift.odom_from_map = tracker.drift.odom_from_map @ SPOT.matrix() @ invert(lies_at.matrix())
     wait(landed, 2)
     assert "place is unknown" in landed.executive.refusal_to_start()
     carry(landed, SPOT)

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from support.flights import START, InstantPlanner, small_room, small_settings
 
 from casmo_ros.flight.firmware import Firmware
+from casmo_ros.flight.frames import SLEW_M_S, SLEW_RAD_S
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.signals import Action, Fault, Mode, Observation, State, Telemetry
+from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.graph.onboard import onboard_defaults
 from casmo_ros.planning import Planner
@@ -39,8 +41,10 @@ class Limits:
         assert not (self.released and (commands.setpoint or commands.action))
         airborne = state not in (State.PREFLIGHT, State.ARMING)
         if airborne and self.last and commands.setpoint:
-            assert math.dist(self.last[:3], commands.setpoint[:3]) <= 0.2 * dt_s + 1e-9
-            assert abs(wrap_angle(self.last.yaw - commands.setpoint.yaw)) <= math.radians(120) * dt_s + 1e-9
+            assert math.dist(self.last[:3], commands.setpoint[:3]) <= (0.2 + 1.5 * SLEW_M_S) * dt_s
+            assert (
+                abs(wrap_angle(self.last.yaw - commands.setpoint.yaw)) <= (math.radians(120) + SLEW_RAD_S) * dt_s + 1e-9
+            )
         self.last = commands.setpoint if airborne else None
 
 
@@ -247,7 +251,8 @@ class Script:
 
     def __init__(self):
         airspace, plan = planned()
-        self.mission = Mission(small_settings(), airspace, ObstacleMemory(ROOM, 0.4, 0.25), GROUND, 120)
+        ways = Ways(airspace, ObstacleMemory(airspace, 0.25), 0.2)
+        self.mission = Mission(small_settings(localiser__enabled=False), ways, Pose(*START), GROUND, 120)
         self.now_s, self.sent, self.pose, self.limits = 0.0, [], GROUND, Limits()
         self.run(0.05)
         self.mission.accept_plan(plan)
@@ -256,7 +261,9 @@ class Script:
         for _ in range(round(seconds / 0.05)):
             self.now_s += 0.05
             times = [self.now_s] * 3
-            observation = Observation(self.now_s, dataclasses.replace(READY, **telemetry), self.pose, None, *times)
+            observation = Observation(
+                self.now_s, dataclasses.replace(READY, **telemetry), self.pose, None, *times, tied_s=0.0
+            )
             self.sent.append(self.mission.step(dataclasses.replace(observation, **dict(seen))))
             self.pose = self.sent[-1].setpoint or self.pose
             self.limits.check(self.mission.state, self.sent[-1])

@@ -23,7 +23,7 @@ def names(graph):
 
 def test_nothing_on_the_drone_can_start_a_search_or_take_the_executor_down(mission):
     graph = onboard_graph(onboard_defaults().updated({**mission, "mission.autostart": True}))
-    assert names(graph) == {"camera", "tracker", "planner", "detector", "executor", "recorder"}
+    assert names(graph) == {"camera", "tracker", "planner", "detector", "localiser", "executor", "recorder"}
     assert not graph.settings.mission.autostart
     assert not any(node.required or node.use_sim_time for node in graph.nodes)
 
@@ -84,7 +84,7 @@ def test_what_gazebo_cannot_fly_is_refused_before_any_download(mission, with_ros
 
 def test_attaching_takes_ros_gz_bridge_and_the_x500_has_a_plan_in_the_built_in_room(tmp_path, mission, with_ros_gz):
     graph = sitl_graph(sitl_defaults().updated({**mission, "map.path": "", "mission.start": "", "gazebo.attach": True}))
-    assert names(graph) == {"planner", "detector", "executor", "recorder", "gazebo"}
+    assert names(graph) == {"planner", "detector", "localiser", "executor", "recorder", "gazebo"}
     assert graph.settings.map.path == str(tmp_path / "out" / "map.npz") and (tmp_path / "out" / "map.npz").exists()
     LaunchArguments({"use_sim_time": "True"}).check_clock(graph)
     with pytest.raises(SettingsError, match="simulated time"):

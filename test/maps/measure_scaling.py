@@ -11,11 +11,11 @@ from support.map_files import box_mesh, map_server, npz, octree, pcd, shell
 
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, load_map
-from casmo_ros.maps.build import build_map
 from casmo_ros.maps.tables import read_table
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import posed_frames
 from casmo_ros.recording.bag_writer import BagWriter, build_camera_info
+from casmo_ros.recording.map_building import build_map
 from casmo_ros.recording.messages import build_header
 from casmo_ros.settings import Settings
 from casmo_ros.sim.carry import record_walk

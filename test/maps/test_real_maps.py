@@ -8,6 +8,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, UNKNOWN, load_map
 from casmo_ros.maps.describe import flyable_cells, suggest_start
 from casmo_ros.maps.octomap import read_leaves
+from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings import Settings
@@ -33,9 +34,11 @@ def test_each_loads_with_its_extent_and_gives_a_route_that_keeps_the_clearance(n
     assert any(point.hover_s for point in plan.route)
     corners = np.array([point.pose.position for point in plan.route])
     path = np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 3)
-    directions = np.random.default_rng(0).normal(size=(100, 3))
-    hull = 0.399 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    assert (room.state_at(path[:, None] + hull) == FREE).all()
+    boxes = solid_boxes(room, border=True)
+    assert (
+        min(np.linalg.norm(point - np.clip(point, boxes[:, :3], boxes[:, 3:]), axis=1).min() for point in path[::3])
+        > 0.399
+    )
 
 
 @pytest.mark.parametrize(("name", "free", "occupied"), [("geb079.bt", 284_415, 143_729), ("office8.ot", 0, 187_438)])

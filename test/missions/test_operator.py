@@ -1,5 +1,6 @@
 """The operator's commands, the search action and the plan service, against running nodes."""
 
+import json
 import math
 import subprocess
 import sys
@@ -8,8 +9,10 @@ import pytest
 from support.flights import START, casmo, read_result, running_demo, wait_until
 
 rclpy = pytest.importorskip("rclpy")
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from casmo_ros import msg, names, srv  # noqa: E402
 from casmo_ros.action import Search  # noqa: E402
@@ -73,6 +76,36 @@ def test_start_pause_resume_and_home(tmp_path, ros):
     result = read_result(tmp_path)
     assert (result["reason"], result["landed"]) == ("operator_home", True)
     assert result["simulation"]["from_home_m"] < 0.3
+
+
+def test_a_pose_from_rviz_and_another_localiser_s_transform_are_flown_on(tmp_path, ros):
+    node, until = ros
+    statuses = watch_status(node)
+    rviz = node.create_publisher(PoseWithCovarianceStamped, names.INITIAL_POSE, 10)
+    tf = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+
+    def trust(guess):
+        tf.publish(TFMessage(transforms=[guess]))
+
+    def click(x, y):
+        message = PoseWithCovarianceStamped()
+        message.header.frame_id, message.pose.pose.position = "map", to_point((x, y, 0))
+        rviz.publish(message)
+
+    node.create_subscription(TransformStamped, names.START_GUESS, trust, LATCHED)
+    values = {"mission__autostart": False, "mission__budget_s": 25, "localiser__source": "tf"}
+    with running_demo(tmp_path, **values) as (demo, said):
+        until(lambda: statuses[-1].detail == "ready" and rviz.get_subscription_count())
+        click(3.8, 2.6)  # the pillar
+        said("initialpose is refused")
+        click(START[0] + 0.3, START[1])
+        said("taken to stand near (1.50, 1.20)")
+        assert casmo("start").returncode == 0
+        until(lambda: demo.poll() is not None)
+    result, plan = read_result(tmp_path), json.loads((tmp_path / "out" / "plan.json").read_text())
+    assert (demo.returncode, result["landed"], plan["route"][0]["x"]) == (0, True, pytest.approx(1.5))
+    # Our own localiser would have found the click to be wrong.
+    assert result["simulation"]["position_error_m"]["rms"] == pytest.approx(0.3, abs=0.05)
 
 
 def test_plan_service_then_action_feedback_and_cancel(tmp_path, ros):

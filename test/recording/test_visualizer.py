@@ -15,6 +15,7 @@ def test_rviz_shows_every_view_under_the_name_that_it_is_published_with():
     marker_arrays = dict.fromkeys((*VIEWS, names.MARKERS), "MarkerArray")
     assert shown == {**marker_arrays, names.ROUTE: "Path", names.ANNOTATED_IMAGE: "Image"}
     assert manager["Global Options"]["Fixed Frame"] == names.MAP_FRAME
+    assert [tool["Topic"]["Value"] for tool in manager["Tools"] if "Topic" in tool] == [names.INITIAL_POSE]
 
 
 @pytest.mark.ros

@@ -32,7 +32,7 @@ def test_more_people_than_fit_is_an_error():
 
 
 def test_each_contact_with_a_wall_or_a_person_counts_once():
-    world = World(small_room(), [figures.person(Pose(6, 1, 0), np.random.default_rng(0))], 0.25, 0.0)
+    world = World(small_room(), [figures.person(Pose(6, 1, 0), np.random.default_rng(0))], 0.25, Pose(1, 1, 0))
     counts = []
     for position in [(1, 1, 0.1), (0.26, 1, 1), (0.24, 1, 1), (0.2, 1, 1), (1, 1, 1), (5.5, 1, 1)]:
         world.note_flight(np.array(position, float), world.touches(np.array(position, float)))

@@ -16,10 +16,10 @@ obstacles:
 STOPS = ((0.0, 0.0, 1.3), (0.8, 1.5, 1.1), (1.9, -0.2, 1.4), (3.5, 1.2, 1.2))
 
 
-def carry(folder, image_width=160, rate_hz=3):
+def carry(folder, image_width=160, rate_hz=3, **values):
     """The true world, which is also saved as world.npz, the bag, and its length in seconds."""
     (folder / "room.yaml").write_text(ROOM)
     world = load_map(folder / "room.yaml", MapSettings(resolution_m=0.05))
     save_map(world, folder / "world.npz")
-    settings = Settings().updated({"sim.image_width": image_width, "sim.frame_rate_hz": rate_hz})
+    settings = Settings().updated({"sim.image_width": image_width, "sim.frame_rate_hz": rate_hz, **values})
     return world, folder / "bag", record_walk(world, STOPS, folder / "bag", settings)

@@ -43,14 +43,19 @@ def cluttered(seed):
 
 
 def true_clearance(voxel_map, a, b, obstacles=()):
-    """The least distance from points 1 cm apart on the leg to any cell that is not free, the edge or an obstacle."""
+    """The least distance from points 1 cm apart on the leg to any solid, the edge or an obstacle."""
     a, b = np.array(a[:3], float), np.array(b[:3], float)
     points = np.linspace(a, b, int(np.linalg.norm(b - a) / 0.01) + 2)
-    centres = voxel_map.centre_of(np.argwhere(voxel_map.cells != FREE))
+    whole, pieces = voxel_map.cells != FREE, np.empty((0, 6)) if voxel_map.pieces is None else voxel_map.pieces[:, :6]
+    whole[tuple((pieces[:, :3] // 60).astype(int).T)] = False
+    boxes = np.vstack([np.hstack([np.argwhere(whole), np.argwhere(whole) + 1]), pieces / 60]) * voxel_map.resolution
+    centres, halves = voxel_map.origin + (boxes[:, :3] + boxes[:, 3:]) / 2, (boxes[:, 3:] - boxes[:, :3]) / 2
+    around = ((centres > points.min(axis=0) - 1.2) & (centres < points.max(axis=0) + 1.2)).all(axis=1)
+    centres, halves = centres[around], halves[around]
     least = min((points - voxel_map.origin).min(), (voxel_map.high - points).min(), 1.0)
     for some in np.array_split(points, len(points) // 20 + 1):
-        near = centres[(np.abs(centres - some.mean(axis=0)) < least + 0.2).all(axis=1)]
-        gaps = np.maximum(np.abs(some[:, None] - near) - voxel_map.resolution / 2, 0)
+        near = (np.abs(centres - some.mean(axis=0)) < least + 0.2).all(axis=1)
+        gaps = np.maximum(np.abs(some[:, None] - centres[near]) - halves[near], 0)
         least = np.linalg.norm(gaps, axis=2).min(initial=least)
     return np.linalg.norm(points[:, None] - np.reshape(obstacles, (-1, 3)), axis=2).min(initial=least)
 

@@ -77,7 +77,9 @@ def run_trials(
         on_resumed(len(trials) - len(waiting))
     batches = [list(batch) for _, batch in itertools.groupby(waiting, lambda trial: trial.batch())]
     _append(journal, "\n")  # ends a line that a crash cut short, and shows early if the path is unusable
-    with contextlib.closing(_run_batches(batches, min(workers, len(batches)))) as finished_batches:
+    with contextlib.closing(
+        in_parallel(_run_batch, batches, min(workers, len(batches)), in_order=False)
+    ) as finished_batches:
         for finished in finished_batches:
             outcomes.update(finished)
             lines = [json.dumps({"trial": json.loads(key), **finished[key]._asdict()}) + "\n" for key in finished]
@@ -108,14 +110,16 @@ def _append(journal: Path, text: str) -> None:
         raise CasmoError(f"{journal}: cannot be written ({cause.strerror}). Choose another -o.") from cause
 
 
-def _run_batches(batches: list[list[Trial]], workers: int) -> Generator[dict[str, NamedTuple], None, None]:
+def in_parallel(
+    work: Callable[[Any], Any], items: Sequence[Any], workers: int, in_order: bool = True
+) -> Generator[Any, None, None]:
     if workers <= 1:
-        yield from map(_run_batch, batches)
+        yield from map(work, items)
         return
     with futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
-        pending = [pool.submit(_run_batch, batch) for batch in batches]
+        pending = [pool.submit(work, item) for item in items]
         try:
-            for future in futures.as_completed(pending):
+            for future in pending if in_order else futures.as_completed(pending):
                 yield future.result()
         except futures.BrokenExecutor as cause:
             raise CasmoError("a worker died, perhaps for lack of memory. Run again with fewer --jobs.") from cause

@@ -4,7 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
 const { map, track, plans, targets } = content;
-const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c" };
+const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c", truth: "#1d2733" };
 const PLAY_S = 30; // the whole mission
 const moments = []; // [element, time] of what is dimmed until its time
 
@@ -117,6 +117,8 @@ function pointsAt(time) {
     points.drone = [pose];
   }
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
+  points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
+  points.unsearched = content.unsearched;
   points.truth = content.truth.map((thing) => thing.position);
   return points;
 }
@@ -132,7 +134,9 @@ function traceStyles() {
     route: line(COLORS.route, 3),
     hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers" },
     headings: { ...line(COLORS.route, 5), ...unlisted("hovers") },
-    path: { ...line(COLORS.flown, 7), name: content.flown ? "flown" : "so far" },
+    path: { ...line(COLORS.flown, 7), name: content.flown ? (content.truePath.length ? "estimated path" : "flown") : "so far" },
+    truePath: { ...line(COLORS.truth, 3), name: "true path" },
+    unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
     targets: dots(COLORS.target, 7),
@@ -200,7 +204,17 @@ function drawCoverage(start, end) {
     const marks = { x: targets.map((t) => t.time), y: targets.map((t) => seenAt(t.time)), text: targets.map((t) => plain(t.label)) };
     traces.push({ name: "targets", mode: "markers", marker: { color: COLORS.target, size: 9 }, hoverinfo: "text", ...marks });
   }
+  const fits = content.fits || [];
+  if (fits.length) {
+    const deviation = { x: fits.map((fit) => fit[0]), y: fits.map((fit) => 100 * fit[1]), text: fits.map((fit) => Math.round(100 * fit[2])) };
+    const hovertemplate = "within %{y:.1f} cm, %{text} % of depth matched";
+    traces.push({ name: "fit's deviation", mode: "lines", yaxis: "y2", line: { color: COLORS.tree, width: 1 }, hovertemplate, ...deviation });
+  }
   return Plotly.newPlot("coverage", traces, {
+    yaxis2: {
+      overlaying: "y", side: "right", rangemode: "tozero", tickmode: "auto", showgrid: false, title: { text: "cm", standoff: 2 },
+    },
+    legend: { x: 1.07 },
     margin: { l: 62, r: 10, t: 8, b: 38 }, showlegend: true,
     xaxis: { range: [start, end], title: { text: "mission time (s)", standoff: 4 }, zeroline: false },
     yaxis: { rangemode: "tozero", title: { text: "seen (%)" } },

@@ -42,8 +42,7 @@ def write_world(world: World, settings: Settings, folder: Path, for_px4: bool) -
     step_s, report_s = timing_s(for_px4)
     add(content, "physics/max_step_size", step_s)
     add(content, "physics/real_time_factor", min(settings.sim.max_speed, 1.0 if for_px4 else 100.0))
-    start = settings.mission.start_pose()
-    ground = np.array([start.x, start.y, world.floor_z])
+    ground = world.spot.position
     added = [thing_model(target, number) for number, target in enumerate(world.targets)]
     has_floor = drop_m(settings, ground) is not None if own_world(settings) else _carries_the_legs(world, ground)
     if not has_floor:  # many maps have none, and a landing may come anywhere
@@ -52,7 +51,7 @@ def write_world(world: World, settings: Settings, folder: Path, for_px4: bool) -
         pad = Shape("box", tuple(half), centre, np.eye(3), _GREY)
         added.append(static_model("pad", [pad], [pad]))
     added.append(vehicle_model(settings, report_s, for_px4))
-    add(added[-1], "pose", *ground[:2], ground[2] + leg_height_m(settings) + _DROP_M, 0, 0, start.yaw)
+    add(added[-1], "pose", *ground[:2], ground[2] + leg_height_m(settings) + _DROP_M, 0, 0, world.spot.yaw)
     taken = {model.get("name") or model.findtext("name") for model in content}
     for model in added[:-1]:
         while model.get("name") in taken:  # the user's world may have a person_0 of its own
@@ -113,5 +112,5 @@ def _with_own_world(settings: Settings) -> Element:
 
 def _carries_the_legs(world: World, ground: np.ndarray) -> bool:
     voxel_map = world.voxel_map
-    corners = np.array([(dx, dy, -voxel_map.resolution / 2) for dx in (-0.15, 0.15) for dy in (-0.15, 0.15)])
+    corners = np.array([(dx, dy, -1e-4) for dx in (-0.15, 0.15) for dy in (-0.15, 0.15)])
     return bool((voxel_map.state_at(ground + corners) == OCCUPIED).all())

@@ -9,9 +9,11 @@ import numpy as np
 
 from casmo_ros import names
 from casmo_ros.errors import MapError
-from casmo_ros.geometry import body_from_optical
+from casmo_ros.geometry import body_from_optical, without_flying_pixels
+from casmo_ros.mapping.fusion import DepthFusion
+from casmo_ros.mapping.own_map import DriftRemover
 from casmo_ros.maps.finish import finished
-from casmo_ros.maps.fusion import DepthFusion
+from casmo_ros.maps.grid import map_from_file
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.perception.images import ImageError
 from casmo_ros.recording import messages
@@ -56,6 +58,8 @@ def _fuse(
     """Returns the number of frames and the seconds that they span."""
     mount = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
     count, span_s, jumps = 0, 0.0, []
+    can_match = (map_from_file(settings.map) == np.eye(3)).all()  # it takes metres, with z up
+    remover = DriftRemover(map_from_odom, mount) if settings.localiser.enabled and can_match else None
     last: tuple[float, np.ndarray] | None = None
     for frame, odom_from_body in posed_frames(bag, settings.topics, color=False):
         count += 1
@@ -68,7 +72,10 @@ def _fuse(
         pose = map_from_odom @ odom_from_body @ mount
         if np.isfinite(pose).all() and fusion.is_new_view(pose):
             try:
-                fusion.add(_depth_of(frame), frame.intrinsics, pose)
+                depth_m = without_flying_pixels(_depth_of(frame))
+                if remover is not None:
+                    map_from_odom = remover.corrected(odom_from_body, depth_m, frame.intrinsics)
+                fusion.add(depth_m, frame.intrinsics, map_from_odom @ odom_from_body @ mount)
             except ImageError as error:
                 bag.note(f"Warning: passed over frames in which {error}")
         if on_frame is not None:

@@ -15,13 +15,13 @@ from casmo_ros.geometry import (
     transform,
     transform_points,
 )
+from casmo_ros.mapping.fusion import DepthFusion
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN
-from casmo_ros.maps.build import build_map
 from casmo_ros.maps.describe import flyable_cells
-from casmo_ros.maps.fusion import DepthFusion
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import posed_frames
 from casmo_ros.recording.bag_writer import BagWriter
+from casmo_ros.recording.map_building import build_map
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 
@@ -148,3 +148,14 @@ def test_a_carried_recording_gives_the_true_room(tmp_path):
     assert (world.state_at(flyable) == FREE).all()
     assert spatial.cKDTree(walls).query(flyable)[0].min() > 0.4
     assert kept > 0.5
+
+
+def test_matching_takes_the_drift_out_of_a_walk(tmp_path):
+    world, bag, _ = carry(tmp_path, **{"sim.yaw_drift_deg_m": 1.0, "sim.scale_error": 0.04})
+    walls = world.centre_of(np.argwhere(world.cells == OCCUPIED))
+    freed = [
+        np.count_nonzero(build_map(bag, Settings().updated({"localiser.enabled": on})).state_at(walls) == FREE)
+        for on in (False, True)
+    ]
+    print(f"5 cm cells of true wall that are mapped as free: {freed[0]} without matching, {freed[1]} with it")
+    assert freed[1] < freed[0] / 10

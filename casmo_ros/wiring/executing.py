@@ -1,0 +1,87 @@
+"""The executor's part."""
+
+from __future__ import annotations
+
+import math
+from typing import Callable, Protocol
+
+from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Sighting, Telemetry
+from casmo_ros.wiring.signals import Detections, Handlers, Part, Signal, Targets, Tie
+
+_POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial link should carry
+
+
+class Link(Protocol):
+    """To the autopilot."""
+
+    stalled: bool
+
+    def telemetry(self, now_s: float) -> Telemetry: ...
+
+    def send(self, commands: Commands) -> None: ...
+
+    def send_pose(self, sample: OdometrySample, resets: int) -> None: ...
+
+
+class Executing(Part):
+    OUTPUTS = (Signal.GUESS, Signal.TIE, Signal.ENDED)
+    DEPTH_PERIOD_S = 0.09
+
+    def __init__(
+        self, executive: Executive, link: Link, now_s: Callable[[], float], ask_planner: Callable[[PlanRequest], None]
+    ) -> None:
+        self.detector = "yolov5"
+        self._executive, self._link, self._now_s, self._ask_planner = executive, link, now_s, ask_planner
+        self._pose_sent_s = -math.inf
+        self._told: dict[Signal, float | None] = {}
+        self._was_busy = False
+
+    def inputs(self) -> Handlers:
+        executive = self._executive
+        return {
+            Signal.CONFIDENCE: self._on_confidence,
+            Signal.ODOMETRY: self._on_odometry,
+            Signal.DEPTH: lambda depth: executive.on_depth(*depth),
+            Signal.PLACE: executive.place_at,
+            Signal.FIT: executive.on_fit,
+            Signal.TARGETS: self._on_targets,
+            Signal.DETECTIONS: self._on_detections,
+        }
+
+    def tick(self) -> Commands:
+        now_s, executive = self._now_s(), self._executive
+        commands = executive.step(now_s, self._link.telemetry(now_s), self._link.stalled)
+        self._link.send(commands)
+        if commands.plan_request is not None:
+            self._ask_planner(commands.plan_request)
+        for signal, time_s in ((Signal.GUESS, executive.armed_s), (Signal.TIE, executive.tied_s)):
+            if time_s is not None and time_s != self._told.get(signal):
+                self._told[signal] = time_s
+                self.send(signal, Tie(time_s, executive.map_from_odom))
+        if self._was_busy and not executive.is_busy:
+            self.send(Signal.ENDED, now_s)
+        self._was_busy = executive.is_busy
+        return commands
+
+    def _on_confidence(self, confidence: int) -> None:
+        self._executive.pose_guard.confidence = confidence
+
+    def _on_odometry(self, sample: OdometrySample) -> None:
+        now_s = self._now_s()
+        if self._executive.on_odometry(sample, now_s) and abs(sample.time_s - self._pose_sent_s) >= _POSE_PERIOD_S:
+            self._pose_sent_s = sample.time_s
+            captured = sample._replace(time_s=min(sample.time_s, now_s))  # a driver's clock may run ahead
+            self._link.send_pose(captured, self._executive.pose_guard.resets)
+
+    def _on_targets(self, found: Targets) -> None:
+        self.detector = found.detector
+        self._executive.on_targets(tuple(Sighting(t.label, t.position, t.confidence, t.time_s) for t in found.targets))
+
+    def _on_detections(self, frame: Detections) -> None:
+        # A detection that is never confirmed is as much worth a second look as a faint one.
+        boxes = (*frame.detections, *frame.glimpses)
+        glimpses = tuple(
+            Sighting(box.label, box.position, box.confidence, frame.time_s) for box in boxes if box.position
+        )
+        self._executive.on_detections(frame.time_s, frame.posed, glimpses)

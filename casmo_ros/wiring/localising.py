@@ -1,0 +1,91 @@
+"""The localiser's part, and the one that lets another localiser stand in."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Callable
+
+import numpy as np
+
+from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.localiser import Localiser
+from casmo_ros.maps import VoxelMap
+from casmo_ros.perception.poses import PoseBuffer
+from casmo_ros.settings import Settings
+from casmo_ros.wiring.signals import Depth, Handlers, Part, Signal, Tie
+
+_SPEAK_EVERY_S = 0.55  # without depth too, so that silence means a dead localiser
+_OTHER_SILENT_S = 3.0
+
+
+def localising(voxel_map: Callable[[], VoxelMap], settings: Settings) -> Localising | Relaying:
+    if settings.localiser.source == "tf":
+        return Relaying()
+    localiser = Localiser(voxel_map(), settings)
+    localiser.warm_up()
+    return Localising(localiser)
+
+
+class Localising(Part):
+    OUTPUTS = (Signal.FIT,)
+    DEPTH_PERIOD_S = 0.19
+
+    def __init__(self, localiser: Localiser) -> None:
+        self._localiser = localiser
+        self._poses = PoseBuffer(history_s=5.0)
+        self._awaiting_pose: Depth | None = None
+
+    @property
+    def fit(self) -> Fit:
+        return self._localiser.fit
+
+    def inputs(self) -> Handlers:
+        return {Signal.GUESS: self._on_guess, Signal.ODOMETRY: self._on_odometry, Signal.DEPTH: self._on_depth}
+
+    def _on_guess(self, guess: Tie) -> None:
+        self._localiser.begin(*guess)
+
+    def _on_odometry(self, sample: Any) -> None:
+        self._poses.add(sample.time_s, sample.odom_from_body)
+        if self._awaiting_pose is not None:
+            self._on_depth(self._awaiting_pose)
+        if abs(sample.time_s - self.fit.time_s) > _SPEAK_EVERY_S and np.isfinite(sample.odom_from_body).all():
+            self.send(Signal.FIT, self._localiser.coast(sample.time_s, sample.odom_from_body))
+
+    def _on_depth(self, depth: Depth) -> None:
+        self._awaiting_pose = depth if depth.time_s > self._poses.newest_s else None
+        pose = None if self._awaiting_pose else self._poses.at(depth.time_s)
+        if pose is not None and depth.depth_m.shape == (depth.intrinsics.height, depth.intrinsics.width):
+            self.send(Signal.FIT, self._localiser.look(depth.time_s, pose, depth.depth_m, depth.intrinsics))
+
+
+class Relaying(Part):
+    """Another localiser's transform is good for as long as it keeps coming. A static one has an infinite stamp."""
+
+    OUTPUTS = (Signal.FIT,)
+
+    def __init__(self) -> None:
+        self.fit = Fit(-math.inf, -math.inf, FitState.IDLE, np.eye(4))
+        self._other = Tie(-math.inf, np.eye(4))
+
+    def inputs(self) -> Handlers:
+        return {Signal.GUESS: self._on_guess, Signal.OTHER_TIE: self._on_other, Signal.ODOMETRY: self._on_odometry}
+
+    def _on_guess(self, guess: Tie) -> None:
+        self.fit = Fit(guess.time_s, guess.time_s, FitState.SEARCHING, guess.map_from_odom)
+
+    def _on_other(self, tie: Tie) -> None:
+        if np.isfinite(tie.map_from_odom).all():
+            self._other = tie
+
+    def _on_odometry(self, sample: Any) -> None:
+        if abs(sample.time_s - self.fit.time_s) < Localising.DEPTH_PERIOD_S:
+            return
+        fit = self.fit._replace(time_s=sample.time_s, detail="")
+        if sample.time_s - self._other.time_s > _OTHER_SILENT_S:
+            state = FitState.LOST if fit.is_usable else fit.state
+            fit = fit._replace(state=state, detail="no transform from map to odom comes on /tf")
+        elif fit.state is not FitState.IDLE:
+            fit = fit._replace(state=FitState.GOOD, map_from_odom=self._other.map_from_odom)
+        self.fit = fit
+        self.send(Signal.FIT, fit)

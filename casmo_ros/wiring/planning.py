@@ -1,0 +1,17 @@
+"""The planner's answer to the executor."""
+
+from __future__ import annotations
+
+from casmo_ros.errors import CasmoError
+from casmo_ros.flight.signals import Fault, PlanRequest
+from casmo_ros.planning import Plan, Planner
+
+
+def answer(planner: Planner, request: PlanRequest) -> Plan | Fault:
+    try:
+        if request.home is None:
+            return planner.plan(request.start, request.budget_s)
+        history = (request.seen_from, request.obstacles(), request.glimpses)
+        return planner.replan(request.start, request.home, request.budget_s, *history)
+    except CasmoError as error:
+        return Fault(error.code, str(error))

@@ -1,0 +1,101 @@
+"""What the parts send each other, and a bus that carries it within one process. nodes/wires.py carries it over ROS."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections import defaultdict
+from typing import Any, Callable, Dict, NamedTuple, Sequence
+
+import numpy as np
+
+from casmo_ros.geometry import Intrinsics
+from casmo_ros.perception.boxes import Detection
+
+
+class Signal(enum.Enum):
+    ODOMETRY = enum.auto()  # OdometrySample
+    CONFIDENCE = enum.auto()  # the tracker's, as an int
+    DEPTH = enum.auto()  # Depth
+    PICTURE = enum.auto()  # Picture
+    PLACE = enum.auto()  # a Pose at which the operator says that the drone stands
+    GUESS = enum.auto()  # a Tie by that word, at arming. The localiser begins from it.
+    OTHER_TIE = enum.auto()  # a Tie from a localiser that is not ours
+    FIT = enum.auto()  # Fit
+    TIE = enum.auto()  # the first Tie that can be trusted. It begins a mission's targets.
+    DETECTIONS = enum.auto()  # Detections
+    TARGETS = enum.auto()  # Targets
+    ENDED = enum.auto()  # the time at which a mission was over
+
+
+Handlers = Dict[Signal, Callable[[Any], object]]
+
+
+class Tie(NamedTuple):
+    time_s: float
+    map_from_odom: np.ndarray
+
+
+class Depth(NamedTuple):
+    time_s: float
+    depth_m: np.ndarray
+    intrinsics: Intrinsics
+
+
+class Picture(NamedTuple):
+    time_s: float
+    rgb: np.ndarray
+    depth_m: np.ndarray | None
+    intrinsics: Intrinsics | None
+    header: Any = None  # the carrier's, which goes on to the detections
+
+
+class Detections(NamedTuple):
+    time_s: float
+    posed: bool
+    detections: Sequence[Detection]
+    glimpses: Sequence[Detection]
+    header: Any = None
+
+
+class Targets(NamedTuple):
+    time_s: float
+    detector: str
+    targets: Sequence[Any]  # each has a label, a confidence, a position and the time_s of its confirmation
+
+
+class Part:
+    OUTPUTS: tuple[Signal, ...] = ()
+    DEPTH_PERIOD_S = 0.0
+    send: Callable[[Signal, Any], None]  # the carrier sets it
+    _depth_s = -math.inf
+
+    def inputs(self) -> Handlers:
+        raise NotImplementedError
+
+    def takes_depth(self, time_s: float) -> bool:
+        """Asked before an image is decoded: a D435i gives more than most parts need."""
+        due = abs(time_s - self._depth_s) >= self.DEPTH_PERIOD_S
+        self._depth_s = time_s if due else self._depth_s
+        return due
+
+
+class Bus:
+    """Delivers at once, to the parts in the order of their joining."""
+
+    def __init__(self, *parts: Part) -> None:
+        self._listeners: dict[Signal, list[tuple[Part, Callable[[Any], object]]]] = defaultdict(list)
+        for part in parts:
+            part.send = self.send
+            for signal, handler in part.inputs().items():
+                self._listeners[signal].append((part, handler))
+
+    def send(self, signal: Signal, value: Any) -> None:
+        for part, handler in self._listeners[signal]:
+            if signal is not Signal.DEPTH or part.takes_depth(value.time_s):
+                handler(value)
+
+    def remove(self, part: Part) -> None:
+        """As when its process dies."""
+        for listeners in self._listeners.values():
+            listeners[:] = [entry for entry in listeners if entry[0] is not part]
