@@ -105,7 +105,8 @@ def test_a_localiser_that_falls_silent_means_hold_then_land():
 def test_a_tracker_that_slips_too_far_is_noticed_and_the_drone_lands():
     def slip(flight, _):
         if 6 < flight.mission.log.elapsed_s < 8:  # too slowly for a jump, and too fast to follow
-            flight.simulation.tracker.drift.odom_from_map @= Pose(0, 0, 0, 0.012).matrix()
+            drift = flight.simulation.tracker.drift
+            drift.odom_from_map = drift.odom_from_map @ Pose(0, 0, 0, 0.012).matrix()
 
     result = flight_in(mission__start=(2.0, 2.0, 1.0)).fly(slip)
     assert result.reason in ("not_localised", "left_corridor") and result.landed

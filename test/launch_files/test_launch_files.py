@@ -66,7 +66,7 @@ def test_sim_flies_in_a_namespace_and_replay_plays_its_bag(launch, room, tmp_pat
 
 @pytest.mark.gazebo
 def test_sitl_flies_two_missions_in_gazebo_and_scores_each(launch, room, tmp_path, gazebo):
-    flight = launch("sitl", **{**room, "budget": 15}, targets="dog", **{"sim.image_width": 160})
+    flight = launch("sitl", **room, targets="dog", **{"sim.image_width": 160})
     flight.until((tmp_path / "out" / "report.html").exists)
     wait_until(lambda: casmo("start").returncode == 0)
     flight.until((tmp_path / "out" / "flight-2" / "report.html").exists)

@@ -1,9 +1,10 @@
-"""Each fault, through `casmo demo --fault` and the real mavsdk client."""
+"""Each fault. Those that involve a topic, MAVLink or a process go through `casmo demo` and the real mavsdk client."""
 
 import pytest
-from support.flights import casmo, demo_words, read_result
+from support.flights import casmo, demo_words, read_result, small_room, small_settings
 
 from casmo_ros.settings.sim import FAULTS
+from casmo_ros.sim.direct import DirectFlight
 
 pytestmark = pytest.mark.mission
 
@@ -25,6 +26,7 @@ RESPONSES = {
     "executor_hung": ("executor_hung", ON_THE_SPOT),
     "interrupt": ("interrupted", ON_THE_SPOT),
 }
+LOGIC_ALONE = ("pose_lost", "pose_jump", "gust", "stuck")
 
 
 def test_every_fault_has_a_test():
@@ -38,14 +40,25 @@ def long_leg(tmp_path):
     return {"planner__subgoals": str(tmp_path / "subgoals.csv"), "mission__budget_s": 300}
 
 
-@pytest.mark.parametrize("fault", RESPONSES)
+@pytest.mark.parametrize("fault", LOGIC_ALONE)
+def test_response_in_one_process(fault, tmp_path, long_leg):
+    result = DirectFlight(small_room(), small_settings(sim__faults=f"{fault}@8", **long_leg)).fly()
+    result.save(tmp_path / "out" / "result.json")
+    check_response(fault, read_result(tmp_path))
+
+
+@pytest.mark.parametrize("fault", [fault for fault in RESPONSES if fault not in LOGIC_ALONE])
 def test_response(fault, tmp_path, long_leg, request):
     if fault == "detector_dead":  # kill a real detector
         long_leg.update(sim__ground_truth=False, detector__weights=str(request.getfixturevalue("weights")))
     demo = casmo(*demo_words(tmp_path, "--fault", f"{fault}@8", **long_leg))
     assert demo.returncode == 1, demo.stdout + demo.stderr
-    result, (reason, goes_home) = read_result(tmp_path), RESPONSES[fault]
-    score = result["simulation"]
+    assert "Traceback" not in demo.stderr
+    check_response(fault, read_result(tmp_path))
+
+
+def check_response(fault, result):
+    (reason, goes_home), score = RESPONSES[fault], result["simulation"]
     assert (result["outcome"], result["reason"]) == ("aborted", reason)
     assert (result["landed"], score["collisions"], score["faults"]) == (True, 0, [fault])
     assert (score["from_home_m"] < 0.3) == goes_home
@@ -53,7 +66,6 @@ def test_response(fault, tmp_path, long_leg, request):
     # As a frozen process wakes, MAVSDK's own thread can repeat one setpoint before the watchdog runs.
     assert score["returns_to_offboard"] <= (fault == "executor_hung")
     assert result["visits"] == []
-    assert "Traceback" not in demo.stderr
 
 
 def test_it_stops_for_a_person_and_goes_round(tmp_path, long_leg):
