@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
+from casmo_ros.errors import SettingsError
 from casmo_ros.settings.schema import Section, setting
 
 
@@ -13,7 +15,7 @@ class CameraSettings(Section):
 
     horizontal_fov_deg: float = setting(69.0, "Horizontal field of view.", "deg", 5, 170)
     vertical_fov_deg: float = setting(42.0, "Vertical field of view.", "deg", 5, 170)
-    range_m: float = setting(3.0, "How far a target can be detected.", "m", 0.1, 30)
+    range_m: float = setting(3.0, "Beyond this no target is counted on, however large.", "m", 0.1, 30)
     pitch_down_deg: float = setting(0.0, "How far the camera is tilted down.", "deg", -90, 90)
     position: tuple[float, ...] = setting((0.0, 0.0, 0.0), "On the body: forward, left, up.", "m", -1, 1, group=3)
     serial: str = setting("", "The D435i's serial number. Empty takes the only one.")
@@ -61,3 +63,25 @@ class DetectorSettings(Section):
     max_depth_m: float = setting(6.0, "Beyond this, depth is too poor to place a detection.", "m", 0.3, 100)
     device: str = setting("auto", "Where the model runs. auto takes a GPU if there is one.", choices=("auto", "cpu"))
     threads: int = setting(1, "CPU threads for an .onnx model.", "", 1, 64)
+    sensor_model: str = setting(
+        "", "A file from `casmo bench detector`. Empty is YOLOv5n's, and plain sees all within camera.range_m."
+    )
+    sizes: tuple[str, ...] = setting(
+        (), "Sizes of classes in metres, as cup:0.1: the square root of width times height.", item=str
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.sizes_m()
+
+    def sizes_m(self) -> dict[str, float]:
+        sizes = {}
+        for entry in self.sizes:
+            label, _, size = (part.strip() for part in entry.lower().rpartition(":"))
+            try:
+                sizes[label] = float(size.replace(",", "."))
+            except ValueError:
+                sizes[label] = math.nan
+            if not (label and 0.005 <= sizes[label] <= 10):
+                raise SettingsError(f"detector.sizes has {entry!r}. Write a class and 0.005 to 10 metres: cup:0.1.")
+        return sizes
