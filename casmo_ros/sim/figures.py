@@ -38,6 +38,12 @@ class Placed:
     radius_m: float
     height_m: float
     shapes: tuple[Shape, ...]
+    width_m: float = 0.0  # as seen from the side, on average, where that is less than the cylinder's
+
+    @property
+    def size_m(self) -> float:
+        """As the sensor model counts it."""
+        return math.sqrt((self.width_m or 2 * self.radius_m) * self.height_m)
 
     def lowered(self, drop_m: float) -> Placed:
         down = np.array([0.0, 0.0, drop_m])
@@ -71,7 +77,7 @@ def person(feet: Pose, random: np.random.Generator) -> Placed:
             _capsule(knee, ankle, 0.06, trousers),
             _ellipsoid((ankle[0] + 0.05, ankle[1], 0.04), (0.13, 0.05, 0.045), _DARK),
         ]
-    return _placed("person", feet, PERSON_RADIUS_M, PERSON_HEIGHT_M, shapes)
+    return _placed("person", feet, PERSON_RADIUS_M, PERSON_HEIGHT_M, shapes, width_m=0.46)
 
 
 def ball(resting_point: Pose) -> Placed:
@@ -91,17 +97,85 @@ def ball(resting_point: Pose) -> Placed:
     return _placed("sports ball", resting_point, BALL_RADIUS_M, 2 * BALL_RADIUS_M, shapes)
 
 
-def _placed(label: str, base: Pose, radius_m: float, height_m: float, shapes: list[Shape]) -> Placed:
+def cup(resting_point: Pose) -> Placed:
+    """A mug of coffee."""
+    glaze, band, angles = (0.97, 0.97, 0.97), (0.6, 0.4, 0.22), np.linspace(-math.pi / 2, math.pi / 2, 7)
+    handle = np.column_stack(
+        [0.042 + 0.01 * np.sin(angles) + 0.03 * np.cos(angles), 0 * angles, 0.035 * np.sin(angles)]
+    )
+    handle[:, 2] += 0.066
+    shapes = _turned(0.12, np.linspace(0.03, 0.048, 16), [glaze] * 5 + [band] * 6 + [glaze] * 5)
+    shapes += [_cylinder(0.116, 0.12, 0.05, glaze), _cylinder(0.11, 0.1205, 0.045, (0.3, 0.17, 0.08))]
+    shapes += [_capsule(a, b, 0.006, glaze) for a, b in zip(handle, handle[1:])]
+    return _placed("cup", resting_point, 0.075, 0.12, shapes, width_m=0.09)
+
+
+def bottle(resting_point: Pose) -> Placed:
+    """Of wine."""
+    glass = (0.08, 0.22, 0.1)
+    shapes = [
+        _cylinder(0.0, 0.17, 0.037, glass),
+        _ellipsoid((0.0, 0.0, 0.17), (0.037, 0.037, 0.045), glass),
+        _cylinder(0.2, 0.25, 0.014, glass),
+        _cylinder(0.245, 0.28, 0.0155, (0.6, 0.1, 0.1)),
+        _cylinder(0.045, 0.13, 0.0375, (0.93, 0.9, 0.8)),
+    ]
+    return _placed("bottle", resting_point, 0.0375, 0.28, shapes)
+
+
+def vase(resting_point: Pose) -> Placed:
+    radii = np.interp(np.linspace(0, 1, 24), (0, 0.15, 0.33, 0.5, 0.72, 0.85, 1), (42, 61, 70, 63, 30, 28, 40)) / 1000
+    return _placed("vase", resting_point, 0.07, 0.27, _turned(0.27, radii, [(0.2, 0.35, 0.7)] * len(radii)))
+
+
+def teddy_bear(resting_point: Pose) -> Placed:
+    fur, pale = (0.62, 0.42, 0.22), (0.88, 0.76, 0.58)
+    shapes = [
+        _ellipsoid((0.0, 0.0, 0.115), (0.08, 0.09, 0.115), fur),
+        _ellipsoid((0.035, 0.0, 0.11), (0.052, 0.06, 0.075), pale),
+        _ellipsoid((0.01, 0.0, 0.28), (0.07, 0.08, 0.07), fur),
+        _ellipsoid((0.07, 0.0, 0.265), (0.03, 0.035, 0.028), pale),
+        _ellipsoid((0.098, 0.0, 0.273), (0.008, 0.013, 0.009), _DARK),
+    ]
+    for side in (-1.0, 1.0):
+        shapes += [
+            _ellipsoid((0.0, 0.062 * side, 0.342), (0.014, 0.028, 0.028), fur),
+            _ellipsoid((0.007, 0.062 * side, 0.342), (0.01, 0.017, 0.017), pale),
+            _ellipsoid((0.069, 0.03 * side, 0.3), (0.008, 0.008, 0.008), _DARK),
+            _capsule((0.0, 0.08 * side, 0.19), (0.06, 0.13 * side, 0.12), 0.03, fur),
+            _capsule((0.02, 0.05 * side, 0.04), (0.12, 0.1 * side, 0.04), 0.038, fur),
+            _ellipsoid((0.15, 0.113 * side, 0.045), (0.012, 0.026, 0.032), pale),
+        ]
+    return _placed("teddy bear", resting_point, 0.2, 0.37, shapes, width_m=0.25)
+
+
+# What may lie on the floor or on furniture.
+OBJECTS = {"sports ball": ball, "cup": cup, "bottle": bottle, "vase": vase, "teddy bear": teddy_bear}
+
+
+def _placed(
+    label: str, base: Pose, radius_m: float, height_m: float, shapes: list[Shape], width_m: float = 0.0
+) -> Placed:
     matrix = base.matrix()
     moved = tuple(
         shape._replace(position=transform_points(matrix, shape.position), rotation=matrix[:3, :3] @ shape.rotation)
         for shape in shapes
     )
-    return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, moved)
+    return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, moved, width_m)
 
 
 def _ellipsoid(centre: Sequence[float], radii: tuple[float, float, float], color: Color) -> Shape:
     return Shape("ellipsoid", radii, np.array(centre), np.eye(3), color)
+
+
+def _turned(height_m: float, radii: np.ndarray, colors: Sequence[Color]) -> list[Shape]:
+    """As on a lathe, in slices from the bottom up."""
+    levels = np.linspace(0, height_m, len(radii) + 1).tolist()
+    return [_cylinder(*part) for part in zip(levels, levels[1:], radii.tolist(), colors)]
+
+
+def _cylinder(low_z: float, high_z: float, radius: float, color: Color) -> Shape:
+    return Shape("cylinder", (radius, (high_z - low_z) / 2), np.array([0, 0, (low_z + high_z) / 2]), np.eye(3), color)
 
 
 def _capsule(a: Sequence[float], b: Sequence[float], radius: float, color: Color) -> Shape:

@@ -8,7 +8,9 @@ from casmo_ros.geometry import Intrinsics, invert, transform_points
 from casmo_ros.perception.boxes import Detection
 from casmo_ros.perception.confirm import Sighting
 from casmo_ros.perception.pipeline import Pipeline
+from casmo_ros.sensor_model import SIDES, SensorModel, side_of
 from casmo_ros.settings import Settings
+from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.simulation import Simulation
 from casmo_ros.sim.world import LABELS
 
@@ -27,18 +29,27 @@ class TruePipeline(Pipeline):
     def __init__(self, settings: Settings, simulation: Simulation) -> None:
         super().__init__(settings, _Blind())
         self._simulation, self._range_m = simulation, settings.camera.range_m
+        self._model = SensorModel(settings)
+        # A detector repeats its misses, so each side of each target has one draw for the whole flight.
+        self._draws = np.random.default_rng([settings.sim.seed, 7]).random((len(simulation.world.targets), SIDES))
 
     def _locate(
         self, time_s: float, boxes: list[Detection], depth_m: np.ndarray, lens: Intrinsics, map_from_optical: np.ndarray
     ) -> list[tuple[Detection, Sighting | None]]:
-        optical_from_map, seen = invert(self._simulation.true_view(time_s)), []
-        for target in self._simulation.world.targets:
+        true_view, seen = self._simulation.true_view(time_s), []
+        optical_from_map = invert(true_view)
+        for target, draws in zip(self._simulation.world.targets, self._draws):
             axis = target.position + np.linspace(-0.3, 0.3, 3)[:, None] * [0, 0, target.height_m]
             points = transform_points(optical_from_map, axis)
-            if any(self._shows(depth_m, lens, point, target.radius_m) for point in points):
+            is_shown = any(self._shows(depth_m, lens, point, target.radius_m) for point in points)
+            if is_shown and self._is_recognised(target, draws, true_view[:3, 3] - target.position):
                 position = transform_points(map_from_optical, points[1]).tolist()
                 seen.append((Detection(target.label, 1.0, (0, 0, 0, 0)), Sighting(target.label, 1.0, position)))
         return list(seen)
+
+    def _is_recognised(self, target: Placed, draws: np.ndarray, towards_camera: np.ndarray) -> bool:
+        chance = self._model.chance(target.label, np.linalg.norm(towards_camera), target.size_m)
+        return self._model.is_plain or bool(draws[side_of(towards_camera)] < chance)
 
     def _shows(self, depth_m: np.ndarray, lens: Intrinsics, point: np.ndarray, radius_m: float) -> bool:
         x, y, z = point.tolist()

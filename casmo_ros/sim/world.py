@@ -16,15 +16,15 @@ from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.sim import figures
 from casmo_ros.sim.figures import Placed
 
-LABELS = ("person", "sports ball")
+LABELS = ("person", *figures.OBJECTS)
 BODY_HALF_HEIGHT_M = 0.08
 _FROM_START_M = 1.5
-_BALL_HIGHEST_M = 1.0
+_OBJECT_HIGHEST_M = 1.0
 _TILE_M = 0.25
 
 
 def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[str, int], seed: int) -> list[Placed]:
-    """People stand on the floor and balls lie on it or on furniture, anywhere in the start's part of the map.
+    """People stand on the floor and objects lie on it or on furniture, anywhere in the start's part of the map.
 
     Nothing ensures that a viewpoint sees them. Labels outside LABELS are left out.
     """
@@ -36,9 +36,11 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
     rays = RayCaster(voxel_map)
     for label in [kind for kind in LABELS for _ in range(wanted.get(kind, 0))]:
         is_person = label == "person"
-        radius_m = figures.PERSON_RADIUS_M if is_person else figures.BALL_RADIUS_M
-        height_m = figures.PERSON_HEIGHT_M if is_person else 2 * figures.BALL_RADIUS_M
-        low_enough = spots[spots[:, 2] <= floor_z + (0.01 if is_person else _BALL_HIGHEST_M)]
+        radius_m, height_m = figures.PERSON_RADIUS_M, figures.PERSON_HEIGHT_M
+        if not is_person:
+            model = figures.OBJECTS[label](Pose(0.0, 0.0, 0.0))
+            radius_m, height_m = model.radius_m, model.height_m
+        low_enough = spots[spots[:, 2] <= floor_z + (0.01 if is_person else _OBJECT_HIGHEST_M)]
         for x, y, z in random.permutation(low_enough):
             apart = all(math.dist((x, y), other.position[:2]) > 1.0 for other in placed)
             if (
@@ -53,7 +55,7 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
                 base = Pose(
                     x, y, z - (0.0 if math.isinf(drop_m) else round(drop_m, 4)), random.uniform(-math.pi, math.pi)
                 )
-                placed.append(figures.person(base, random) if is_person else figures.ball(base))
+                placed.append(figures.person(base, random) if is_person else figures.OBJECTS[label](base))
                 break
         else:
             raise MapError(

@@ -19,6 +19,7 @@ from casmo_ros.settings import Settings
 START = (1.2, 1.2, 1.0)
 # The simulator has no dog, so this search never ends early.
 IN_VAIN = {"mission.targets": "dog", "mission.start": START, "sim.ground_truth": True, "sim.image_width": 160}
+IN_VAIN["detector.sensor_model"] = "plain"  # flight logic is tested with a detector that misses nothing
 
 
 def small_room():
