@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Iterable, NamedTuple, Protocol
+from typing import Iterable, NamedTuple, Protocol, Sequence
 
 import cv2
 import numpy as np
 
+SAME_THING_OVERLAP = 0.45  # YOLOv5's own, for suppressing boxes
+_PART_INSIDE = 0.8
 _INK, _PAPER = (0, 0, 0), (255, 200, 0)
 
 
@@ -24,6 +26,26 @@ class Detector(Protocol):
 
     def detect(self, rgb: np.ndarray, threshold: float) -> list[Detection]:
         """The boxes of at least this confidence, the surest first."""
+
+
+def shared_area(box: Sequence[float], other: Sequence[float]) -> float:
+    width = min(box[0] + box[2], other[0] + other[2]) - max(box[0], other[0])
+    height = min(box[1] + box[3], other[1] + other[3]) - max(box[1], other[1])
+    return max(width, 0.0) * max(height, 0.0)
+
+
+def overlap(box: Sequence[float], other: Sequence[float]) -> float:
+    """Intersection over union."""
+    shared = shared_area(box, other)
+    return shared and shared / (box[2] * box[3] + other[2] * other[3] - shared)
+
+
+def is_same_thing(one: Detection, other: Detection) -> bool:
+    """Of boxes from two runs of the network, one of which may have boxed only a part of the thing."""
+    if one.label != other.label:
+        return False
+    smaller = min(width * height for _, _, width, height in (one.box, other.box))
+    return overlap(one.box, other.box) > SAME_THING_OVERLAP or shared_area(one.box, other.box) > _PART_INSIDE * smaller
 
 
 def annotate(rgb: np.ndarray, detections: Iterable[Detection]) -> np.ndarray:

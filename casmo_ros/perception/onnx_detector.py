@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import math
 import re
 import time
@@ -14,7 +15,8 @@ import onnx
 import onnxruntime
 
 from casmo_ros.perception import yolov5_head
-from casmo_ros.perception.boxes import Detection
+from casmo_ros.perception.boxes import SAME_THING_OVERLAP, Detection
+from casmo_ros.perception.two_sizes import TwoSizeDetector
 from casmo_ros.perception.weights import WeightsError
 from casmo_ros.settings.perception import DetectorSettings
 
@@ -26,17 +28,14 @@ _TOO_NEW = re.compile(r"Opset \d+ is under development")  # onnxruntime's words 
 _USUAL_SIZE = 640
 _LARGEST_STRIDE = 64
 _PADDING = 114 / 255
-_SAME_OBJECT_OVERLAP = 0.45
 _REMEDY = "Export a detection model with YOLOv5's `export.py --include onnx` or with `yolo export format=onnx`."
 
 
-class OnnxDetector:
+class OnnxDetector(TwoSizeDetector):
     def __init__(self, path: Path, settings: DetectorSettings) -> None:
-        self.inference_cpu_s = 0.0
+        super().__init__(settings)
         self._levels: list[yolov5_head.Level] = []
-        self._blob: np.ndarray = np.empty(0)
-        self._planes: list[np.ndarray] = []
-        self._blob_is_for = (0, 0)
+        self._buffers = functools.lru_cache(maxsize=4)(self._new_buffers)  # a camera's frames need three sizes
         try:
             self._load(path, settings)
         except WeightsError:
@@ -78,11 +77,11 @@ class OnnxDetector:
         self._session = session
         (image,) = session.get_inputs()
         self._input_name, self._takes_half = image.name, image.type == "tensor(float16)"
-        self.detect(np.zeros((1, self._width, 3), np.uint8), 1.0)  # so that a strange output is refused now
+        self.detect_once(np.zeros((1, self._width, 3), np.uint8), 1.0)  # so that a strange output is refused now
 
-    def detect(self, rgb: np.ndarray, threshold: float) -> list[Detection]:
-        scale, corner = self._letterbox(rgb)
-        blob = self._blob.astype(np.float16) if self._takes_half else self._blob
+    def detect_once(self, rgb: np.ndarray, threshold: float, share: float = 1.0) -> list[Detection]:
+        blob, scale, corner = self._letterbox(rgb, share)
+        blob = blob.astype(np.float16) if self._takes_half else blob
         started_s = time.thread_time()
         outputs = self._session.run(None, {self._input_name: blob})
         self.inference_cpu_s += time.thread_time() - started_s
@@ -96,31 +95,34 @@ class OnnxDetector:
         boxes = np.hstack([low, high - low])
         likely = np.flatnonzero((confidences >= threshold) & (high > low).all(axis=1))
         kept = cv2.dnn.NMSBoxesBatched(
-            boxes[likely].tolist(), confidences[likely].tolist(), classes[likely].tolist(), 0.0, _SAME_OBJECT_OVERLAP
+            boxes[likely].tolist(), confidences[likely].tolist(), classes[likely].tolist(), 0.0, SAME_THING_OVERLAP
         )
         return [
             Detection(self.labels[classes[index]], float(confidences[index]), tuple(boxes[index].tolist()))
             for index in likely[list(kept)]
         ]
 
-    def _letterbox(self, rgb: np.ndarray) -> tuple[float, tuple[int, int]]:
-        """Fill the input with the image, scaled to fit and centred. Gives the scale and the image's corner."""
-        scale = min(self._height / rgb.shape[0], self._width / rgb.shape[1])
+    def _letterbox(self, rgb: np.ndarray, share: float) -> tuple[np.ndarray, float, tuple[int, int]]:
+        """The input with the image scaled and centred in it, the scale, and the image's corner."""
+        scale = share * min(self._height / rgb.shape[0], self._width / rgb.shape[1])
         height, width = (max(1, round(side * scale)) for side in rgb.shape[:2])
-        if self._blob_is_for != (height, width):
-            sides = [self._height, self._width]
-            if self._stride:
-                sides = [math.ceil(side / self._stride) * self._stride for side in (height, width)]
-            self._blob = np.full((1, 3, *sides), _PADDING, np.float32)
-            self._planes = list(np.empty((3, height, width), np.uint8))
-            self._blob_is_for = (height, width)
+        blob, planes = self._buffers(height, width)
+        while rgb.shape[1] > 2 * width and rgb.shape[0] > 2 * height:  # a longer step would skip pixels, and alias
+            rgb = cv2.resize(rgb, (rgb.shape[1] // 2, rgb.shape[0] // 2), interpolation=cv2.INTER_LINEAR)
         if rgb.shape[:2] != (height, width):
             rgb = cv2.resize(rgb, (width, height), interpolation=cv2.INTER_LINEAR)
-        top, left = (self._blob.shape[2] - height) // 2, (self._blob.shape[3] - width) // 2
-        inside = self._blob[0, :, top : top + height, left : left + width]
-        for plane, scaled in zip(cv2.split(rgb, self._planes), inside):  # three times as fast as NumPy's transposing
+        top, left = (blob.shape[2] - height) // 2, (blob.shape[3] - width) // 2
+        inside = blob[0, :, top : top + height, left : left + width]
+        for plane, scaled in zip(cv2.split(rgb, planes), inside):  # three times as fast as NumPy's transposing
             cv2.addWeighted(plane, 1 / 255, plane, 0, 0, dst=scaled, dtype=cv2.CV_32F)
-        return scale, (left, top)
+        return blob, scale, (left, top)
+
+    def _new_buffers(self, height: int, width: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """A grey input that holds an image of this size, and room for the image's colour planes."""
+        sides = [self._height, self._width]
+        if self._stride:
+            sides = [math.ceil(side / self._stride) * self._stride for side in (height, width)]
+        return np.full((1, 3, *sides), _PADDING, np.float32), list(np.empty((3, height, width), np.uint8))
 
     def _candidates(self, outputs: list[np.ndarray], threshold: float) -> tuple[np.ndarray, np.ndarray]:
         """Boxes by centre and size [n, 4], and their class scores [n, classes]."""

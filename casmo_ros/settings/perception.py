@@ -69,6 +69,7 @@ class DetectorSettings(Section):
     sizes: tuple[str, ...] = setting(
         (), "Sizes of classes in metres, as cup:0.1: the square root of width times height.", item=str
     )
+    half_size_pass: bool = setting(True, "Also run the model on each frame at half size, to find more near things.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

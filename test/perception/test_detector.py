@@ -68,10 +68,9 @@ def test_the_network_gets_every_pixel_of_each_new_picture_centred_on_grey(tmp_pa
     top, left = ((64 - side) // 2 for side in shape)
     for seed in range(2):
         rgb = np.random.default_rng(seed).integers(256, size=(64, 64, 3), dtype=np.uint8)[: shape[0], : shape[1], ::-1]
-        model.detect(rgb, 0.5)
         expected = np.full((64, 64, 3), 114)
         expected[top : top + shape[0], left : left + shape[1]] = rgb
-        assert np.allclose(model._blob[0].transpose(1, 2, 0), expected / 255)
+        assert np.allclose(model._letterbox(rgb, 1.0)[0][0].transpose(1, 2, 0), expected / 255)
 
 
 @pytest.mark.parametrize("classic", [True, False])
