@@ -7,13 +7,14 @@ import json
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import atomic_path
 from casmo_ros.perception.boxes import annotate
 from casmo_ros.perception.detector import open_model
+from casmo_ros.perception.images import read_picture
+from casmo_ros.perception.look_again import look_again
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,15 +23,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="PICTURE", help="write the picture with its boxes")
     add_setting_option(parser, "--weights", "detector.weights")
     add_setting_option(parser, "--threshold", "detector.threshold")
+    add_setting_option(
+        parser, "--targets", "mission.targets", nargs="+", metavar="CLASS", help="whose glimpses get a second look"
+    )
     add_config_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = settings_from(arguments).detector
-    rgb = _read_picture(arguments.image)
+    everything = settings_from(arguments)
+    settings, wanted = everything.detector, everything.mission.wanted()
+    rgb = read_picture(arguments.image)
     if arguments.output:
         _check_output(arguments.output, arguments.image)
-    detections = open_model(settings).detect(rgb, settings.threshold)
+    detector = open_model(settings)
+    boxes = detector.detect(rgb, min(settings.threshold, settings.glimpse_threshold))
+    boxes = look_again(detector, rgb, boxes, wanted, settings)
+    detections = [box for box in boxes if box.confidence >= settings.threshold]
     if arguments.output:
         bgr = cv2.cvtColor(annotate(rgb, detections), cv2.COLOR_RGB2BGR)
         with atomic_path(arguments.output) as temporary:
@@ -47,21 +55,6 @@ def run(arguments: argparse.Namespace) -> int:
     if not detections:
         print(f"Nothing at a confidence of {settings.threshold:g} or more.")
     return 0
-
-
-def _read_picture(path: Path) -> np.ndarray:
-    """RGB, turned upright as its EXIF data say."""
-    try:
-        data = np.frombuffer(path.read_bytes(), np.uint8)
-    except OSError as cause:
-        raise CasmoError(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
-    try:
-        bgr = cv2.imdecode(data, cv2.IMREAD_COLOR)
-    except cv2.error:  # empty, or of a size beyond OpenCV's limit
-        bgr = None
-    if bgr is None:
-        raise CasmoError(f"{path}: is not a picture, or is damaged. Save it as JPEG or PNG.")
-    return cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB)
 
 
 def _check_output(output: Path, image: Path) -> None:

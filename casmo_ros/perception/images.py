@@ -1,8 +1,9 @@
-"""Decoding of sensor_msgs images. Any object with the message's fields will do, so bags need no ROS."""
+"""Decoding of pictures and sensor_msgs images. Any object with the message's fields will do, so bags need no ROS."""
 
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Any
 
 import cv2
@@ -63,6 +64,21 @@ def decode_depth(message: Any) -> np.ndarray:
     beyond = 0xFFFF if kind.kind == "u" else math.inf
     np.copyto(depth_m, np.float32(np.nan), where=(raw <= 0) | (raw == beyond))
     return depth_m
+
+
+def read_picture(path: Path) -> np.ndarray:
+    """RGB, turned upright as its EXIF data say."""
+    try:
+        data = np.frombuffer(path.read_bytes(), np.uint8)
+    except OSError as cause:
+        raise ImageError(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
+    try:
+        bgr = cv2.imdecode(data, cv2.IMREAD_COLOR)
+    except cv2.error:  # empty, or of a size beyond OpenCV's limit
+        bgr = None
+    if bgr is None:
+        raise ImageError(f"{path}: is not a picture, or is damaged. Save it as JPEG or PNG.")
+    return cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB)
 
 
 def intrinsics_of(camera_info: Any) -> Intrinsics:

@@ -11,6 +11,7 @@ from casmo_ros.geometry import Intrinsics, body_from_optical
 from casmo_ros.perception.boxes import Detection, Detector
 from casmo_ros.perception.confirm import Confirmer, Sighting, Target
 from casmo_ros.perception.locate import locate
+from casmo_ros.perception.look_again import look_again
 from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
 from casmo_ros.settings import Settings
 
@@ -56,6 +57,7 @@ class Pipeline:
         self._last_frame_s = time_s
         threshold = self._settings.threshold
         found = self.detector.detect(rgb, min(threshold, self._settings.glimpse_threshold))
+        found = look_again(self.detector, rgb, found, self._wanted, self._settings)
         found = [box for box in found if box.confidence >= threshold or box.label in self._wanted]
 
         posed = False

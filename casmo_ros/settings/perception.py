@@ -70,6 +70,7 @@ class DetectorSettings(Section):
         (), "Sizes of classes in metres, as cup:0.1: the square root of width times height.", item=str
     )
     half_size_pass: bool = setting(True, "Also run the model on each frame at half size, to find more near things.")
+    look_again_crops: int = setting(1, "The most small glimpses a frame that get a second look, in a crop.", "", 0, 20)
 
     def __post_init__(self) -> None:
         super().__post_init__()
