@@ -10,6 +10,7 @@ _BENCHMARKS = {
     "ex2": "the paper's room (Table IV)",
     "planners": "the planners against each other and the optimum",
     "speed": "visibility, selection, planning and detection times",
+    "detector": "recall and precision on labelled pictures, and the sensor model that fits them",
     "missions": "whole simulated missions, with or without faults",
     "localiser": "our matching of depth to the map, beside small_gicp's",
     "replanning": "what replanning in flight gains, on paired missions with YOLOv5",
