@@ -26,6 +26,8 @@ FAULTS = (
     "executor_hung",
     "interrupt",
 )
+DECOYS = ("poster", "screen", "mirror")
+POSTURES = ("standing", "sitting", "lying", "child")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class SimSettings(Section):
         "room", "Without a map: the 13 x 9 m room, or a flat that the seed generates.", choices=("room", "flat")
     )
     seed: int = setting(0, "Places the targets and seeds the noise.", "", 0, 2**31)
+    decoys: tuple[str, ...] = setting(
+        (), f"Things on the walls that look like targets: {', '.join(DECOYS)}. `poster:3` hangs three.", item=str
+    )
+    postures: tuple[str, ...] = setting(("standing",), f"The seed gives each person one of: {', '.join(POSTURES)}.")
     world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
     faults: tuple[str, ...] = setting(
         (), f"Faults as NAME@SECONDS after take-off ends. Names: {', '.join(FAULTS)}.", item=str
@@ -65,6 +71,21 @@ class SimSettings(Section):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.fault_times()
+        self.decoy_kinds()
+        if not self.postures or not set(self.postures) <= set(POSTURES):
+            raise SettingsError(f"sim.postures is {list(self.postures)}. Choose from {', '.join(POSTURES)}.")
+
+    def decoy_kinds(self) -> list[str]:
+        """One entry for each decoy."""
+        kinds = []
+        for entry in self.decoys:
+            kind, _, count = (part.strip() for part in entry.lower().partition(":"))
+            if kind not in DECOYS or (count and not (count.isdecimal() and int(count) <= 20)):
+                raise SettingsError(
+                    f"sim.decoys has {entry!r}. Choose from {', '.join(DECOYS)}, with a count of up to 20: poster:3."
+                )
+            kinds += [kind] * int(count or 1)
+        return kinds
 
     def fault_times(self) -> dict[str, float]:
         times = {}

@@ -46,7 +46,7 @@ class BuiltInBackend:
         self.airframe = Airframe(ground)
         self.time_s = self._frame_due_s = 0.0
         self._world, self._settings = world, settings
-        self._camera = Camera(world.voxel_map, world.things, settings)
+        self._camera = Camera(world.voxel_map, world.things, settings, world.decoys)
 
     def advance(self) -> bool:
         self.time_s += STEP_S

@@ -8,11 +8,12 @@ from typing import NamedTuple, Sequence
 
 import numpy as np
 
-from casmo_ros.geometry import Pose, transform_points
+from casmo_ros.geometry import Pose, rotation_rpy, transform, transform_points
 
 Color = Sequence[float]
 BALL_RADIUS_M = 0.11
 PERSON_RADIUS_M, PERSON_HEIGHT_M = 0.3, 1.75
+_CHILD_SCALE, _SEATED_LOWER_M = 0.6, 0.38
 _SHIRTS = ((0.75, 0.15, 0.15), (0.15, 0.35, 0.7), (0.2, 0.5, 0.3), (0.85, 0.85, 0.8), (0.9, 0.55, 0.15))
 _TROUSERS = ((0.12, 0.16, 0.3), (0.15, 0.15, 0.16), (0.35, 0.3, 0.22))
 _SKINS = ((0.87, 0.67, 0.55), (0.7, 0.5, 0.36), (0.45, 0.3, 0.22))
@@ -27,6 +28,11 @@ class Shape(NamedTuple):
     position: np.ndarray
     rotation: np.ndarray
     color: Color
+
+    def moved(self, matrix: np.ndarray, scale: float = 1.0) -> Shape:
+        """Scaled about the origin first."""
+        size, position = tuple(scale * part for part in self.size), transform_points(matrix, scale * self.position)
+        return Shape(self.kind, size, position, matrix[:3, :3] @ self.rotation, self.color)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,22 @@ class Placed:
         return replace(self, position=self.position - down, shapes=shapes)
 
 
-def person(feet: Pose, random: np.random.Generator) -> Placed:
+def person(feet: Pose, random: np.random.Generator, posture: str = "standing") -> Placed:
+    """Someone who lies is on their back, with their middle at `feet`."""
+    shapes = _body(random, is_seated=posture == "sitting")
+    if posture == "lying":
+        on_back = transform((PERSON_HEIGHT_M / 2, 0.0, 0.12), rotation_rpy(0.0, -math.pi / 2, 0.0))
+        return _placed("person", feet, 0.9, 0.3, [shape.moved(on_back) for shape in shapes], width_m=1.3)
+    if posture == "sitting":
+        seated = [shape.moved(transform((-0.2, 0.0, -_SEATED_LOWER_M), np.eye(3))) for shape in shapes]
+        stool = _cylinder(0.0, 0.42, 0.17, (0.4, 0.28, 0.2)).moved(Pose(-0.2, 0.0, 0.0).matrix())
+        return _placed("person", feet, 0.45, PERSON_HEIGHT_M - _SEATED_LOWER_M, [*seated, stool], width_m=0.6)
+    scale = _CHILD_SCALE if posture == "child" else 1.0
+    shapes = [shape.moved(np.eye(4), scale) for shape in shapes]
+    return _placed("person", feet, scale * PERSON_RADIUS_M, scale * PERSON_HEIGHT_M, shapes, width_m=scale * 0.46)
+
+
+def _body(random: np.random.Generator, is_seated: bool) -> list[Shape]:
     shirt, trousers, skin = (options[random.integers(len(options))] for options in (_SHIRTS, _TROUSERS, _SKINS))
     shapes = [
         _ellipsoid((0.0, 0.0, 1.63), (0.095, 0.08, 0.115), skin),
@@ -68,16 +89,18 @@ def person(feet: Pose, random: np.random.Generator) -> Placed:
         stride = 0.07 * side
         elbow, wrist = (-stride / 2, 0.25 * side, 1.13), (0.08 - stride, 0.26 * side, 0.9)
         knee, ankle = (0.02 + stride, 0.11 * side, 0.5), (stride * 1.3, 0.13 * side, 0.11)
+        if is_seated:
+            wrist, knee, ankle = (0.2, 0.2 * side, 1.05), (0.4, 0.12 * side, 0.88), (0.42, 0.13 * side, 0.49)
         shapes += [
             _ellipsoid((0.083, 0.033 * side, 1.65), (0.008, 0.014, 0.009), _DARK),
             _capsule((0.0, 0.2 * side, 1.4), elbow, 0.05, shirt),
             _capsule(elbow, wrist, 0.037, skin),
-            _ellipsoid((wrist[0] + 0.015, wrist[1], 0.83), (0.04, 0.022, 0.07), skin),
+            _ellipsoid((wrist[0] + 0.015, wrist[1], wrist[2] - 0.07), (0.04, 0.022, 0.07), skin),
             _capsule((0.0, 0.09 * side, 0.88), knee, 0.08, trousers),
             _capsule(knee, ankle, 0.06, trousers),
-            _ellipsoid((ankle[0] + 0.05, ankle[1], 0.04), (0.13, 0.05, 0.045), _DARK),
+            _ellipsoid((ankle[0] + 0.05, ankle[1], ankle[2] - 0.07), (0.13, 0.05, 0.045), _DARK),
         ]
-    return _placed("person", feet, PERSON_RADIUS_M, PERSON_HEIGHT_M, shapes, width_m=0.46)
+    return shapes
 
 
 def ball(resting_point: Pose) -> Placed:
@@ -157,10 +180,7 @@ def _placed(
     label: str, base: Pose, radius_m: float, height_m: float, shapes: list[Shape], width_m: float = 0.0
 ) -> Placed:
     matrix = base.matrix()
-    moved = tuple(
-        shape._replace(position=transform_points(matrix, shape.position), rotation=matrix[:3, :3] @ shape.rotation)
-        for shape in shapes
-    )
+    moved = tuple(shape.moved(matrix) for shape in shapes)
     return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, moved, width_m)
 
 

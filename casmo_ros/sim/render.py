@@ -15,6 +15,7 @@ from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.rays import RayCaster
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings import Settings
+from casmo_ros.sim.decoys import Decoys
 from casmo_ros.sim.figures import Placed, Shape
 from casmo_ros.sim.rooms import CELL_M, generate_room
 from casmo_ros.sim.sensors import drop_out_of_range, lens_of
@@ -61,13 +62,15 @@ def import_mujoco() -> Any:
 class Camera:
     """The drone's RGB-D camera. `things` is read at each frame, so it may grow."""
 
-    def __init__(self, voxel_map: VoxelMap, things: Sequence[Placed], settings: Settings) -> None:
+    def __init__(
+        self, voxel_map: VoxelMap, things: Sequence[Placed], settings: Settings, decoys: Decoys | None = None
+    ) -> None:
         self._mujoco = mujoco = import_mujoco()
-        self._things = things
-        self._centres, self._half_sizes, colors = scenery(voxel_map)
+        self._things, self._decoys = things, decoys or Decoys()
+        self._centres, self._half_sizes, colors = scenery(voxel_map, decoys)
         self._rgba = np.insert(colors.reshape(-1, 3), 3, 1.0, axis=1).astype(np.float32)
         self.intrinsics, self.body_from_optical = lens_of(settings)
-        self._rays = RayCaster(voxel_map) if len(self._centres) > _MAX_BOXES else None
+        self._rays = RayCaster(voxel_map) if len(self._centres) > _MAX_BOXES and not self._decoys.mirrors else None
         self._directions = self.intrinsics.unproject(np.ones(self.intrinsics[1::-1]))
 
         width, height, focal = self.intrinsics[:3]
@@ -75,7 +78,7 @@ class Camera:
         xml = _MODEL.format(width=width, height=height, near=_NEAR_M, far=_FAR_M, fovy=fovy)
         self._model = mujoco.MjModel.from_xml_string(xml)
         self._data = mujoco.MjData(self._model)
-        self._scene = mujoco.MjvScene(self._model, _MAX_BOXES + _MAX_SHAPES)
+        self._scene = mujoco.MjvScene(self._model, (0 if self._rays else len(self._centres)) + _MAX_SHAPES)
         self._view = mujoco.MjvCamera()
         self._view.type, self._view.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
         self._gl = mujoco.GLContext(width, height)
@@ -126,7 +129,7 @@ class Camera:
         mujoco.mj_camlight(self._model, self._data)
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(self._model, self._data, mujoco.MjvOption(), None, self._view, everything, self._scene)
-        for thing in self._things:
+        for thing in (*self._things, *self._decoys.things):
             reach = np.array([[thing.radius_m, thing.radius_m, thing.height_m / 2]])
             if len(self._in_view(map_from_optical, thing.position[None], reach)):
                 for shape in thing.shapes:
@@ -163,8 +166,8 @@ class Camera:
             scene.ngeom += 1
 
 
-def scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, half sizes and colours of boxes that fill the occupied cells."""
+def scenery(voxel_map: VoxelMap, decoys: Decoys | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centres, half sizes and colours of boxes that fill the occupied cells, and of their images in mirrors."""
     room = generate_room()
     if voxel_map.resolution == CELL_M and np.array_equal(voxel_map.cells, room.voxel_map().cells):
         boxes = np.array([(*block.low, *block.high) for block in room.blocks]) * CELL_M + np.tile(
@@ -182,5 +185,8 @@ def scenery(voxel_map: VoxelMap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         boxes = np.concatenate([floors, others])
         low = others[:, 5] < voxel_map.origin[2] + (floor_level + 1) * voxel_map.resolution + 1.2 - 1e-9
         kinds = ["floor"] * len(floors) + ["table" if is_low else "wall" for is_low in low]
+    if decoys and decoys.mirrors:
+        boxes, sources = decoys.in_mirrors(boxes)
+        kinds = [kinds[source] for source in sources]
     low_corners, high_corners = boxes[:, :3], boxes[:, 3:]
     return (low_corners + high_corners) / 2, (high_corners - low_corners) / 2, np.array([_COLORS[k] for k in kinds])

@@ -14,6 +14,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, VoxelMap, load_map, sdf
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
+from casmo_ros.sim.decoys import hang_decoys
 from casmo_ros.sim.flats import generate_flat
 from casmo_ros.sim.furniture import rearranged
 from casmo_ros.sim.rooms import generate_room
@@ -39,7 +40,7 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
         voxel_map = with_boxes(voxel_map, Boxes.from_rows(generate_flat(sim.seed).shut_doors), OCCUPIED)
     random = np.random.default_rng([sim.seed, 6])
     spot = _put_down(voxel_map, settings, random)
-    targets = place_targets(voxel_map, start, settings.mission.wanted(), sim.seed)
+    targets = place_targets(voxel_map, start, settings.mission.wanted(), sim.seed, sim.postures)
     if own_world(settings):  # its collision shapes may differ from what is mapped
         spot = spot._replace(z=spot.z - (drop_m(settings, spot.position) or 0.0))
         bases = [target.position - (0, 0, target.height_m / 2) for target in targets]
@@ -48,7 +49,10 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
         untouched = [(place.x, place.y, _ROUND_START_M) for place in (start, spot)]
         untouched += [(t.position[0], t.position[1], t.radius_m + 0.15) for t in targets]
         voxel_map = rearranged(voxel_map, spot.z, sim.moved_share, untouched, random)
-    return World(voxel_map, targets, sim.body_radius_m, spot)
+    world = World(voxel_map, targets, sim.body_radius_m, spot)
+    if kinds := [kind for kind in sim.decoy_kinds() if kind != "mirror" or not own_world(settings)]:
+        world.decoys = hang_decoys(voxel_map, spot, targets, kinds, sim.seed)
+    return world
 
 
 def _put_down(voxel_map: VoxelMap, settings: Settings, random: np.random.Generator) -> Pose:
@@ -93,6 +97,8 @@ def unmodelled_notes(settings: Settings) -> list[str]:
     missing = sorted(settings.mission.wanted().keys() - LABELS)
     notes = [f"WARNING: the simulator has no model of {label!r}, so it adds none to the world." for label in missing]
     unmoved = bool(settings.sim.moved_share and own_world(settings))
+    if "mirror" in settings.sim.decoy_kinds() and own_world(settings):
+        notes.append("Gazebo runs your world as it is, so sim.decoys hangs no mirror in it.")
     return notes + ["Gazebo runs your world as it is, so sim.moved_share moves nothing."] * unmoved
 
 

@@ -123,6 +123,7 @@ class Simulation:
             "autopilot": self.drone.name,
             "collisions": int(world.collisions),
             "truth": [{"label": t.label, "position": t.position.round(3).tolist()} for t in world.targets],
+            "decoys": world.decoys.truth(),
             "landed": landed,
             "landed_on_furniture": landed and world.is_furniture(world.surface_below(self._position)),
             "from_home_m": round(math.dist(self._position[:2], self._ground[:2]), 3),

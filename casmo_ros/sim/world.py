@@ -14,6 +14,7 @@ from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.rays import RayCaster
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.sim import figures
+from casmo_ros.sim.decoys import Decoys
 from casmo_ros.sim.figures import Placed
 
 LABELS = ("person", *figures.OBJECTS)
@@ -23,12 +24,18 @@ _OBJECT_HIGHEST_M = 1.0
 _TILE_M = 0.25
 
 
-def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[str, int], seed: int) -> list[Placed]:
-    """People stand on the floor and objects lie on it or on furniture, anywhere in the start's part of the map.
+def place_targets(
+    voxel_map: VoxelMap,
+    start: Sequence[float],
+    wanted: Mapping[str, int],
+    seed: int,
+    postures: Sequence[str] = ("standing",),
+) -> list[Placed]:
+    """People are on the floor and objects lie on it or on furniture, anywhere in the start's part of the map.
 
     Nothing ensures that a viewpoint sees them. Labels outside LABELS are left out.
     """
-    random = np.random.default_rng(seed)
+    random, posing = np.random.default_rng(seed), np.random.default_rng([seed, 8])
     spots = _resting_spots(voxel_map, start)
     levels, counts = np.unique(spots[:, 2], return_counts=True)
     floor_z = levels[np.argmax(counts)] if len(spots) else 0.0
@@ -36,16 +43,16 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
     rays = RayCaster(voxel_map)
     for label in [kind for kind in LABELS for _ in range(wanted.get(kind, 0))]:
         is_person = label == "person"
-        radius_m, height_m = figures.PERSON_RADIUS_M, figures.PERSON_HEIGHT_M
-        if not is_person:
-            model = figures.OBJECTS[label](Pose(0.0, 0.0, 0.0))
-            radius_m, height_m = model.radius_m, model.height_m
+        posture, origin = postures[posing.integers(len(postures))], Pose(0.0, 0.0, 0.0)
+        model = figures.person(origin, posing, posture) if is_person else figures.OBJECTS[label](origin)
+        radius_m, height_m = model.radius_m, model.height_m
+        wider_m = max(0.0, radius_m - figures.PERSON_RADIUS_M)
         low_enough = spots[spots[:, 2] <= floor_z + (0.01 if is_person else _OBJECT_HIGHEST_M)]
         for x, y, z in random.permutation(low_enough):
-            apart = all(math.dist((x, y), other.position[:2]) > 1.0 for other in placed)
+            apart = all(math.dist((x, y), other.position[:2]) > max(1.0, radius_m + other.radius_m) for other in placed)
             if (
                 apart
-                and math.dist((x, y), start[:2]) > _FROM_START_M
+                and math.dist((x, y), start[:2]) > _FROM_START_M + wider_m
                 and not len(solid_cells(voxel_map, (x, y), radius_m, z + 0.01, z + height_m))
             ):
                 # The surface lies anywhere within its cell, and may not reach the cell's middle.
@@ -55,7 +62,7 @@ def place_targets(voxel_map: VoxelMap, start: Sequence[float], wanted: Mapping[s
                 base = Pose(
                     x, y, z - (0.0 if math.isinf(drop_m) else round(drop_m, 4)), random.uniform(-math.pi, math.pi)
                 )
-                placed.append(figures.person(base, random) if is_person else figures.OBJECTS[label](base))
+                placed.append(figures.person(base, random, posture) if is_person else figures.OBJECTS[label](base))
                 break
         else:
             raise MapError(
@@ -96,6 +103,7 @@ class World:
         self._tiles: dict[tuple[int, int], list[list[float]]] = {}
         self.targets = targets
         self.things = list(targets)  # with whoever walks in later
+        self.decoys = Decoys()
         self.collisions = 0
         self.nearest_person_m = math.inf  # from the body's rim
         self._radius_m = body_radius_m

@@ -44,6 +44,7 @@ def write_world(world: World, settings: Settings, folder: Path, for_px4: bool) -
     add(content, "physics/real_time_factor", min(settings.sim.max_speed, 1.0 if for_px4 else 100.0))
     ground = world.spot.position
     added = [thing_model(target, number) for number, target in enumerate(world.targets)]
+    added += [static_model(f"decoy_{number}", decoy.shapes, []) for number, decoy in enumerate(world.decoys.things)]
     has_floor = drop_m(settings, ground) is not None if own_world(settings) else _carries_the_legs(world, ground)
     if not has_floor:  # many maps have none, and a landing may come anywhere
         half = np.append(world.voxel_map.high[:2] - world.voxel_map.origin[:2], _PAD_M) / 2
@@ -65,7 +66,7 @@ def write_world(world: World, settings: Settings, folder: Path, for_px4: bool) -
     write_text(folder / "px4.env", "".join(f"export {name}={shlex.quote(value)}\n" for name, value in variables))
     write_text(folder / PX4_SCRIPT, _px4_script())
     truth = [{"label": target.label, "position": target.position.tolist()} for target in world.targets]
-    write_json(folder / "truth.json", {"format_version": 1, "truth": truth})
+    write_json(folder / "truth.json", {"format_version": 1, "truth": truth, "decoys": world.decoys.truth()})
 
 
 def px4_environment() -> dict[str, str]:
@@ -89,9 +90,12 @@ def _empty_world() -> Element:
 
 
 def _with_boxes(world: World) -> Element:
-    root, parts = _empty_world(), zip(*scenery(world.voxel_map))
-    boxes = [Shape("box", tuple(half), centre, np.eye(3), color) for centre, half, color in parts]
-    root[0].append(static_model("map", boxes, boxes))
+    seen, solid = (
+        [Shape("box", tuple(half), centre, np.eye(3), color) for centre, half, color in zip(*parts)]
+        for parts in (scenery(world.voxel_map, world.decoys), scenery(world.voxel_map))
+    )
+    root = _empty_world()
+    root[0].append(static_model("map", seen, solid))
     return root
 
 
