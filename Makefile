@@ -4,7 +4,7 @@
 # make test-gazebo    the tests that run a real Gazebo
 PYTHON ?= python3
 BIN := .venv/bin
-DEV_EXTRAS := sim,realsense,bench,dev
+DEV_EXTRAS := sim,realsense,scans,bench,dev
 
 # .venv has its own ROS 2, which a sourced one would shadow.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH

@@ -42,6 +42,7 @@ ROS_BUILD = ["cmake>=3.21,<4", "ninja", "numpy", "catkin-pkg"] + [
 EXTRAS = {
     "sim": ["mujoco>=3.1", "pymavlink>=2.4.40"],
     "realsense": ["pyrealsense2"],
+    "scans": ["laspy[lazrs]>=2.5", "pye57>=0.4.18; python_version >= '3.9' and platform_machine != 'aarch64'"],
     "ultralytics": ["ultralytics>=8.3"],
     "bench": [
         "embreex>=2.17; platform_machine == 'x86_64'",

@@ -24,16 +24,23 @@ def add_map_options(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--resolution", "map.resolution_m", metavar="M")
     add_setting_option(parser, "--scale", "map.scale")
     add_setting_option(parser, "--up-axis", "map.up_axis", metavar="AXIS")
+    add_setting_option(parser, "--level", "map.level", action="store_const", const=True)
     add_setting_option(parser, "--height", "map.height_m", metavar="M")
     add_setting_option(parser, "--crop", "map.crop", nargs=6, metavar=_BOX)
     add_setting_option(parser, "--keep-out", "map.keep_out", nargs=6, metavar=_BOX, action="extend")
+
+
+def add_bag_options(parser: argparse.ArgumentParser) -> None:
+    """The flags that say how to take a bag's depth and poses."""
+    add_setting_option(parser, "--depth-unit", "map.depth_unit_m", metavar="M")
+    add_setting_option(parser, "--pose-axes", "map.pose_axes", metavar="AXES")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(required=True, dest="action", metavar="ACTION")
     info = actions.add_parser("info", help="print extent, cell counts, flyable volume and a start")
     convert = actions.add_parser("convert", help="write any map as .npz")
-    build = actions.add_parser("build", help="fuse a recording of depth and odometry into a map")
+    build = actions.add_parser("build", help="fuse a recording of depth and poses into a map")
     for action in (info, convert):
         add_setting_option(action, "map.path", "map.path", metavar="MAP", help="The map file, in any known format.")
         add_start_option(action)
@@ -43,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     convert.add_argument("output", metavar="OUT.npz")
     build.add_argument("bag", metavar="BAG", help="a rosbag2, or a mission's folder")
     build.add_argument("-o", "--output", required=True, metavar="OUT.npz")
+    add_bag_options(build)
     for action, function in ((info, _info), (convert, _convert), (build, _build)):
         action.set_defaults(function=function)
         add_map_options(action)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Callable
 
 from casmo_ros.errors import MapError
 from casmo_ros.files import text_encoding
+from casmo_ros.maps.foreign import foreign_kind
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
@@ -19,25 +20,26 @@ if TYPE_CHECKING:
 _HEAD_BYTES = 65_536
 _KEY = r"""(?im)(?:^|[{,])[ \t]*["']?(?:%s)["']?[ \t]*:"""
 # The first pattern found in the file's beginning names the module and the function that read it.
-_READERS = (
-    (r"\APK\x03\x04", "npz.read_npz"),
+_SIGNED = (
+    (r"\APK\x03\x04[\s\S]{26}[\w./]+\.npy", "npz.read_npz"),
     (r"\A# Octomap OcTree", "octomap.read_octomap"),
-    (r"\Aply\s", "meshes.read_ply"),
-    (r"\AglTF", "meshes.read_gltf"),
+    (r"(?i)\Aply\s", "ply.read_ply"),
+    (r"\AglTF", "gltf.read_gltf"),
+    (r"\ALASF", "las.read_las"),
+    (r"\AASTM-E57", "e57.read_e57"),
     (r"\A# \.PCD|(?m:^FIELDS[ \t])", "pcd.read_pcd"),
     (r"\A\s*(?:<[\s\S]*)?<sdf\b", "sdf.read_sdf"),
-    (r"<COLLADA\b", "meshes.read_collada"),
-    (r'\A\s*\{[\s\S]*"(?:asset|accessors|bufferViews|buffers|meshes|nodes|scenes)"', "meshes.read_gltf"),
-    (r"(?i)\A\s*solid\b[^\0]*\Z", "meshes.read_text_stl"),
-    (r"(?m)^[ \t]*v[ \t]+[-+.\d]", "meshes.read_obj"),
+    (r"\A[^\0]*<COLLADA\b", "dae.read_collada"),
+    (r"\A(?:#.*\n|\n)*(?:ST)?C?N?OFF[\s\d]", "off.read_off"),
+)
+# These have no signature, so they are tried only on what is of no foreign kind.
+_UNSIGNED = (
+    (r'\A\s*\{[\s\S]*"(?:asset|accessors|bufferViews|buffers|meshes|nodes|scenes)"', "gltf.read_gltf"),
+    (r"(?i)\A\s*solid\b[^\0]*\Z", "stl.read_text_stl"),
+    (r"(?m)^[ \t]*v[ \t]+[-+.\d]", "obj.read_obj"),
     (r"\A\s*(?:\d+[ \t]*\n\s*){3}", "mos_world.read_mos_world"),
     (_KEY % "image", "map_server.read_map_server"),
     (_KEY % "rooms?|obstacles", "box_yaml.read_box_yaml"),
-)
-_ADVICE = (
-    (r"\A[\s\0]*\Z", "is empty. Save the map again."),
-    (r"\A(?:P[25]\s|.PNG)", "is an image. Give the map_server YAML file that names it."),
-    (r"\A(?:SQLite format|.MCAP|#ROSBAG|rosbag2_bagfile)", "is a recording. Make a map of it with `casmo map build`."),
 )
 
 
@@ -54,15 +56,27 @@ def _reader_name(path: Path) -> str:
         head = file.read(_HEAD_BYTES)
     # A binary STL has no signature, only a count of its 50-byte triangles.
     if path.stat().st_size == 84 + 50 * int.from_bytes(head[80:84], "little"):
-        return "meshes.read_binary_stl"
+        return "stl.read_binary_stl"
     text = head.decode(text_encoding(head), "replace").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
-    for pattern, name in _READERS:
-        if re.search(pattern, text):
-            return name
-    for pattern, advice in _ADVICE:
-        if re.search(pattern, text):
-            raise MapError(advice)
+    if not text.strip(" \t\n\0"):
+        raise MapError("is empty. Save the map again.")
+    if name := _first_match(_SIGNED, head.decode("latin-1") if head.startswith(b"PK") else text):
+        return name
+    if kind := foreign_kind(path, head):
+        raise MapError(kind)
+    if path.suffix.lower() == ".stl" and "\0" in text:
+        return "stl.read_binary_stl"
+    if name := _first_match(_UNSIGNED, text):
+        return name
+    from casmo_ros.maps.text_cloud import looks_like_cloud
+
+    if looks_like_cloud(text):
+        return "text_cloud.read_text_cloud"
     raise MapError(
-        "is cut off, or is no map that casmo knows. Give an .npz, OctoMap, PCD, PLY, STL, OBJ, DAE, glTF, Gazebo "
-        "SDF, map_server YAML, 3D-MOS world or YAML of boxes."
+        "is no map that casmo knows. Give an .npz, OctoMap, PCD, PLY, XYZ, CSV, LAS, LAZ, E57, STL, OBJ, OFF, DAE, "
+        "glTF, Gazebo SDF, map_server YAML, 3D-MOS world or YAML of boxes."
     )
+
+
+def _first_match(readers: tuple[tuple[str, str], ...], text: str) -> str | None:
+    return next((name for pattern, name in readers if re.search(pattern, text)), None)

@@ -17,6 +17,7 @@ MAX_CELLS = 250_000_000  # a 100 x 100 x 10 m building has 30 million at 0.15 m
 MAX_POINTS = 100_000_000  # also for triangles and octree nodes
 SLACK_CELLS = 1e-4  # a face this near a cell boundary lies on it
 _MAX_COORDINATE_M = 1e8
+_UNITS_M = {"metres": 1.0, "feet": 0.3048, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
 # Rows are the map's x, y and z in the file's axes. All are rotations, so nothing is mirrored.
 _MAP_FROM_FILE = {
     "z": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
@@ -57,6 +58,14 @@ def size_text(size: np.ndarray) -> str:
     return " x ".join(f"{length:.4g}" for length in size) + " m"
 
 
+def scale_advice(size_m: np.ndarray, options: MapSettings) -> str:
+    """Names the units in which a map that is too large would be as high as a storey or a hall, if there are any."""
+    heights_m = {unit: size_m.min() / options.scale * unit_m for unit, unit_m in _UNITS_M.items()}
+    fitting = [unit for unit in _UNITS_M if 2 <= heights_m[unit] <= 20 and _UNITS_M[unit] < options.scale]
+    fitting.sort(key=heights_m.__getitem__)
+    return " ".join(f"If it is in {unit}, give --scale {_UNITS_M[unit]:g}." for unit in fitting[:2])
+
+
 def check_cells(count: float) -> None:
     """Refuse a file whose own grid is too large to hold."""
     if count > MAX_CELLS:
@@ -94,9 +103,10 @@ def blank_map(
             )
     shape = last - first
     if shape.prod() > MAX_CELLS:
+        advice = scale_advice(shape * resolution, options)
         raise MapError(
             f"spans {size_text(shape * resolution)}: {shape.prod():,.0f} cells of {resolution:g} m, and the limit is "
-            f"{MAX_CELLS:,}. Give a coarser --resolution or a --crop box, or --scale if the file is not in metres."
+            f"{MAX_CELLS:,}. {advice}{' If not, give' if advice else 'Give'} a coarser --resolution or a --crop box."
         )
     return VoxelMap(np.full(shape.astype(int), UNKNOWN, np.uint8), anchor + first * resolution, resolution)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Sequence
 
-from casmo_ros.errors import MapError
+from casmo_ros.errors import MapError, MissingDependencyError
 from casmo_ros.maps.finish import finished
 from casmo_ros.maps.formats import reader_for
 from casmo_ros.maps.voxel_map import VoxelMap
@@ -23,9 +23,14 @@ def load_map(path: str | Path, options: MapSettings | None = None, start: Sequen
     file = Path(path).expanduser()
     try:
         content = reader_for(file)(file, options)
+        declared_up, can_level = getattr(content, "up_axis", "z"), getattr(content, "can_level", False)
         if not isinstance(content, VoxelMap):
             content = content.to_map(options, start if start is not None and len(start) else None)
-        return finished(content, options)
+        if options.level and not can_level:
+            content = content.noting("Only clouds and meshes can be levelled, so this map is as it was.")
+        return finished(content, options, declared_up)
+    except MissingDependencyError as error:
+        raise MissingDependencyError(f"{file}: {error}") from error
     except OSError as cause:
         raise MapError(f"{file}: cannot be read ({cause.strerror}). Check the path.") from cause
     except MemoryError as cause:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +35,9 @@ def read_map_server(path: Path, options: MapSettings) -> VoxelMap:
     pixel_m, (x, y, yaw) = fields["resolution"].number(), fields["origin"].numbers(3)
     if pixel_m < 1e-4:
         raise fields["resolution"].error("must be the positive width of a pixel in metres")
-    grey, opaque = _read_image(path.parent / fields["image"].text())
-    states, notes = _state_of_each_grey(fields), []
+    image, notes = _find_image(path.parent, fields["image"].text())
+    grey, opaque = _read_image(image)
+    states = _state_of_each_grey(fields)
     if states[_UNKNOWN_GREY] == FREE and (grey == _UNKNOWN_GREY).any():
         states[_UNKNOWN_GREY] = UNKNOWN
         notes.append(
@@ -53,11 +56,22 @@ def read_map_server(path: Path, options: MapSettings) -> VoxelMap:
     )
 
 
+def _find_image(folder: Path, name: str) -> tuple[Path, list[str]]:
+    """A map that was copied from another computer may still name that one's folder."""
+    if os.path.isfile(folder / name):
+        return folder / name, []
+    parts = [part for part in re.split(r"[/\\]", name) if part]
+    places = [Path(os.path.expanduser(name))] if name.startswith("~") else []
+    places += [folder.joinpath(*parts[first:]) for first in range(len(parts))]
+    places += [path for path in sorted(folder.iterdir()) if [path.name.lower()] == [p.lower() for p in parts[-1:]]]
+    for place in filter(os.path.isfile, places):
+        return place, [f"It names the image {name}, which is not there, so {place} was read."]
+    raise MapError(f"names the image {name}, which is not there. Put it beside this file, or mend the `image` line.")
+
+
 def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's grey from 0 to 255, and whether it is opaque."""
-    if not path.is_file():
-        raise MapError(f"names the image {path}, which is not there. Put it there, or mend the `image` line.")
-    with reading(f"with its image {path.name}"), Image.open(path) as image:
+    with reading(f"a map with the image {path.name}"), Image.open(path) as image:
         check_cells(image.width * image.height)
         if image.mode.startswith("I"):
             return (np.asarray(image) // 257).astype(np.uint8), np.array(True)

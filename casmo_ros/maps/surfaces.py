@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Iterator, Sequence
 
 import numpy as np
@@ -14,7 +14,8 @@ from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, map_from_file, re
 from casmo_ros.maps.outline import Outline
 from casmo_ros.maps.pieces import solid_boxes, trimmed
 from casmo_ros.maps.polygons import cut_layer, spanned
-from casmo_ros.maps.voxel_map import UNKNOWN, VoxelMap
+from casmo_ros.maps.scan_checks import cleaned_cloud, levelled
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 _CHUNK = 1_000_000
@@ -30,19 +31,40 @@ class Surfaces:
     up_axis: str = "z"
     notes: tuple[str, ...] = ()
     solids: tuple[np.ndarray, ...] = ()  # the triangles of closed convex bodies, which are filled
+    loose: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # a mesh's vertices that no face uses
+
+    @property
+    def can_level(self) -> bool:
+        return not len(self.boxes.low)
 
     def to_map(self, options: MapSettings, start: Sequence[float] | None) -> VoxelMap:
         """Every cell that a surface passes through is occupied, and what they enclose round the start is free."""
         matrix, resolution = map_from_file(options, self.up_axis), resolution_of(options)
         if not np.isfinite(self.triangles).all():
             raise MapError("has triangles whose corners are not numbers. Export it again.")
+        points, notes = cleaned_cloud(self.points, options.scale) if not len(self.triangles) else (self.points, [])
+        if self.can_level:
+            matrix, slope_notes = levelled(points, self.triangles, matrix, options.level)
+            notes += slope_notes
+        cleaned = replace(self, points=points)
         margin = 2 * SLACK_CELLS * resolution  # a surface on a cell boundary belongs to the cell above
-        bounds = [(points.min(axis=0), points.max(axis=0) + margin) for points in self._corners(matrix)]
+        bounds = [(points.min(axis=0), points.max(axis=0) + margin) for points in cleaned._corners(matrix)]
         if not bounds:
             raise MapError("holds no points or triangles. Export it again, with the geometry selected.")
         grid = blank_map(np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1)), resolution, options)
-        voxel_map = with_free_space(grid.noting(*self.notes), self.marked(grid, matrix), start, options.gap_m)
-        return self.trimming(voxel_map, matrix)
+        voxel_map = with_free_space(grid.noting(*self.notes), cleaned.marked(grid, matrix), start, options.gap_m)
+        return cleaned.trimming(voxel_map, matrix).noting(*notes, *self._loose_notes(voxel_map, matrix, options))
+
+    def _loose_notes(self, voxel_map: VoxelMap, matrix: np.ndarray, options: MapSettings) -> Iterator[str]:
+        """Vertices away from every face show that faces were lost, or that something is drawn only as lines."""
+        loose = np.concatenate([np.empty((0, 3)), *_finite_chunks(self.loose, matrix)])
+        states = voxel_map.state_at(loose)
+        lost = loose[states == FREE if options.crop else states != OCCUPIED]
+        if len(lost):
+            yield (
+                f"Warning: {len(lost):,} of its vertices, first at {lost[0].round(2).tolist()}, belong to no face and "
+                "are not in the map. If something stands there, export it with faces, or add a --keep-out box."
+            )
 
     def trimming(self, voxel_map: VoxelMap, matrix: np.ndarray) -> VoxelMap:
         """The map that these surfaces gave, with its cells trimmed to them."""

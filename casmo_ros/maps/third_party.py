@@ -1,4 +1,4 @@
-"""What the readers that lean on another library share."""
+"""What the readers of clouds, meshes and images share."""
 
 from __future__ import annotations
 
@@ -23,7 +23,24 @@ def reading(kind: str) -> Iterator[None]:
         raise
     except Exception as cause:
         detail = " ".join(f"{type(cause).__name__}: {cause}".split())[:200]
-        raise MapError(f"is cut off or is not valid {kind} ({detail}). Export it again.") from cause
+        raise MapError(
+            f"cannot be read as {kind} ({detail}). Copy it again, or export it in another format."
+        ) from cause
+
+
+def check_count(held: int, promised: int, what: str) -> None:
+    """Against the count in the file's own header."""
+    if held < promised:
+        raise MapError(f"is cut off: it holds {held:,} {what} of {promised:,}. Export it again.")
+    if held > promised:
+        raise MapError(f"holds {held:,} {what}, but its header counts {promised:,}. Export it again.")
+
+
+def spare_notes(spare: bytes) -> tuple[str, ...]:
+    """Of what follows the data that the header counts. Writers pad with zeros."""
+    if not spare.strip(b"\0\r\n \x1a"):
+        return ()
+    return (f"Warning: {len(spare):,} bytes beyond what its header counts were not read. Look for missing walls.",)
 
 
 def unmarked_bytes(path: Path, limit: int = -1) -> bytes:

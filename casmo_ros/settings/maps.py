@@ -42,6 +42,16 @@ class MapSettings(Section):
         10,
     )
     depth_range_m: float = setting(4.0, "When building a map, trust depth up to this distance.", "m", 0.5, 20)
+    level: bool = setting(False, "Turn a cloud or a mesh about its origin until its floor is level.")
+    depth_unit_m: float = setting(
+        0.0, "The unit of a bag's depth. 0 means millimetres for integers and metres for floats.", "m", 0, 1000
+    )
+    pose_axes: str = setting(
+        "auto",
+        "A bag's poses: ros (x forward, z up), ned (PX4's, z down), or optical (the camera's, z forward). "
+        "auto goes by the frames' names.",
+        choices=("auto", "ros", "ned", "optical"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
