@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from casmo_ros.cli.maps import add_bag_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
 from casmo_ros.recording.comparison import describe
 from casmo_ros.recording.replay import flight_settings, open_bag, replay
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--start", "recording.replay_start_s", metavar="SECONDS")
     add_setting_option(parser, "--localise", "recording.replay_localise", action="store_const", const=True)
     add_setting_option(parser, "--map", "map.path", help="with --localise: the map, if not the flight's")
+    add_bag_options(parser)
     add_config_options(parser)
 
 

@@ -23,6 +23,7 @@ from casmo_ros.nodes.images import to_camera_info, to_image
 from casmo_ros.nodes.polling import message_class
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag_reader import Frame, Odometry
+from casmo_ros.recording.bag_writer import build_odometry
 from casmo_ros.recording.comparison import check_output, describe, write_comparison
 from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, with_boxes
 from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag
@@ -137,7 +138,10 @@ class PlayerNode(CasmoNode):
                     odometry.time_s, names.ODOM_FRAME, names.BODY_FRAME, odometry.odom_from_body
                 )
                 self._tf.publish(TFMessage(transforms=[body]))
-        self._odometry.publish(odometry.record.data)
+        if odometry.record is not None:
+            self._odometry.publish(odometry.record.data)
+        elif np.isfinite(odometry.odom_from_body).all():
+            self._odometry.publish(messages.serialize(build_odometry(odometry.time_s, odometry.odom_from_body)))
 
     def _show(self, frame: Frame) -> _Waits:
         """Waits for the detector's answer, so that a slow model sees every frame too."""

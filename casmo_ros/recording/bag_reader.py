@@ -1,4 +1,4 @@
-"""Streams RGB-D frames and odometry from any rosbag2, in constant memory."""
+"""Streams RGB-D frames and poses from any rosbag2, in constant memory."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.compression import COLOR_SUFFIX, DEPTH_SUFFIX, decompress_color, decompress_depth
+from casmo_ros.recording.pose_source import POSE_TYPES, PoseSource, find_pose_topic, pose_topics
 from casmo_ros.recording.storage import Record
+from casmo_ros.settings import Settings
 from casmo_ros.settings.mission import TopicSettings
 from casmo_ros.settings.perception import DetectorSettings
 
@@ -33,12 +35,7 @@ _SENSORS = {
 class Odometry(NamedTuple):
     time_s: float
     odom_from_body: np.ndarray
-    record: Record
-
-    @classmethod
-    def of(cls, message: Any, record: Record) -> Odometry:
-        pose = message.pose.pose
-        return cls(stamp_s(message), messages.matrix_of(pose.position, pose.orientation), record)
+    record: Record | None  # if the bag has an Odometry message of this very pose
 
 
 class Frame(NamedTuple):
@@ -48,6 +45,16 @@ class Frame(NamedTuple):
     color: Any  # None if it was not asked for
     depth: Any
     camera_info: Any
+    given_unit_m: float = 0.0  # of its depth, if that is not as REP 118 has it
+
+    @property
+    def depth_unit_m(self) -> float:
+        return self.given_unit_m or self._usual_unit_m
+
+    @property
+    def _usual_unit_m(self) -> float:
+        encoding = self.depth.encoding if hasattr(self.depth, "encoding") else self.depth.format
+        return 1.0 if encoding.upper().startswith(("32F", "64F")) else 0.001
 
     @property
     def intrinsics(self) -> Intrinsics:
@@ -58,7 +65,8 @@ class Frame(NamedTuple):
 
     def depth_m(self) -> np.ndarray:
         """float32 metres, with NaN holes."""
-        return decode_depth(self.depth) if hasattr(self.depth, "encoding") else decompress_depth(self.depth)
+        depth_m = decode_depth(self.depth) if hasattr(self.depth, "encoding") else decompress_depth(self.depth)
+        return depth_m * np.float32(self.given_unit_m / self._usual_unit_m) if self.given_unit_m else depth_m
 
     def aligned(self) -> tuple[np.ndarray, np.ndarray, Intrinsics]:
         """Colour, depth and intrinsics, checked to be of one camera."""
@@ -84,15 +92,24 @@ def find_sensor(bag: Bag, topics: TopicSettings, key: str) -> str | None:
 def find_sensors(bag: Bag, topics: TopicSettings, color: bool = True) -> dict[str, str]:
     """Each needed topic of the bag, with its setting's key. A BagError names those that are missing."""
     found = {key: find_sensor(bag, topics, key) for key in _SENSORS if color or key != "color"}
+    found["odometry"] = find_pose_topic(bag, topics)
     missing = [key for key, topic in found.items() if topic is None]
     if missing:
         lacking = ", ".join(f"{getattr(topics, key)} (topics.{key})" for key in missing)
-        present = "".join(f"\n  {topic}  {kind}" for topic, kind in sorted(bag.topics.items())) or " none"
-        raise BagError(
-            f"{bag.path}: has no messages of the right type on {lacking}. "
-            f"Choose from its topics with --set topics.{missing[0]}=NAME:{present}"
-        )
+        raise BagError(f"{bag.path}: has no messages of the right type on {lacking}. {_remedy(bag, missing[0], found)}")
     return {topic: key for key, topic in found.items() if topic}
+
+
+def _remedy(bag: Bag, key: str, found: dict[str, str | None]) -> str:
+    """Offers only the topics that would be taken."""
+    types = POSE_TYPES if key == "odometry" else _SENSORS[key][0]
+    fitting = pose_topics(bag) if key == "odometry" else [topic for topic, kind in bag.topics.items() if kind in types]
+    fitting = [topic for topic in fitting if topic not in found.values()]
+    listed = "".join(f"\n  {topic}  {bag.topics[topic]}" for topic in sorted(fitting or bag.topics)) or " none"
+    if fitting:
+        return f"Choose from its topics with --set topics.{key}=NAME:{listed}"
+    kinds = ", ".join(kind.rpartition("/")[2] for kind in types)
+    return f"Record again with such a topic ({kinds}). Those that it has will not do:{listed}"
 
 
 def read_sensors(
@@ -103,13 +120,17 @@ def read_sensors(
     start_s: float = 0.0,
     max_skew_s: float = DetectorSettings.max_skew_s,
     also: Collection[str | None] = (),
+    settings: Settings | None = None,
 ) -> Iterator[Odometry | Frame | Record]:
     """Odometry and frames, each frame after the odometry that covers it, and the records of the topics in `also`.
 
-    `start_s` leaves out the frames of the bag's first seconds.
+    `start_s` leaves out the frames of the bag's first seconds. `settings` say how to take its poses and its depth.
     """
     keys = find_sensors(bag, topics, color)
-    pairing = _Pairing(color, max_skew_s)
+    settings, topic_of = settings or Settings(), {key: topic for topic, key in keys.items()}
+    source = PoseSource(bag, topic_of["odometry"], topic_of["depth"], settings)
+    is_as_recorded = source.is_as_recorded
+    pairing = _Pairing(color, max_skew_s, settings.map.depth_unit_m)
     first_ns = None
     for record in bag.records({*keys, *also}):
         key = keys.get(record.topic)
@@ -120,20 +141,24 @@ def read_sensors(
         if start_s and key in ("color", "depth") and record.time_ns < first_ns + start_s * 1e9:
             continue
         message = bag.decode(record)
-        if message is not None:
-            if key == "odometry":
-                yield Odometry.of(message, record)
-            yield from pairing.add(key, message)
+        if message is not None and key == "odometry":
+            for time_s, pose in source.poses(message):
+                yield Odometry(time_s, pose, record if is_as_recorded else None)
+                yield from pairing.add(key, time_s, None)
+        elif message is not None:
+            yield from pairing.add(key, stamp_s(message), message)
     yield from pairing.release(0)
     if pairing.unpaired:
         bag.note(f"{bag.path}: passed over {pairing.unpaired} images that have no depth within {max_skew_s:g} s.")
 
 
-def posed_frames(bag: Bag, topics: TopicSettings, *, color: bool = True) -> Iterator[tuple[Frame, np.ndarray]]:
+def posed_frames(
+    bag: Bag, topics: TopicSettings, *, color: bool = True, settings: Settings | None = None
+) -> Iterator[tuple[Frame, np.ndarray]]:
     """Each frame that the odometry covers, with odom_from_body at its time."""
     poses = PoseBuffer()
     unposed = 0
-    for item in read_sensors(bag, topics, color=color):
+    for item in read_sensors(bag, topics, color=color, settings=settings):
         if isinstance(item, Odometry):
             poses.add(item.time_s, item.odom_from_body)
         elif isinstance(item, Frame):
@@ -149,8 +174,8 @@ def posed_frames(bag: Bag, topics: TopicSettings, *, color: bool = True) -> Iter
 class _Pairing:
     """Holds each image back until its depth, its camera info and a later pose have been read."""
 
-    def __init__(self, color: bool, max_skew_s: float) -> None:
-        self._max_skew_s = max_skew_s
+    def __init__(self, color: bool, max_skew_s: float, depth_unit_m: float) -> None:
+        self._max_skew_s, self._depth_unit_m = max_skew_s, depth_unit_m
         self.unpaired = 0
         self._leading_key = "color" if color else "depth"
         self._waiting: deque[Any] = deque()
@@ -158,12 +183,12 @@ class _Pairing:
         self._camera_info = None
         self._newest_s = dict.fromkeys(_SENSORS, -math.inf)
 
-    def add(self, key: str, message: Any) -> Iterator[Frame]:
-        if key != "camera_info" and stamp_s(message) < self._newest_s[key] - CLOCK_RESTART_S:
+    def add(self, key: str, time_s: float, message: Any) -> Iterator[Frame]:
+        if key != "camera_info" and time_s < self._newest_s[key] - CLOCK_RESTART_S:
             yield from self.release(0)
             self._depths.clear()
             self._newest_s = dict.fromkeys(_SENSORS, -math.inf)
-        self._newest_s[key] = stamp_s(message)
+        self._newest_s[key] = time_s
         if key == "camera_info":
             self._camera_info = message
         if key == "depth":
@@ -181,4 +206,5 @@ class _Pairing:
             if depth is None or abs(stamp_s(depth) - time_s) > self._max_skew_s or self._camera_info is None:
                 self.unpaired += 1
             else:
-                yield Frame(time_s, image if self._leading_key == "color" else None, depth, self._camera_info)
+                color = image if self._leading_key == "color" else None
+                yield Frame(time_s, color, depth, self._camera_info, self._depth_unit_m)

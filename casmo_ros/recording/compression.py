@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from typing import Any
 
@@ -13,7 +14,8 @@ from casmo_ros.recording.messages import COMPRESSED_IMAGE, build
 
 COLOR_SUFFIX, DEPTH_SUFFIX = "/compressed", "/compressedDepth"
 _DEPTH_HEADER = struct.Struct("<iff")  # a format number, then the two constants of inverse-depth coding
-_PNG_MAGIC = b"\x89PNG"
+_PNG_MAGIC, _JPEG_MAGIC = b"\x89PNG", b"\xff\xd8"
+_RECORD_DEPTH = f"Record it raw, or from {DEPTH_SUFFIX} as PNG."
 
 
 def compress_color(header: Any, rgb: np.ndarray, jpeg_quality: int | None) -> Any:
@@ -34,16 +36,22 @@ def compress_depth(header: Any, depth_m: np.ndarray) -> Any:
 
 def decompress_color(message: Any) -> np.ndarray:
     """RGB."""
-    image = _decode(message.data, cv2.IMREAD_COLOR, message.format)
+    image = _decode(message.data, cv2.IMREAD_COLOR)
+    if image is None:
+        raise ImageError(f"an image in the format {message.format!r} is no whole JPEG or PNG. Record one of those.")
     return image if message.format.endswith("compressed rgb8") else cv2.cvtColor(image, cv2.COLOR_BGR2RGB)
 
 
 def decompress_depth(message: Any) -> np.ndarray:
     """float32 metres with NaN holes."""
+    if "rvl" in message.format.lower():
+        raise ImageError(f"depth is compressed as RVL, which casmo does not read. {_RECORD_DEPTH}")
+    if re.search("jpe?g", message.format, re.IGNORECASE) or bytes(message.data[:2]) == _JPEG_MAGIC:
+        raise ImageError(f"depth was compressed as JPEG, which lost its distances. {_RECORD_DEPTH}")
     has_header = bytes(message.data[:4]) != _PNG_MAGIC
-    image = _decode(message.data[_DEPTH_HEADER.size * has_header :], cv2.IMREAD_UNCHANGED, message.format)
-    if image.dtype != np.uint16 or image.ndim != 2:
-        raise ImageError(f"depth in the format {message.format!r} is not a 16-bit PNG. Record it raw or as PNG.")
+    image = _decode(message.data[_DEPTH_HEADER.size * has_header :], cv2.IMREAD_UNCHANGED)
+    if image is None or image.dtype != np.uint16 or image.ndim != 2:
+        raise ImageError(f"depth in the format {message.format!r} is no whole 16-bit PNG. {_RECORD_DEPTH}")
     depth = image.astype(np.float32)
     depth[image == 0] = np.nan
     if has_header and message.format.startswith("32FC1"):
@@ -52,8 +60,5 @@ def decompress_depth(message: Any) -> np.ndarray:
     return depth * np.float32(0.001)
 
 
-def _decode(data: np.ndarray, mode: int, format_name: str) -> np.ndarray:
-    image = cv2.imdecode(data, mode) if len(data) else None
-    if image is None:
-        raise ImageError(f"an image in the format {format_name!r} is no whole JPEG or PNG. Record one of those.")
-    return image
+def _decode(data: np.ndarray, mode: int) -> np.ndarray | None:
+    return cv2.imdecode(data, mode) if len(data) else None

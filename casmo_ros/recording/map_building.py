@@ -1,4 +1,4 @@
-"""Building a map from a recording of depth and odometry."""
+"""Building a map from a recording of depth and poses."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ from casmo_ros.mapping.fusion import DepthFusion
 from casmo_ros.mapping.own_map import DriftRemover
 from casmo_ros.maps.finish import finished
 from casmo_ros.maps.grid import map_from_file
-from casmo_ros.maps.voxel_map import VoxelMap
+from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.perception.images import ImageError
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import Frame, posed_frames
 from casmo_ros.recording.mission_setup import read_setup
+from casmo_ros.recording.walk_checks import WalkCheck
 from casmo_ros.settings import Settings
 
 _JUMP_M, _JUMP_M_S = 0.3, 3.0  # further and faster than a person walks between two frames
@@ -34,13 +35,27 @@ def build_map(
     rig = {name: value for name, value in recorded.items() if name.startswith(("camera.", "topics."))}
     settings = Settings().updated({**rig, **(settings or Settings()).changed()})
     tie = _map_from_odom(bag)
-    fusion = DepthFusion(settings.map)
+    fusion, check = DepthFusion(settings.map), WalkCheck(settings)
     try:
-        count, span_s = _fuse(bag, settings, np.eye(4) if tie is None else tie, fusion, on_frame)
+        try:
+            count, span_s = _fuse(bag, settings, np.eye(4) if tie is None else tie, fusion, check, on_frame)
+        except MapError:
+            check.warnings()  # a wrong unit may be why the map grew too large
+            raise
+        if not count:
+            raise MapError("has no depth at a time that its poses cover. Stamp both by one clock, and record again.")
+        warnings = check.warnings()
         axes = "the odometry's frame" if tie is None else "the frame of the map that the mission flew"
-        built = fusion.voxel_map().noting(
+        built = fusion.voxel_map()
+        if not (built.cells == OCCUPIED).any():
+            raise MapError(
+                f"shows no surface within {settings.map.depth_range_m:g} m, so its free space cannot be trusted. "
+                + " ".join(warnings or ["Walk nearer to the walls, or widen the crop box if there is one."])
+            )
+        built = built.noting(
             f"Fused {fusion.frames:,} distinct views of {count:,} frames ({span_s:.1f} s) in {axes}, with the camera "
             f"at {list(settings.camera.position)} m on the body and {settings.camera.pitch_down_deg:g} degrees down.",
+            *warnings,
             *bag.notes,
         )
         return finished(built, settings.map)
@@ -53,15 +68,16 @@ def _fuse(
     settings: Settings,
     map_from_odom: np.ndarray,
     fusion: DepthFusion,
+    check: WalkCheck,
     on_frame: Callable[[], object] | None,
 ) -> tuple[int, float]:
     """Returns the number of frames and the seconds that they span."""
     mount = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
-    count, span_s, jumps = 0, 0.0, []
+    count, span_s, jumps, unreadable = 0, 0.0, [], []
     can_match = (map_from_file(settings.map) == np.eye(3)).all()  # it takes metres, with z up
     remover = DriftRemover(map_from_odom, mount) if settings.localiser.enabled and can_match else None
     last: tuple[float, np.ndarray] | None = None
-    for frame, odom_from_body in posed_frames(bag, settings.topics, color=False):
+    for frame, odom_from_body in posed_frames(bag, settings.topics, color=False, settings=settings):
         count += 1
         if last is not None:
             gap_s, step_m = frame.time_s - last[0], np.linalg.norm(odom_from_body[:3, 3] - last[1])
@@ -73,13 +89,18 @@ def _fuse(
         if np.isfinite(pose).all() and fusion.is_new_view(pose):
             try:
                 depth_m = without_flying_pixels(_depth_of(frame))
+                check.add(odom_from_body, depth_m, frame.intrinsics, frame.depth_unit_m)
                 if remover is not None:
                     map_from_odom = remover.corrected(odom_from_body, depth_m, frame.intrinsics)
                 fusion.add(depth_m, frame.intrinsics, map_from_odom @ odom_from_body @ mount)
             except ImageError as error:
-                bag.note(f"Warning: passed over frames in which {error}")
+                unreadable.append(str(error))
         if on_frame is not None:
             on_frame()
+    if unreadable and not fusion.frames:
+        raise MapError(unreadable[0])
+    for cause in dict.fromkeys(unreadable):
+        bag.note(f"Warning: passed over frames in which {cause}")
     if jumps:
         bag.note(
             f"Warning: the odometry jumps {len(jumps)} times, first {jumps[0]:.1f} s in, so walls may be doubled or "

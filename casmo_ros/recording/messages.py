@@ -19,6 +19,7 @@ STRING, BYTES, TRANSFORM = "std_msgs/msg/String", "std_msgs/msg/UInt8MultiArray"
 DETECTIONS, TARGETS = "casmo_ros/msg/DetectionArray", "casmo_ros/msg/TargetArray"
 STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
 MARKERS, TF = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
+POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
 INTEGERS = "std_msgs/msg/Int32MultiArray"
 PATH, LOCALISATION = "nav_msgs/msg/Path", "casmo_ros/msg/Localisation"
 

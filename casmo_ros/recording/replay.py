@@ -23,6 +23,7 @@ from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_reader import Frame, Odometry, find_sensors, read_sensors
 from casmo_ros.recording.comparison import check_output, write_comparison
+from casmo_ros.recording.depth_units import unit_problem
 from casmo_ros.recording.flight_log import LoggedTarget, find_fits, find_guess, find_tie, tie_of, with_boxes
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.recording.mission_setup import read_setup
@@ -98,7 +99,9 @@ class Playback:
         tie_topic, fit_topic = find_tie(self.bag), find_fits(self.bag)
         told = [find_guess(self.bag) or tie_topic] if self._localising else [tie_topic, fit_topic]
         also = [*told, *self._also]
-        items = read_sensors(self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also)
+        items = read_sensors(
+            self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also, settings=self._settings
+        )
         if self._localising:
             yield from self._localised(items, self._localising, told[0])
             return self._check_frames()
@@ -157,6 +160,9 @@ class Playback:
         """None, with a note, for a frame that cannot be used."""
         try:
             decoded = frame.aligned()
+            # Only until a frame has shown the unit to be right: a later one may face the sky, or a hand.
+            if not self.frames and (problem := unit_problem(decoded[1], frame.depth_unit_m)):
+                raise ImageError(problem[0].upper() + problem[1:])
         except ImageError as error:
             if self._image_error is None:
                 self.bag.note(f"{self.bag.path}: passed over frames: {error}")
