@@ -2,6 +2,9 @@
 
 DETECTIONS = "casmo/detections"
 TARGETS = "casmo/targets"  # latched
+DETECTIONS_2D, DETECTIONS_3D = "casmo/detections_2d", "casmo/detections_3d"  # where vision_msgs is installed
+CANDIDATES = "casmo/candidates"  # latched
+OPERATOR_REJECTED = "casmo/operator_rejected"  # latched
 ANNOTATED_IMAGE = "casmo/annotated_image"
 TREE = "casmo/tree"  # latched
 ROUTE = "casmo/route"  # latched
@@ -16,6 +19,7 @@ SCORE = "sim/score"  # latched; the truth, for scoring alone
 PLAN = "casmo/plan"
 SEARCH = "casmo/search"
 FINISH_RECORDING = "casmo/finish_recording"
+REJECT = "casmo/reject"
 ON_SPOT = "casmo/on_spot"
 OPERATOR_SERVICES = {command: f"casmo/{command}" for command in ("start", "pause", "resume", "home", "land")}
 

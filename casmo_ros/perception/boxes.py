@@ -9,6 +9,7 @@ import numpy as np
 
 SAME_THING_OVERLAP = 0.45  # YOLOv5's own, for suppressing boxes
 _PART_INSIDE = 0.8
+_THUMBNAIL_PIXELS = 400
 _INK, _PAPER = (0, 0, 0), (255, 200, 0)
 
 
@@ -60,3 +61,12 @@ def annotate(rgb: np.ndarray, detections: Iterable[Detection]) -> np.ndarray:
         cv2.rectangle(image, (x, y - text_height - below), (x + text_width, y), _PAPER, cv2.FILLED)
         cv2.putText(image, text, (x, y - below + 1), cv2.FONT_HERSHEY_SIMPLEX, 0.5, _INK, 1, cv2.LINE_AA)
     return image
+
+
+def thumbnail(rgb: np.ndarray, detection: Detection) -> bytes:
+    """A small JPEG of the frame, with this box."""
+    scale = min(1.0, _THUMBNAIL_PIXELS / max(rgb.shape))
+    left, top, width, height = (scale * value for value in detection.box)
+    small = cv2.resize(rgb, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    bgr = annotate(small, [detection._replace(box=(left, top, width, height))])[..., ::-1]
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].tobytes()

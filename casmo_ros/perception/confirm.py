@@ -3,148 +3,169 @@
 from __future__ import annotations
 
 import math
-from collections import deque
-from typing import Iterable, NamedTuple, Sequence
+from typing import Callable, Iterable
 
-import numpy as np
-
+from casmo_ros.perception.evidence import BEHIND_WALL, BY_OPERATOR, Candidate, Sighting, Target, Verdict
+from casmo_ros.perception.tracks import Track, distance_m
+from casmo_ros.perception.view import Place
 from casmo_ros.settings.perception import DetectorSettings
 
-_KEPT_SIGHTINGS = 60
-_SPACING_S = 0.49  # between the sightings kept of a target, so that its position does not depend on the frame rate
+_VIEW_S = 0.4  # frames nearer in time than this are one view
 _REPORTED_MOVE_M = 0.03
 _OVERLAP = 0.7  # two objects cannot be nearer than this share of their radii's sum
 _FOLLOW_S = 1.5  # a track seen this recently may be of something that moves
-
-
-class Sighting(NamedTuple):
-    """One object in one frame, in the map frame."""
-
-    label: str
-    confidence: float
-    position: Sequence[float]  # the centre
-    radius_m: float = 0.1  # half its width
-    half_height_m: float = 0.1
-    error_m: float = 0.1  # how far off the centre may be; the better views weigh more
-
-
-class Target(NamedTuple):
-    id: int
-    label: str
-    confidence: float  # the best so far
-    position: tuple[float, float, float]
-    time_s: float  # the stamp of the confirming image
-
-
-class _Track:
-    """The sightings that are taken to be of one object."""
-
-    def __init__(self, time_s: float, sighting: Sighting) -> None:
-        self.sightings = deque([sighting], maxlen=_KEPT_SIGHTINGS)
-        self.mean = self.last = sighting
-        self._kept_s = time_s
-        self.times_s = deque([time_s], maxlen=_KEPT_SIGHTINGS)
-        self.seen_with: set[_Track] = set()  # these are other objects, however near
-        self.target: Target | None = None
-
-    def add(self, time_s: float, sighting: Sighting) -> None:
-        self.times_s.append(time_s)
-        self.last = sighting
-        if self.target and self.sightings and time_s - self._kept_s < _SPACING_S:
-            return
-        self._kept_s = time_s
-        self.sightings.append(sighting)
-        numbers = np.array([(*seen.position, seen.radius_m, seen.half_height_m) for seen in self.sightings])
-        weights = np.array([seen.error_m**-2 for seen in self.sightings])
-        x, y, z, radius_m, half_height_m = (weights @ numbers / weights.sum()).tolist()
-        confidence = max(self.mean.confidence, sighting.confidence)
-        self.mean = Sighting(sighting.label, confidence, (x, y, z), radius_m, half_height_m)
-
-
-def _distance_m(first: Sighting, second: Sighting) -> float:
-    """Between two centres. Views of a tall thing differ in height, so a difference within its own counts nothing."""
-    dx, dy, dz = (a - b for a, b in zip(first.position, second.position))
-    return math.hypot(dx, dy, max(0.0, abs(dz) - max(first.half_height_m, second.half_height_m)))
+_BARRED_WALK_M = 2.5
+_NOT_THERE = "it lay behind a mapped wall, and nothing is there"
 
 
 class Confirmer:
-    """Give `add` the sightings of each frame, in the order of time, and read `targets`."""
+    """Give `add` the sightings of each frame, in the order of time, and read `targets` and `candidates`."""
 
     def __init__(self, settings: DetectorSettings) -> None:
         self._settings = settings
+        self._view_s = min(_VIEW_S, settings.confirm_window_s / settings.confirm_frames / 2)
         self.reset()
 
     def reset(self) -> None:
-        self._tracks: list[_Track] = []
+        self._tracks: list[Track] = []
         self._last_s = -math.inf
+        self._next_id = 0
 
     @property
     def targets(self) -> list[Target]:
         """In the order of confirmation."""
-        return sorted(track.target for track in self._tracks if track.target)
+        return sorted(track.target for track in self._tracks if track.target and not track.is_barred)
 
-    def add(self, time_s: float, sightings: Iterable[Sighting]) -> bool:
+    @property
+    def candidates(self) -> list[Candidate]:
+        """A target overturns a rejection in its place, and a rejection settles a doubt."""
+        listed = []
+        for track in self._tracks:
+            if track.candidate and (
+                track.is_barred or not any(self._overrules(other, track) for other in self._tracks)
+            ):
+                listed.append(track.candidate)
+        return listed
+
+    def add(
+        self,
+        time_s: float,
+        sightings: Iterable[Sighting],
+        place_of: Callable[[Sighting], Place] = lambda _: Place.HIDDEN,
+        picture_of: Callable[[Sighting], bytes] = lambda _: b"",
+    ) -> bool:
         """True if `targets` changed. A frame that comes twice counts once."""
         if time_s == self._last_s:
             return False
-        self._last_s = time_s
+        self._last_s, before = time_s, self.targets
         oldest_s = time_s - self._settings.confirm_window_s
-        self._tracks = [track for track in self._tracks if track.target or track.times_s[-1] >= oldest_s]
-        seen = self._assign(time_s, _distinct(sightings))
+        self._tracks = [track for track in self._tracks if track.target or track.candidate or track.last_s >= oldest_s]
+        places = {track: place_of(track.last) for track in self._tracks if track.walks or _may_be_image(track)}
+        for track, place in places.items():
+            track.has_left |= place is Place.EMPTY
+        seen = self._assign(time_s, _distinct(sightings), places)
         for track in seen:
             track.seen_with.update(other for other in seen if other.mean.label == track.mean.label)
-        changed = False
         for track in seen:
-            if track.target or sum(seen_s >= oldest_s for seen_s in track.times_s) >= self._settings.confirm_frames:
-                changed |= self._report(time_s, track)
-        return changed
+            self._judge(track, oldest_s, picture_of)
+        for track in places:
+            if track.candidate and track.has_left and _may_be_image(track) and time_s - track.last_s > _FOLLOW_S:
+                track.candidate = track.candidate._replace(rejected=True, detail=_NOT_THERE)
+        return self.targets != before
+
+    def bar(self, target: Target) -> None:
+        """The operator's word, which no view overturns. It holds for a target of an earlier run of the detector too."""
+        known = (track for track in self._tracks if track.target and _is_same(track.target, target))
+        track = next(known, None)
+        if track is None:
+            track = Track(target.time_s, Sighting(target.label, target.confidence, target.position))
+            self._tracks.append(track)
+        track.target, track.is_barred = target, True
+        seen_from = tuple(track.last.seen_from)
+        track.candidate = Candidate(True, *BY_OPERATOR[1:], *target[1:4], seen_from, target.time_s, track.picture)
+
+    def _reach_m(self, first: Sighting, second: Sighting) -> float:
+        return max(self._settings.merge_distance_m, 1.2 * first.radius_m, 1.2 * second.radius_m)
 
     def _is_near(self, first: Sighting, second: Sighting) -> bool:
-        reach_m = max(self._settings.merge_distance_m, 1.2 * first.radius_m, 1.2 * second.radius_m)
-        return first.label == second.label and _distance_m(first, second) <= reach_m
+        return first.label == second.label and distance_m(first, second) <= self._reach_m(first, second)
 
-    def _assign(self, time_s: float, sightings: list[Sighting]) -> list[_Track]:
-        """Add each sighting to a track of its own, nearest pairs first, and return those tracks."""
+    def _is_same_object(self, one: Track, other: Track) -> bool:
+        return one is not other and other not in one.seen_with and self._is_near(one.mean, other.mean)
+
+    def _overrules(self, other: Track, track: Track) -> bool:
+        settles = other.target or (other.is_false and other.candidate and not track.is_false)
+        return bool(settles) and self._is_same_object(track, other)
+
+    def _assign(self, time_s: float, sightings: list[Sighting], places: dict[Track, Place]) -> list[Track]:
+        """Add each sighting to a track of its own, and return those tracks. Nearest pairs go first, and walks last."""
         pairs = []
         for track in self._tracks:
-            places = [track.mean, track.last] if time_s - track.times_s[-1] <= _FOLLOW_S else [track.mean]
-            for index, sighting in enumerate(sightings):
-                pairs += [(_distance_m(at, sighting), index, track) for at in places if self._is_near(at, sighting)]
-        assigned: dict[int, _Track] = {}
-        for _, index, track in sorted(pairs, key=lambda pair: pair[:2]):
+            place = places.get(track, Place.HIDDEN)
+            # Or what the operator rejected would go off with a real person who passes it.
+            follows = time_s - track.last_s <= _FOLLOW_S and not (track.is_barred and place is Place.TAKEN)
+            for index, seen in enumerate(sightings):
+                if seen.label != track.mean.label or track.is_false != (seen.flaw.verdict is Verdict.FALSE):
+                    continue
+                near = [at for at in (track.mean, track.last)[: 1 + follows] if self._is_near(at, seen)]
+                pairs += [(False, distance_m(at, seen), index, track) for at in near]
+                if not near and _may_be_walk(track, seen):
+                    if track.may_have_walked(time_s, seen, self._reach_m(track.last, seen), place):
+                        pairs.append((True, distance_m(track.last, seen), index, track))
+        assigned: dict[int, Track] = {}
+        for walked, _, index, track in sorted(pairs, key=lambda pair: pair[:3]):
             if index not in assigned and track not in assigned.values():
                 assigned[index] = track
-                if not self._is_near(track.mean, sightings[index]):  # it has walked away from where it was
-                    track.sightings.clear()
-                track.add(time_s, sightings[index])
-        new = [_Track(time_s, sighting) for index, sighting in enumerate(sightings) if index not in assigned]
+                has_moved = walked or not self._is_near(track.mean, sightings[index])
+                track.add(time_s, sightings[index], self._view_s, has_moved)
+        new = [Track(time_s, sighting) for index, sighting in enumerate(sightings) if index not in assigned]
         self._tracks += new
         return [*assigned.values(), *new]
 
-    def _report(self, time_s: float, track: _Track) -> bool:
-        mean, known = track.mean, track.target
+    def _judge(self, track: Track, oldest_s: float, picture_of: Callable[[Sighting], bytes]) -> None:
+        mean, last, known = track.mean, track.last, track.target
         x, y, z = (float(part) for part in mean.position)
+        views, good_views = track.count(oldest_s)
         if known:
-            if math.dist(known.position, (x, y, z)) < _REPORTED_MOVE_M and known.confidence == mean.confidence:
-                return False
-            track.target = known._replace(confidence=mean.confidence, position=(x, y, z))
-            return True
-        # A track that began with a poor view can settle on an object that is already confirmed.
-        for other in self._tracks:
-            if other.target and other not in track.seen_with and self._is_near(other.mean, mean):
+            is_news = math.dist(known.position, (x, y, z)) >= _REPORTED_MOVE_M or known.confidence != mean.confidence
+            track.target = known._replace(confidence=mean.confidence, position=(x, y, z)) if is_news else known
+        elif good_views >= self._settings.confirm_frames:
+            # A track that began with a poor view can settle on an object that is already confirmed.
+            if any(other.target and self._is_same_object(track, other) for other in self._tracks):
                 self._tracks.remove(track)
-                return False
-        track.target = Target(len(self.targets), mean.label, mean.confidence, (x, y, z), time_s)
-        return True
+                return
+            track.target, track.candidate = (
+                Target(self._next_id, mean.label, mean.confidence, (x, y, z), track.last_s),
+                None,
+            )
+            track.picture, self._next_id = picture_of(last), self._next_id + 1
+        elif views >= self._settings.confirm_frames and last.flaw.verdict is not Verdict.SOUND:
+            if track.candidate is None or not self._is_near(mean, mean._replace(position=track.candidate.position)):
+                what = (mean.label, mean.confidence, (x, y, z), tuple(last.seen_from), track.last_s, picture_of(last))
+                track.candidate = Candidate(track.is_false, *last.flaw[1:], *what)
+
+
+def _is_same(one: Target, other: Target) -> bool:
+    return one.id == other.id and abs(one.time_s - other.time_s) < 1e-3
+
+
+def _may_be_image(track: Track) -> bool:
+    return track.candidate is not None and not track.candidate.rejected and track.candidate.reason == BEHIND_WALL
+
+
+def _may_be_walk(track: Track, seen: Sighting) -> bool:
+    """Nobody walks into a poster or out of a mirror. Nor is someone new taken for whoever was rejected far off."""
+    is_sound = max(track.last.flaw.verdict, seen.flaw.verdict) <= Verdict.ODD
+    return is_sound and not (track.is_barred and distance_m(track.last, seen) > _BARRED_WALK_M)
 
 
 def _distinct(sightings: Iterable[Sighting]) -> list[Sighting]:
     """Without second boxes on one object, such as a person's legs below a table and torso above it."""
     kept: list[Sighting] = []
-    for sighting in sorted(sightings, key=lambda seen: -seen.confidence):
+    for sighting in sorted(sightings, key=lambda seen: (seen.flaw.verdict, -seen.confidence)):
         if math.isfinite(sum(sighting.position)) and not any(
             other.label == sighting.label
-            and _distance_m(other, sighting) < _OVERLAP * (other.radius_m + sighting.radius_m)
+            and distance_m(other, sighting) < _OVERLAP * (other.radius_m + sighting.radius_m)
             for other in kept
         ):
             kept.append(sighting)

@@ -8,13 +8,15 @@ import numpy as np
 
 from casmo_ros.geometry import Intrinsics, transform_points
 from casmo_ros.perception.boxes import Detection
-from casmo_ros.perception.confirm import Sighting
+from casmo_ros.perception.evidence import Sighting
 
 _STEPS = (np.arange(24) + 0.5) / 24  # where each side of the box is sampled
 _MARGIN = 0.25  # of the box's width, looked at on either side of it
 _LAYER_M = 0.2  # half the depth of the slab that is taken to be the object
 _LEAST_SHARE = 0.04  # of the box that the object must fill with valid depth
-_EDGE_PIXELS = 3
+_MOST_HOLES = 0.12  # in a box, beyond the share beside it
+_ON_WALLS = ("tv", "clock")  # their glass has no depth, and the wall is where they are
+EDGE_PIXELS = 3
 # Often only part of a person is in view, and the rest has to be assumed.
 _PERSON_HEIGHT_M = 1.7
 _PERSON_HALF_DEPTH_M = 0.1
@@ -30,15 +32,27 @@ def locate(
     margin = _STEPS[::4] * max(width * _MARGIN, 3.0) + 1
     flanks = np.concatenate([left - margin, left + width + margin])
     inside, beside = _sample(depth_m, rows, columns), _sample(depth_m, rows, flanks)
-    on_object = _object_mask(inside, beside)
+    reach = _STEPS[::4] * max(height * _MARGIN, 3.0) + 1
+    over, under = _sample(depth_m, top - reach, columns), _sample(depth_m, top + height + reach, columns)
+    on_object = _object_mask(inside, beside, over, under)
     row, column = np.nonzero(on_object)
     if len(row) < _LEAST_SHARE * inside.size:
         return None
     z = inside[row, column].astype(float)
     surface_m = float(np.sort(z)[len(z) // 2])
-    is_cut = left < _EDGE_PIXELS or left + width > intrinsics.width - _EDGE_PIXELS
+    is_cut = left < EDGE_PIXELS or left + width > intrinsics.width - EDGE_PIXELS
     if surface_m > max_depth_m or (is_cut and _has_nearer_thing(inside, beside, surface_m)):
         return None
+    fills, fills_beside = len(row) / inside.size, _share_at(beside, surface_m)
+    is_backdrop = fills_beside > fills / 2 and (not over.size or _share_at(over, surface_m) > fills / 4)
+    lacks_depth = _share_of_holes(inside) - _share_of_holes(beside) > _MOST_HOLES
+    if lacks_depth and is_backdrop and detection.label not in _ON_WALLS:
+        return None  # the object has no depth, and this is the wall behind it
+    is_post = min(_share_at(over, surface_m), _share_at(under, surface_m)) > 0.7 * fills > 2 * fills_beside
+    if is_post and detection.label != "person":  # a box may hold only the middle of a person
+        return None
+    is_whole = not is_cut and top >= EDGE_PIXELS and top + height <= intrinsics.height - EDGE_PIXELS
+    is_whole = is_whole and np.mean(inside < surface_m - 2 * _LAYER_M) < _LEAST_SHARE
 
     # A box counts from the pixel's corner, the intrinsics from its centre.
     x, y = (columns[column] - 0.5 - intrinsics.cx) / intrinsics.fx, (rows[row] - 0.5 - intrinsics.cy) / intrinsics.fy
@@ -53,6 +67,7 @@ def locate(
     if is_person:
         head_hidden = _goes_on(depth_m[::-1], intrinsics.height - top, columns, flanks, surface_m)
         feet_hidden = _goes_on(depth_m, top + height, columns, flanks, surface_m)
+        is_whole = is_whole and not (head_hidden or feet_hidden)
         is_lying = radius_m > max(0.5, 1.3 * half_height_m)
         if (head_hidden or feet_hidden) and not is_lying:
             low_m, high_m = points[:, 2].min(), points[:, 2].max()
@@ -62,7 +77,9 @@ def locate(
                 centre[2] += np.clip(map_from_optical[2, 3] - centre[2], -unseen_m / 2, unseen_m / 2) / 2
             error_m = math.hypot(error_m, unseen_m / (2 if head_hidden and feet_hidden else 6))
             half_height_m = _PERSON_HEIGHT_M / 2
-    return Sighting(detection.label, detection.confidence, centre.tolist(), radius_m, half_height_m, error_m)
+    seen = Sighting(detection.label, detection.confidence, centre.tolist(), radius_m, half_height_m, error_m)
+    eye = map_from_optical[:3, 3].tolist()
+    return seen._replace(box=detection.box, surface_m=surface_m, is_whole=bool(is_whole), seen_from=eye)
 
 
 def _sample(depth_m: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -72,12 +89,21 @@ def _sample(depth_m: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.nd
     return depth_m[rows.astype(int)[:, None], columns.astype(int)]
 
 
-def _object_mask(inside: np.ndarray, beside: np.ndarray) -> np.ndarray:
+def _share_at(depths: np.ndarray, surface_m: float) -> float:
+    return np.count_nonzero(np.abs(depths - surface_m) <= _LAYER_M) / max(1, depths.size)
+
+
+def _share_of_holes(depths: np.ndarray) -> float:
+    return np.count_nonzero(~(depths > 0)) / max(1, depths.size)
+
+
+def _object_mask(inside: np.ndarray, beside: np.ndarray, over: np.ndarray, under: np.ndarray) -> np.ndarray:
     """The slab of depth that fills the box but not its surroundings.
 
     A box also holds the wall behind the object and the table before it, but those go on beyond its sides.
+    A table's leg before it goes on above and below.
     """
-    depths, others = np.sort(inside[inside > 0]), np.sort(beside[beside > 0])
+    depths, others, higher, lower = (np.sort(part[part > 0]) for part in (inside, beside, over, under))
     if not depths.size:
         return np.zeros(inside.shape, bool)
     candidates = depths[:: max(1, len(depths) // 64)]
@@ -87,7 +113,8 @@ def _object_mask(inside: np.ndarray, beside: np.ndarray) -> np.ndarray:
         return count / max(1, len(values))
 
     # The surroundings count for less than the box, so that a ball against a wall is still found.
-    best_m = candidates[np.argmax(share_near(depths) - 0.9 * share_near(others))]
+    goes_on = np.maximum(share_near(others), np.minimum(share_near(higher), share_near(lower)))
+    best_m = candidates[np.argmax(share_near(depths) - 0.9 * goes_on)]
     return np.abs(inside - best_m) <= _LAYER_M
 
 

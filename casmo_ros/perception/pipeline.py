@@ -8,11 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics, body_from_optical
-from casmo_ros.perception.boxes import Detection, Detector
-from casmo_ros.perception.confirm import Confirmer, Sighting, Target
+from casmo_ros.perception.boxes import Detection, Detector, thumbnail
+from casmo_ros.perception.confirm import Confirmer
+from casmo_ros.perception.evidence import Candidate, Sighting, Target
 from casmo_ros.perception.locate import locate
 from casmo_ros.perception.look_again import look_again
 from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
+from casmo_ros.perception.scrutiny import edge_flaw, relief_flaw, size_flaw
+from casmo_ros.perception.view import View
+from casmo_ros.perception.walls import Walls
+from casmo_ros.sensor_model import SensorModel
 from casmo_ros.settings import Settings
 
 
@@ -30,7 +35,8 @@ class Pipeline:
         self.detector = detector
         self.poses = PoseBuffer()  # of the body in the odometry frame
         self.map_from_odom: np.ndarray | None = None
-        self._settings = settings.detector
+        self.walls: Walls | None = None  # without them, mirror images count
+        self._settings, self._model = settings.detector, SensorModel(settings)
         self._wanted = settings.mission.wanted()
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
         self._confirmer = Confirmer(settings.detector)
@@ -40,6 +46,15 @@ class Pipeline:
     def targets(self) -> list[Target]:
         """The confirmed objects of the wanted classes."""
         return self._confirmer.targets
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """What is doubtful or rejected."""
+        return self._confirmer.candidates
+
+    def bar(self, target: Target) -> None:
+        """The operator has rejected it."""
+        self._confirmer.bar(target)
 
     def begin_mission(self, map_from_odom: np.ndarray) -> None:
         """Tie the map to the odometry, and forget all targets. Nothing is located before the first call."""
@@ -73,9 +88,22 @@ class Pipeline:
                     found[index] = box._replace(position=(x, y, z))
                     if box.confidence >= threshold and box.label in self._wanted:
                         sightings.append(sighting)
-            changed |= self._confirmer.add(time_s, sightings)
+            view = View(depth_m, intrinsics, map_from_optical)
+            changed |= self._confirmer.add(
+                time_s,
+                [self._scrutinise(seen, view) for seen in sightings],
+                view.place_of,
+                lambda seen: thumbnail(rgb, Detection(seen.label, seen.confidence, seen.box)),
+            )
         detections = [box for box in found if box.confidence >= threshold]
         return FrameResult(posed, detections, [box for box in found if box.confidence < threshold], changed)
+
+    def _scrutinise(self, seen: Sighting, view: View) -> Sighting:
+        if not self._settings.checks:
+            return seen
+        flaws = [self.walls.flaw(seen, view)] if self.walls else []
+        flaws += [relief_flaw(seen, view), size_flaw(seen, view, self._model), edge_flaw(seen, view)]
+        return seen._replace(flaw=max(flaws, key=lambda flaw: flaw.verdict))
 
     def _locate(
         self, time_s: float, boxes: list[Detection], depth_m: np.ndarray, lens: Intrinsics, map_from_optical: np.ndarray

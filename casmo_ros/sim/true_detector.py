@@ -6,9 +6,10 @@ import numpy as np
 
 from casmo_ros.geometry import Intrinsics, invert, transform_points
 from casmo_ros.perception.boxes import Detection
-from casmo_ros.perception.confirm import Sighting
+from casmo_ros.perception.evidence import Sighting
 from casmo_ros.perception.pipeline import Pipeline
-from casmo_ros.sensor_model import SIDES, SensorModel, side_of
+from casmo_ros.perception.view import View
+from casmo_ros.sensor_model import SIDES, side_of
 from casmo_ros.settings import Settings
 from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.simulation import Simulation
@@ -29,7 +30,6 @@ class TruePipeline(Pipeline):
     def __init__(self, settings: Settings, simulation: Simulation) -> None:
         super().__init__(settings, _Blind())
         self._simulation, self._range_m = simulation, settings.camera.range_m
-        self._model = SensorModel(settings)
         # A detector repeats its misses, so each side of each target has one draw for the whole flight.
         self._draws = np.random.default_rng([settings.sim.seed, 7]).random((len(simulation.world.targets), SIDES))
 
@@ -46,6 +46,10 @@ class TruePipeline(Pipeline):
                 position = transform_points(map_from_optical, points[1]).tolist()
                 seen.append((Detection(target.label, 1.0, (0, 0, 0, 0)), Sighting(target.label, 1.0, position)))
         return list(seen)
+
+    def _scrutinise(self, seen: Sighting, view: View) -> Sighting:
+        """No decoy fools it."""
+        return seen
 
     def _is_recognised(self, target: Placed, draws: np.ndarray, towards_camera: np.ndarray) -> bool:
         chance = self._model.chance(target.label, np.linalg.norm(towards_camera), target.size_m)

@@ -11,6 +11,7 @@ import numpy as np
 
 from casmo_ros.geometry import Intrinsics
 from casmo_ros.perception.boxes import Detection
+from casmo_ros.perception.evidence import Candidate
 
 
 class Signal(enum.Enum):
@@ -25,6 +26,8 @@ class Signal(enum.Enum):
     TIE = enum.auto()  # the first Tie that can be trusted. It begins a mission's targets.
     DETECTIONS = enum.auto()  # Detections
     TARGETS = enum.auto()  # Targets
+    CANDIDATES = enum.auto()  # Candidates
+    BARRED = enum.auto()  # the Targets that the operator has rejected in this mission
     ENDED = enum.auto()  # the time at which a mission was over
 
 
@@ -61,7 +64,12 @@ class Detections(NamedTuple):
 class Targets(NamedTuple):
     time_s: float
     detector: str
-    targets: Sequence[Any]  # each has a label, a confidence, a position and the time_s of its confirmation
+    targets: Sequence[Any]  # each has an id, a label, a confidence, a position and the time_s of its confirmation
+
+
+class Candidates(NamedTuple):
+    time_s: float
+    candidates: Sequence[Candidate]
 
 
 class Part:

@@ -58,7 +58,8 @@ def test_an_arm_at_the_edge_of_the_image_is_not_placed_on_the_slanting_wall_behi
     depth_m = empty_room(1.0, wall_m=3.6)
     depth_m[:, 560:] = np.linspace(3.0, 2.6, 80)
     depth_m[100:280, 615:630] = 1.6
-    assert located("person", (570, 60, 70, 230), depth_m, 1.0) is None
+    assert located("person", (570, 60, 70, 230), depth_m, 1.0)[0] == pytest.approx(1.7, abs=0.05)
+    assert located("person", (570, 0, 70, 360), depth_m, 1.0) is None
     depth_m[:, 590:] = 1.6  # half the body comes into view
     assert located("person", (570, 0, 70, 360), depth_m, 1.0)[0] == pytest.approx(1.7, abs=0.05)
 
