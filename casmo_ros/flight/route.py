@@ -72,7 +72,7 @@ class Route:
         if self._estimate_s + moved_m / self._speed_m_s + 10 * self._corner_s < limit_s:
             return False
         if moved_m > _FRESH_M and self._estimating is None:
-            self._estimating = here, self._ways.homeward(here, self.spot, wide=False)
+            self._estimating = here, self._ways.homeward(self.way_back(here), wide=False)
         if self._estimating is not None and self._estimating[1].done():
             asked_at, path = self._estimating[0], self._estimating[1].result()
             self._estimated_at, self._estimating = asked_at.position, None

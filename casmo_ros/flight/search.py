@@ -175,13 +175,13 @@ class Search:
 
     def _seek_way(self, reason: str = "", skip: bool = False) -> None:
         """Home, or else to the next hover that can be reached. Until the way is found, the setpoint stands still."""
-        here = self._follower.setpoint
+        back = self.route.way_back(self._follower.setpoint)
         self._abandon_hover()
         if self._returning:
-            self._awaited = self._ways.homeward(here, self.route.spot, reason == NOT_LOCALISED), self._on_way_home
+            self._awaited = self._ways.homeward(back, reason == NOT_LOCALISED), self._on_way_home
             self.route.waypoints.clear()
         else:
-            way = self._ways.onward(here, self.route.waypoints, skip, reason == NOT_LOCALISED)
+            way = self._ways.onward(back, self.route.waypoints, skip, reason == NOT_LOCALISED)
             self._awaited = way, lambda onward: self._on_way_onward(onward, reason)
         self._take_way()
 
