@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Mapping, NamedTuple
+from typing import Iterable, Mapping, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +87,13 @@ class SensorModel:
 
     def knows_size(self, label: str) -> bool:
         return label in self._sizes_m
+
+    def notes(self, labels: Iterable[str]) -> tuple[str, ...]:
+        return tuple(
+            f"A {label} is taken to be {UNKNOWN_SIZE_M} m across. Give its size in detector.sizes, as {label}:0.2."
+            for label in labels
+            if not (self.knows_size(label) or self.is_plain)
+        )
 
     def size_m(self, label: str) -> float:
         return self._sizes_m.get(label, UNKNOWN_SIZE_M)

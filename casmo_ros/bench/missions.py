@@ -19,6 +19,7 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.result import FoundTarget, Result
 from casmo_ros.maps import save_map
+from casmo_ros.planning.scene import Scene
 from casmo_ros.processes import ending_with_us
 from casmo_ros.recording.tum import write_tum
 from casmo_ros.settings import Settings
@@ -90,7 +91,13 @@ def fly_direct(settings: Settings, seed: int, keep: Path | None = None, misplace
         write_tum(folder / "true_path.txt", paths.true)
         write_tum(folder / "estimated_path.txt", paths.estimated)
     farthest_m = max((math.dist(row[1:3], flight.simulation.world.spot[:2]) for row in paths.true), default=0.0)
-    return {**mission_row(result, settings, seed), "farthest_m": round(farthest_m, 3)}
+    row = {**mission_row(result, settings, seed), "farthest_m": round(farthest_m, 3)}
+    if (plan := flight.mission.plan) is not None:
+        scenes = {label: Scene(voxel_map, settings.updated({"mission.targets": [label]})) for label in row["classes"]}
+        row["claims"] = {
+            label: scene.score(plan.route, plan.budget_s).find_probability for label, scene in scenes.items()
+        }
+    return row
 
 
 def _misplaced(settings: Settings, world_path: Path) -> Settings:
@@ -149,6 +156,10 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "landed": result.landed,
         "targets": len(times_s),
         "found": sum(time_s is not None for time_s in times_s),
+        "classes": {
+            label: [time_s is not None for time_s, truth in zip(times_s, score["truth"]) if truth["label"] == label]
+            for label in dict.fromkeys(truth["label"] for truth in score["truth"])
+        },
         "false": len(result.targets) - len(real),
         "worst_error_m": max((error_m(found, score["truth"]) for found in real), default=0.0),
         "mean_detection_s": float(np.mean([settings.mission.budget_s if t is None else t for t in times_s] or [0])),
@@ -182,5 +193,16 @@ def totals(rows: Sequence[Row]) -> str:
         f"{total('collisions')} collisions; {total('found')} of {total('targets')} targets found within "
         f"{FOUND_WITHIN_M} m, {total('false')} false; mean time to detection "
         f"{np.mean([row['mean_detection_s'] for row in rows]):.0f} s (a miss counts as the budget)."
-        f"{f' {unplaced} ended not_localised.' * bool(unplaced)}{placed or ''}"
+        f"{f' {unplaced} ended not_localised.' * bool(unplaced)}{placed or ''}{_claims(rows)}"
     )
+
+
+def _claims(rows: Sequence[Row]) -> str:
+    """The share of each class that was found, beside the first plan's chance to find it."""
+    pairs: dict[str, list[tuple[float, bool]]] = {}
+    for row in rows:
+        for label, claim in row.get("claims", {}).items():
+            pairs.setdefault(label, []).extend((claim, found) for found in row["classes"][label])
+    means = {label: np.mean(its, axis=0) for label, its in pairs.items()}
+    parts = [f"{label} {found:.0%} ({claim:.0%})" for label, (claim, found) in means.items()]
+    return f"\nFound, and the plans' claim: {', '.join(parts)}." * bool(parts)

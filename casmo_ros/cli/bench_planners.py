@@ -23,6 +23,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps import load_map
 from casmo_ros.planning import warm_up
 from casmo_ros.planning.picture import check_picture_path
+from casmo_ros.sensor_model import PLAIN
 from casmo_ros.settings import Settings
 from casmo_ros.sim.rooms import generate_room
 
@@ -56,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = settings_from(arguments)
+    # The baselines and the optimum know only plain coverage.
+    settings = settings_from(arguments).updated({"detector.sensor_model": PLAIN})
     if settings.planner.subgoals:
         raise SettingsError("this benchmark compares the planners on a lattice. Leave planner.subgoals empty.")
     if arguments.plot:

@@ -102,6 +102,6 @@ def _summary(plan: Plan, settings: Settings) -> str:
     return (
         f"{plan.planner}: {hovers} hovers in {plan.cost_s:.1f} s of {plan.budget_s:g} s, "
         f"planned in {plan.planning_s:.2f} s\n"
-        f"Sees {plan.coverage:.1%} of the free space and {plan.find_probability:.1%} of the "
-        f"{settings.planner.prior} prior. Expected detection time: {plan.expected_detection_s:.1f} s"
+        f"Sees {plan.coverage:.1%} of the free space, and finds a target of the {settings.planner.prior} prior with a "
+        f"chance of {plan.find_probability:.1%}. Expected detection time: {plan.expected_detection_s:.1f} s"
     )

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import math
 from collections import deque
+from typing import Callable
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from casmo_ros.flight.mission import LONGEST_STEP_S, ON_GROUND, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
+from casmo_ros.flight.result import NotFound
 from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Sighting, State, Telemetry
 from casmo_ros.flight.takeoff import check_takeoff
+from casmo_ros.flight.thoroughness import Looks, not_found
 from casmo_ros.flight.ways import Submit, Ways, at_once
 from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_back_within
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
@@ -52,9 +55,12 @@ class Executive:
         self._within = put_back_within(settings.localiser)
         self._whereabouts: Whereabouts | None = None  # from the first take-off on
         self._obstacles = ObstacleMemory(self._airspace, settings.flight.obstacle_margin_m)
-        self._ways = Ways(self._airspace, self._obstacles, settings.localiser.extra_clearance_m, submit)
+        self._ways = Ways(
+            self._airspace, self._obstacles, settings.localiser.extra_clearance_m, submit, settings.vehicle.hover_s
+        )
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
         self._poses = PoseBuffer()
+        self._looks = Looks(settings.detector.confirm_frames)
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
         self._mismatch_since_s = math.inf
@@ -73,6 +79,12 @@ class Executive:
         if self._unreachable is None or self._unreachable[0] != start:
             self._unreachable = start, unreachable_regions(self._airspace, start)
         return self._unreachable[1]
+
+    def assessment(self) -> Callable[[], list[NotFound]]:
+        """A slow job for a worker: how well the mission so far has searched for what is missing."""
+        missing = list(self.mission.log.missing()) if self.mission else []
+        known = (self._airspace.voxel_map, self._settings, missing, list(self._looks.poses), self._obstacles.points)
+        return lambda: not_found(*known) if missing else []
 
     @property
     def is_busy(self) -> bool:
@@ -131,6 +143,7 @@ class Executive:
             self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
         self.armed_s = self.tied_s = None
         self._obstacles.clear()
+        self._looks = Looks(self._settings.detector.confirm_frames)
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
         self._update(targets=(), glimpses=(), looked_time_s=-math.inf, fit=None)
         self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s)
@@ -154,6 +167,8 @@ class Executive:
         self._update(detector_time_s=time_s)
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
+            if (odom_from_body := self._poses.at(time_s)) is not None and not self._seen.pose_fault:
+                self._looks.add(Pose.from_matrix(self.map_from_odom @ odom_from_body))
 
     def on_fit(self, fit: Fit) -> None:
         self._update(localiser_time_s=fit.time_s)

@@ -62,13 +62,17 @@ class FolderWriter:
         return self._last is None or self._last.done()
 
     def save(self, document: Plan | Result, path: Path) -> None:
-        self._last = self._thread.submit(self._write, document, path)
+        self.save_made(lambda: document, path)
+
+    def save_made(self, make: Callable[[], Plan | Result], path: Path) -> None:
+        """For a document that takes long to make."""
+        self._last = self._thread.submit(self._write, make, path)
 
     def close(self) -> None:
         self._thread.shutdown()
 
-    def _write(self, document: Plan | Result, path: Path) -> None:
+    def _write(self, make: Callable[[], Plan | Result], path: Path) -> None:
         try:
-            document.save(path)
+            make().save(path)
         except CasmoError as error:
             self._complain(str(error))

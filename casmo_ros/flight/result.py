@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
@@ -46,6 +46,20 @@ class Unsearched:
         return f"{self.volume_m3:.0f} m3 round ({x:.1f}, {y:.1f}, {z:.1f}) were not searched: {why}"
 
 
+@dataclass(frozen=True)
+class NotFound:
+    label: str
+    searched_share: float  # of the places where it may be, searched well enough for it
+    find_probability: float  # that this flight would have found one
+    places: Sequence[Sequence[float]]  # not searched well enough: x, y, z and the chance that it is there
+
+    def describe(self) -> str:
+        return (
+            f"{self.searched_share:.0%} of the place was searched well enough for a {self.label}; "
+            f"this flight had a chance of {self.find_probability:.0%} to find one"
+        )
+
+
 @dataclass
 class Result:
     outcome: str
@@ -61,6 +75,7 @@ class Result:
     simulation: dict[str, Any] | None = None
     unsearched: list[Unsearched] = field(default_factory=list)
     localisation: dict[str, Any] | None = None
+    not_found: list[NotFound] = field(default_factory=list)
 
     def save(self, path: str | Path) -> None:
         document = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
@@ -78,6 +93,7 @@ class Result:
                 ("visits", Visit),
                 ("events", Event),
                 ("unsearched", Unsearched),
+                ("not_found", NotFound),
             ):
                 fields[name] = [kind(**entry) for entry in fields.get(name, [])]
             return cls(**fields)

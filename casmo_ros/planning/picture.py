@@ -89,7 +89,7 @@ def _draw_route(axes: Any, plan: Plan) -> None:
     axes.plot(*hovers[:, :2].T, ".", color=_PINK, markersize=6, label="hovers", zorder=5)
     axes.plot(*route[0, :2], "s", color="black", markersize=7, label="start", zorder=5)
     axes.set_title(
-        f"{plan.planner}: {len(hovers)} hovers in {plan.cost_s:.0f} s see {plan.find_probability:.0%} of the prior"
+        f"{plan.planner}: {len(hovers)} hovers in {plan.cost_s:.0f} s find {plan.find_probability:.0%} of targets"
     )
 
 

@@ -46,6 +46,7 @@ class Planner:
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
         ground = self._ground_set(start)
         self._notes = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
+        self._notes += self._scene.model.notes(self._settings.mission.wanted())
         if self._settings.planner.name == "casmo-plus":
             draft = plan_plus(ground, budget_s, began)
             if time.perf_counter() - began > self._settings.planner.time_limit_s:

@@ -11,6 +11,8 @@ from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.planning.plan import TreeNode, Waypoint
 from casmo_ros.settings import Settings
 
+_BETWEEN_LOOKS_M = 0.4
+
 
 class Stop(NamedTuple):
     """A hover, or the route's end if `subgoal` is None."""
@@ -43,6 +45,24 @@ def departure_times(route: Sequence[Waypoint], settings: Settings) -> np.ndarray
     legs_s = travel_seconds(np.linalg.norm(steps[:, :3], axis=1), steps[:, 3], settings)
     stays_s = [point.hover_s + settings.planner.compute_s if point.hover_s else 0.0 for point in route]
     return np.cumsum(np.append(0.0, legs_s) + stays_s)
+
+
+def looks_along(route: Sequence[Waypoint], settings: Settings, in_transit: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The times and poses [n, 4] of the hovers' ends, and perhaps of the views on the legs between them."""
+    times_s, looks = departure_times(route, settings), []
+    for number, point in enumerate(route):
+        before = route[max(number - 1, 0)].pose
+        leg = point.pose.position - before.position
+        count, length_m = int(math.hypot(*leg[:2]) / _BETWEEN_LOOKS_M) * in_transit, float(np.linalg.norm(leg))
+        for share in (np.arange(count) + 0.5) / max(count, 1):
+            turned = before.yaw + share * wrap_angle(point.yaw - before.yaw)
+            yaw = math.atan2(leg[1], leg[0]) if settings.flight.face_travel else turned
+            time_s = times_s[number - 1] + share * length_m / settings.vehicle.speed_m_s
+            looks.append((time_s, *(before.position + share * leg), yaw))
+        if point.hover_s:
+            looks.append((times_s[number], *point.pose))
+    table = np.reshape(looks, (-1, 5))
+    return table[:, 0], table[:, 1:]
 
 
 def build_route(start: Pose, stops: Sequence[Stop], hover_s: float) -> tuple[Waypoint, ...]:

@@ -9,11 +9,14 @@ import numpy as np
 from casmo_ros.errors import SettingsError
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.chances import Chances
 from casmo_ros.planning.plan import Waypoint
-from casmo_ros.planning.priors import build_prior
+from casmo_ros.planning.priors import build_prior, centres_of
 from casmo_ros.planning.problem import Sightings
-from casmo_ros.planning.route import departure_times
+from casmo_ros.planning.reaches import draw_reaches_m, keep_in_reach
+from casmo_ros.planning.route import departure_times, looks_along
 from casmo_ros.planning.visibility import Visibility
+from casmo_ros.sensor_model import SIDES, SensorModel
 from casmo_ros.settings import Settings
 
 MAX_CELLS = 40_000_000  # planning takes about 100 bytes a cell
@@ -36,13 +39,16 @@ class Scene:
             )
         self.voxel_map, self.settings = voxel_map, settings
         self.prior = build_prior(voxel_map, settings.planner)
+        self.model, self._wanted = SensorModel(settings), settings.mission.wanted()
+        is_resting = settings.planner.prior == "resting"
+        self._chances = [Chances(voxel_map, self.prior, self.model, label, is_resting) for label in self._wanted]
         self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
-        self.visibility = Visibility(voxel_map, settings.camera)
+        self.visibility = Visibility(voxel_map, settings.camera, draw_reaches_m(self.model, self._wanted))
         self._prior_cells = self.visibility.targets(self.prior.cells)
         self._free_cells = self.visibility.targets(np.flatnonzero(voxel_map.cells == FREE))
 
     def sightings(self, poses: np.ndarray) -> Sightings:
-        """The cells of the prior that each pose sees."""
+        """The cells of the prior that each pose sees from near enough."""
         share = len(self.prior.cells) / len(self._free_cells.heights)
         estimate = len(poses) * min(self.visibility.cells_in_frustum() * share, len(self.prior.cells))
         if estimate > MAX_SIGHTINGS:
@@ -50,22 +56,26 @@ class Scene:
                 f"{len(poses):,} subgoals would see about {estimate:,.0f} cells in all, and the limit is "
                 f"{MAX_SIGHTINGS:,}. Raise planner.spacing_m or map.resolution_m, or lower camera.range_m."
             )
-        return self.visibility.sightings(poses, self._prior_cells)
+        sightings = self.visibility.sightings(poses, self._prior_cells)
+        if self.model.is_plain:
+            return sightings
+        cells, eyes = self.prior.cells, self.visibility.eyes(poses)
+        # One draw for all sides. A lattice's legs show other sides on the way, and a greedy choice would pay for them.
+        reaches_m = np.repeat(self.visibility.reaches_m[:, :1], SIDES, axis=1)
+        kept = keep_in_reach(sightings, eyes, cells, centres_of(self.voxel_map, cells), reaches_m)
+        return Sightings(sightings.first, sightings.cells[:kept])
 
     def score(self, route: Sequence[Waypoint], budget_s: float) -> Score:
-        """From the route alone. A cell counts when the first hover that sees it ends, or else as the whole budget."""
-        times_s = departure_times(route, self.settings)
-        hovers = [number for number, point in enumerate(route) if point.hover_s]
-        poses = np.array([route[number].pose for number in hovers])
-        sightings = self.sightings(poses)
-        found_s = np.full(len(self.prior.cells), np.inf)
-        for view in reversed(range(len(hovers))):
-            found_s[sightings.of(view)] = times_s[hovers[view]]
+        """From the route alone, for a target drawn from those wanted. One that is not found takes the whole budget."""
+        times_s, poses = looks_along(route, self.settings, in_transit=not self.model.is_plain)
+        each = [chances.of(self.visibility, poses).gains for chances in self._chances]
+        gains = np.average(each, axis=0, weights=[*self._wanted.values()]) if len(poses) else np.empty(0)
         covered = np.zeros(len(self._free_cells.heights), bool)
-        covered[self.visibility.sightings(poses, self._free_cells).cells] = True
+        hovers = np.array([point.pose for point in route if point.hover_s])
+        covered[self.visibility.sightings(hovers, self._free_cells).cells] = True
         return Score(
-            float(times_s[-1]),
+            float(departure_times(route, self.settings)[-1]),
             float(covered.mean()),
-            float(np.average(np.isfinite(found_s), weights=self.prior.weights)),
-            float(np.average(np.minimum(found_s, budget_s), weights=self.prior.weights)),
+            min(float(gains.sum()), 1.0),
+            budget_s - float(gains @ np.maximum(budget_s - times_s, 0)),
         )

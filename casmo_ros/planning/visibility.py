@@ -15,6 +15,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.planning.compiled import kernel, lean_kernel
 from casmo_ros.planning.problem import Sightings
+from casmo_ros.planning.reaches import UNBOUNDED
 from casmo_ros.settings.perception import CameraSettings
 
 _BATCH_CELLS = 4_000_000
@@ -40,8 +41,9 @@ class Targets(NamedTuple):
 
 
 class Visibility:
-    def __init__(self, voxel_map: VoxelMap, camera: CameraSettings) -> None:
-        self.voxel_map, self.camera = voxel_map, camera
+    def __init__(self, voxel_map: VoxelMap, camera: CameraSettings, reaches_m: np.ndarray = UNBOUNDED) -> None:
+        """`reaches_m` is kept for those who ask what a view detects. The sightings here are all that it shows."""
+        self.voxel_map, self.camera, self.reaches_m = voxel_map, camera, reaches_m
         nx, ny, nz = voxel_map.cells.shape
         solid = (voxel_map.cells != FREE).reshape(nx * ny, nz)
         packed = np.ascontiguousarray(np.packbits(solid, axis=1))

@@ -140,6 +140,10 @@ class _Mission:
             "truePath": [] if self._true_path is None else rounded(self._true_path[:, :4] - [zero_s, 0, 0, 0]),
             "fits": rounded([(fit.time_s - zero_s, fit.deviation_m, fit.matched) for fit in log.fits]),
             "unsearched": rounded([place.position for place in (result.unsearched if result else ())]),
+            "notFound": [
+                {"label": thing.label, "text": thing.describe(), "places": thing.places}
+                for thing in (result.not_found if result else ())
+            ],
             "events": self._events(zero_s, targets),
             "truth": [{"label": thing["label"], "position": rounded(thing["position"])} for thing in truth],
             "targets": [
@@ -216,7 +220,8 @@ def _plan_facts(plan: Plan) -> list[tuple[str, str]]:
     hovers = sum(point.hover_s > 0 for point in plan.route)
     return [
         ("Plan", f"{plan.planner}, {hovers} hovers, {plan.cost_s:.0f} s of {plan.budget_s:.0f} s"),
-        ("Planned to see", f"{plan.coverage:.0%} of the free space, {plan.find_probability:.0%} of the prior"),
+        ("Planned to see", f"{plan.coverage:.0%} of the free space"),
+        ("Chance to find a target", f"{plan.find_probability:.0%}"),
         ("Expected detection", f"after {plan.expected_detection_s:.0f} s"),
     ]
 

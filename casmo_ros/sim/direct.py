@@ -44,7 +44,7 @@ class DirectFlight:
         self._link = _DirectLink(self.drone)
         self._executing = Executing(self.executive, self._link, lambda: self.drone.time_s, self._plan)
         pipeline = TruePipeline(settings, self.simulation) if detector is None else Pipeline(settings, detector)
-        self._detecting = Detecting(pipeline)
+        self._detecting = Detecting(pipeline, settings, voxel_map)
         parts: list[Part] = [self._executing, self._detecting, self.simulation.paths]
         if settings.localiser.enabled:
             parts.append(localising(lambda: voxel_map, settings))
@@ -64,6 +64,7 @@ class DirectFlight:
                 each_step(self, self.step())
             finished = self.mission.state is State.DONE
             result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
+            result.not_found = self.executive.assessment()()
             result.simulation = self.simulation.score()
             return result
         finally:

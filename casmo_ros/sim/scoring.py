@@ -53,6 +53,7 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     for label, count in wanted.items():
         missing = count - sum(target.label == label for target in result.targets)
         lines += [f"  {label}: {missing} not found"] * (missing > 0)
+    lines += [f"  {thing.describe()}" for thing in result.not_found]
     lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
     if error := score.get("position_error_m"):
         lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")

@@ -13,9 +13,9 @@ START = Pose(0.9, 0.9, 0.9, 0.3)
 
 
 def quick(name="casmo", **values):
-    """Settings, with `section__key` for `section.key`."""
+    """Settings, with `section__key` for `section.key`. The sensor model is the plain one unless another is given."""
     named = {key.replace("__", "."): value for key, value in values.items()}
-    return Settings().updated({"planner.name": name, "planner.effort": 0.03, **named})
+    return Settings().updated({"planner.name": name, "planner.effort": 0.03, "detector.sensor_model": "plain", **named})
 
 
 def hall(length=40, width=24, height=14):

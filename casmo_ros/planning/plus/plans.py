@@ -93,4 +93,5 @@ def _occluded(scene: Scene, progress: Progress) -> Visibility:
         return scene.visibility
     cells = voxel_map.cells.copy()
     cells[tuple(voxel_map.index_of(points).T)] = OCCUPIED
-    return Visibility(VoxelMap(cells, voxel_map.origin, voxel_map.resolution), scene.settings.camera)
+    occluded = VoxelMap(cells, voxel_map.origin, voxel_map.resolution)
+    return Visibility(occluded, scene.settings.camera, scene.visibility.reaches_m)

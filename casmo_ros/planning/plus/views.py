@@ -10,9 +10,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from casmo_ros.planning.compiled import kernel, lean_kernel
-from casmo_ros.planning.plus.belief import NEEDS, Belief
+from casmo_ros.planning.plus.belief import CLOSE_LOOK, NEEDS, Belief
 from casmo_ros.planning.priors import centres_of
 from casmo_ros.planning.problem import Sightings
+from casmo_ros.planning.reaches import is_in_reach
 from casmo_ros.planning.visibility import Visibility
 
 _POSITIONS_AT_ONCE = 256
@@ -50,12 +51,12 @@ class Eyesight:
         eyes = self._visibility.eyes(poses).reshape(*yaws.shape, 4)
         across, up, pitch, _ = self._visibility.lens
         lens = (across, up, pitch, self._visibility.camera.range_m)
-        hypotheses = (self._centres, self._belief.kinds, self._belief.facings, self._bits)
+        hypotheses = (self._centres, self._belief.cells, self._belief.kinds, self._belief.facings, self._bits)
         parts = []
         for first in range(0, len(eyes), _POSITIONS_AT_ONCE):
             some = eyes[first : first + _POSITIONS_AT_ONCE]
             in_sight = self._visibility.all_round(some[:, :, :3].mean(axis=1), self._targets)
-            parts.append(_pack(in_sight, some, lens, hypotheses, len(self._word_weights)))
+            parts.append(_pack(in_sight, some, lens, hypotheses, self._visibility.reaches_m, len(self._word_weights)))
         counts, words, masks = (np.concatenate(part) for part in zip(*parts))
         return Views(np.append(0, np.cumsum(counts)).astype(np.uint32), words, masks, self._word_weights)
 
@@ -104,8 +105,10 @@ def weigh(views: Views) -> tuple[np.ndarray, float]:
 
 
 @kernel
-def _pack(in_sight: Sightings, eyes: np.ndarray, lens: tuple, hypotheses: tuple, word_count: int) -> tuple:
-    centres, kinds, facings, bits = hypotheses
+def _pack(
+    in_sight: Sightings, eyes: np.ndarray, lens: tuple, hypotheses: tuple, reaches_m: np.ndarray, word_count: int
+) -> tuple:
+    centres, cells, kinds, facings, bits = hypotheses
     headings, most = eyes.shape[1], min(word_count, np.diff(in_sight.first).max())
     row_of, word_of = np.full(word_count, -1), np.empty(most, np.int64)
     table, frames = np.zeros((most, headings), np.uint64), np.empty((4, headings), np.float32)
@@ -122,6 +125,10 @@ def _pack(in_sight: Sightings, eyes: np.ndarray, lens: tuple, hypotheses: tuple,
         for target in in_sight.cells[in_sight.first[position] : in_sight.first[position + 1]]:
             offset = (centres[target, 0] - x, centres[target, 1] - y, centres[target, 2] - z)
             if kinds[target] and not _suits(kinds[target], facings[target], offset, lens[3]):
+                continue
+            if kinds[target] < CLOSE_LOOK and not is_in_reach(
+                reaches_m, cells[target], -offset[0], -offset[1], -offset[2]
+            ):
                 continue
             word, bit = bits[target] >> 6, np.uint64(1) << np.uint64(bits[target] & 63)
             if row_of[word] < 0:

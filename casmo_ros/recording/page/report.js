@@ -4,6 +4,8 @@
 const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
 const { map, track, plans, targets } = content;
+const notFound = content.notFound || [];
+const MAYBE_COLORS = ["#c2188f", "#00838f", "#7a5c00"];
 const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c", truth: "#1d2733" };
 const PLAY_S = 30; // the whole mission
 const moments = []; // [element, time] of what is dimmed until its time
@@ -53,6 +55,7 @@ function fillText() {
     linkToTime(figure, target.time);
   }
   if (content.flown && !targets.length) add(byId("targets"), "div", "None was confirmed.");
+  for (const thing of notFound) add(byId("not-found"), "p", `${thing.text}.`);
   byId("notes").hidden = !content.notes.length;
   for (const section of document.querySelectorAll("aside section")) section.hidden = !section.lastChild.children.length;
 }
@@ -119,6 +122,7 @@ function pointsAt(time) {
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
   points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
   points.unsearched = content.unsearched;
+  notFound.forEach((thing, n) => (points[`maybe${n}`] = thing.places));
   points.truth = content.truth.map((thing) => thing.position);
   return points;
 }
@@ -127,7 +131,14 @@ function traceStyles() {
   const line = (color, width) => ({ mode: "lines", line: { color, width }, hoverinfo: "skip" });
   const dots = (color, size, more) => ({ mode: "markers", marker: { color, size, ...more } });
   const unlisted = (legendgroup) => ({ legendgroup, showlegend: false });
+  const maybe = notFound.map(({ label, places }, n) => {
+    const size = places.map((place) => 3 + 13 * Math.sqrt(place[3] / places[0][3]));
+    const marks = dots(MAYBE_COLORS[n % MAYBE_COLORS.length], size, { opacity: 0.6, line: { width: 0 } });
+    const text = places.map((place) => `${(100 * place[3]).toFixed(1)} %`);
+    return [`maybe${n}`, { ...marks, text, name: `${plain(label)} may be here` }];
+  });
   return {
+    ...Object.fromEntries(maybe),
     unseen: { ...dots(COLORS.unseen, 1.3, { opacity: 0.55 }), hoverinfo: "skip" },
     seen: { ...dots(COLORS.seen, 1.7, { opacity: 0.5 }), hoverinfo: "skip" },
     tree: line(COLORS.tree, 1.5),
