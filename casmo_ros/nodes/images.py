@@ -9,6 +9,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from casmo_ros.geometry import Intrinsics
+from casmo_ros.perception.distortion import distortion_of
 
 _DEPTH_TYPES = {"16UC1": "<u2", "32FC1": "<f4"}
 
@@ -26,12 +27,13 @@ def to_image(header: Header, array: np.ndarray, encoding: str) -> Image:
 
 def to_camera_info(header: Header, intrinsics: Intrinsics) -> CameraInfo:
     fx, fy, cx, cy = (float(value) for value in intrinsics[2:])
+    model, coefficients = distortion_of(intrinsics)
     return CameraInfo(
         header=header,
         width=int(intrinsics.width),
         height=int(intrinsics.height),
-        distortion_model="plumb_bob",
-        d=[0.0] * 5,
+        distortion_model=model,
+        d=list(coefficients),
         k=[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0],
         r=[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
         p=[fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0],

@@ -10,11 +10,19 @@ from typing import Any, Callable, NamedTuple, Sequence, Union
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics
+from casmo_ros.perception.distortion import with_distortion
 from casmo_ros.perception.realsense import CaptureClock, Source, UnavailableError, describe
 from casmo_ros.settings.perception import CameraSettings
 
 # The SDK's formats and their ROS encodings, best first. A device always has the first; a recording has just one.
 _ENCODINGS = {"rgb8": "rgb8", "bgr8": "bgr8", "rgba8": "rgba8", "bgra8": "bgra8", "yuyv": "yuv422_yuy2"}
+# The SDK's distortion models and ROS's. It projects all three kinds of Brown-Conrady alike, to second order.
+_DISTORTIONS = {
+    "brown_conrady": "plumb_bob",
+    "modified_brown_conrady": "plumb_bob",
+    "inverse_brown_conrady": "plumb_bob",
+    "kannala_brandt4": "equidistant",
+}
 _IMU_RATE_HZ = 200
 
 
@@ -132,9 +140,16 @@ class D435i(Source[Union[RgbdFrame, ImuSample]]):
             millimetres = np.rint(depth * self._millimetres_per_unit)
             depth = np.where(millimetres < 0xFFFF, millimetres, 0).astype(np.uint16)
         lens = color.profile.as_video_stream_profile().get_intrinsics()
-        intrinsics = Intrinsics(lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy)
         pixels = np.array(color.get_data()).view(np.uint8).reshape(lens.height, lens.width, -1)
-        return RgbdFrame(time_s, pixels, _ENCODINGS[_format(color.profile)], depth, intrinsics)
+        return RgbdFrame(time_s, pixels, _ENCODINGS[_format(color.profile)], depth, self._intrinsics(lens))
+
+    def _intrinsics(self, lens: Any) -> Intrinsics:
+        pinhole = Intrinsics(lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy)
+        model = str(lens.model).rpartition(".")[2]
+        try:
+            return with_distortion(pinhole, _DISTORTIONS.get(model, model), () if model == "none" else lens.coeffs)
+        except ValueError as cause:
+            raise UnavailableError(f"{self.name} {cause}. Use a driver that rectifies its images.") from cause
 
     def _imu_samples(self) -> list[ImuSample]:
         """One for each gyro frame, with the latest acceleration."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.geometry import Intrinsics
+from casmo_ros.perception.distortion import with_distortion
 
 # Encoding: bytes a pixel, and the conversion to RGB.
 _COLOR_ENCODINGS = {
@@ -82,11 +83,19 @@ def read_picture(path: Path) -> np.ndarray:
 
 
 def intrinsics_of(camera_info: Any) -> Intrinsics:
+    """They carry the distortion, if there is any. A Rectifier makes a pinhole's images of such a camera's."""
     matrix = camera_info.k if hasattr(camera_info, "k") else camera_info.K  # ROS 1 spells it K
     fx, fy, cx, cy = (float(matrix[index]) for index in (0, 4, 2, 5))
     if not (min(fx, fy, camera_info.width, camera_info.height) > 0 and math.isfinite(fx + fy + cx + cy)):
         raise ImageError("the camera info has no focal length or no size. Calibrate the camera.")
-    return Intrinsics(int(camera_info.width), int(camera_info.height), fx, fy, cx, cy)
+    pinhole = Intrinsics(int(camera_info.width), int(camera_info.height), fx, fy, cx, cy)
+    coefficients = getattr(camera_info, "d", getattr(camera_info, "D", ()))
+    try:
+        return with_distortion(pinhole, getattr(camera_info, "distortion_model", ""), coefficients)
+    except ValueError as cause:
+        raise ImageError(
+            f"the camera info {cause}. Calibrate the camera again, or publish rectified images with zero distortion."
+        ) from cause
 
 
 def check_aligned(color: Any, depth: Any, intrinsics: Intrinsics) -> None:

@@ -15,6 +15,7 @@ from casmo_ros import names
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_text
 from casmo_ros.geometry import Intrinsics
+from casmo_ros.perception.distortion import distortion_of
 from casmo_ros.recording import messages
 from casmo_ros.recording.compression import COLOR_SUFFIX, DEPTH_SUFFIX, compress_color, compress_depth
 from casmo_ros.recording.messages import build, build_header, build_pose, build_xyz
@@ -163,14 +164,15 @@ def build_odometry(time_s: float, odom_from_body: np.ndarray) -> Any:
 
 def build_camera_info(header: Any, intrinsics: Intrinsics) -> Any:
     width, height, fx, fy, cx, cy = intrinsics
+    model, coefficients = distortion_of(intrinsics)
     matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
     return build(
         messages.CAMERA_INFO,
         header=header,
         height=height,
         width=width,
-        distortion_model="plumb_bob",
-        d=np.zeros(5),
+        distortion_model=model,
+        d=np.array(coefficients),
         k=matrix.ravel(),
         r=np.eye(3).ravel(),
         p=np.column_stack([matrix, np.zeros(3)]).ravel(),

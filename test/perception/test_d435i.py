@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.lenses import raw_slopes
 
 from casmo_ros.perception import realsense
 from casmo_ros.perception.d435i import D435i, ImuSample, RgbdFrame
@@ -102,3 +103,15 @@ def test_a_recording_with_an_imu_plays_images_and_imu(open_camera, tmp_path):
     readings = read_until(camera, lambda readings: only(RgbdFrame, readings) and only(ImuSample, readings))
     assert only(RgbdFrame, readings)[0].color[0, 0].tolist() == [200, 10, 20]
     assert only(ImuSample, readings)[0].turn_rate_rad_s == (0.25, 0.5, 0.75)
+
+
+@pytest.mark.parametrize(
+    "model", ["brown_conrady", "modified_brown_conrady", "inverse_brown_conrady", "kannala_brandt4"]
+)
+def test_the_sdks_distortion_is_reported_so_that_we_project_as_it_does(open_camera, monkeypatch, model):
+    fields = {"model": getattr(rs.distortion, model), "coeffs": [0.15, -0.05, 0.002, -0.001, 0.0]}
+    monkeypatch.setattr(SoftwareD435i, "DISTORTION", fields)
+    device = SoftwareD435i()
+    slopes = raw_slopes(first(RgbdFrame, open_camera([device]), device.send).intrinsics)
+    pixel = rs.rs2_project_point_to_pixel(device.color_lens(), [*slopes[8, 10], 1.0])
+    assert pixel == pytest.approx([10, 8], abs=0.02)

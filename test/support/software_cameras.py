@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from types import MappingProxyType
 
 import numpy as np
 import pyrealsense2 as rs
@@ -73,6 +74,8 @@ class SoftwareT265(_Software):
 class SoftwareD435i(_Software):
     """Its depth camera sits BASELINE_M to the right of the colour camera."""
 
+    DISTORTION = MappingProxyType({})  # fields of the SDK's intrinsics
+
     def __init__(self, serial="435", metres_per_unit=0.001):
         super().__init__("Intel RealSense D435I", serial)
         self._metres_per_unit = metres_per_unit
@@ -91,9 +94,13 @@ class SoftwareD435i(_Software):
             for kind in (rs.stream.accel, rs.stream.gyro)
         ]
 
+    def color_lens(self):
+        return self._color[1].get_intrinsics()
+
     def _video(self, name, kind, pixel_format, bpp):
         size = {"width": WIDTH, "height": HEIGHT}
         lens = _filled(rs.intrinsics(), fx=FOCAL_PX, fy=FOCAL_PX, ppx=WIDTH / 2, ppy=HEIGHT / 2, **size)
+        _filled(lens, **self.DISTORTION)
         stream = _filled(rs.video_stream(), type=kind, fmt=pixel_format, bpp=bpp, fps=RATE_HZ, intrinsics=lens, **size)
         sensor = self.device.add_sensor(name)
         return sensor, sensor.add_video_stream(_filled(stream, uid=next(_UIDS), index=0)).as_video_stream_profile()
