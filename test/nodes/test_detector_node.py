@@ -9,6 +9,7 @@ import pytest
 
 from casmo_ros import names
 from casmo_ros.geometry import Intrinsics, Pose
+from casmo_ros.perception.distortion import with_distortion
 from casmo_ros.settings.mission import TopicSettings
 
 pytest.importorskip("rclpy")
@@ -163,3 +164,29 @@ def test_the_annotated_image_shows_the_boxes(driver):
     pictures = driver.peer.listen(Image, names.ANNOTATED_IMAGE, 1)
     driver.peer.wait_for(lambda: pictures, driver.send)
     assert np.reshape(pictures[0].data, driver.rgb.shape)[170, 486].tolist() == [255, 200, 0]
+
+
+def test_vision_msgs_carry_the_same_detections(driver):
+    vision = pytest.importorskip("vision_msgs.msg")
+    driver.begin_mission()
+    flats = driver.peer.listen(vision.Detection2DArray, names.DETECTIONS_2D, 10)
+    solids = driver.peer.listen(vision.Detection3DArray, names.DETECTIONS_3D, 10)
+    driver.peer.wait_for(lambda: flats and solids and solids[-1].detections, driver.send)
+    flat, (solid,) = flats[-1].detections[0], solids[-1].detections  # the people have no depth
+    assert (flats[-1].header.frame_id, solids[-1].header.frame_id) == ("eye", "map")
+    assert {box.results[0].hypothesis.class_id for box in (flat, solid)} == {"sports ball"}
+    centre = flat.bbox.center.position
+    assert (centre.x, centre.y, flat.bbox.size_x, flat.bbox.size_y) == pytest.approx((500, 168.5, 28, 23), abs=1.5)
+    assert convert.xyz(solid.bbox.center.position) == pytest.approx(BALL, abs=0.05)
+    assert convert.xyz(solid.bbox.size) == pytest.approx((0.11, 0.11, 0.09), abs=0.01)
+
+
+def test_a_distorting_lens_leaves_the_boxes_in_its_pixels_and_an_unknown_one_is_named(driver, monkeypatch):
+    monkeypatch.setattr(driver, "lens", with_distortion(driver.lens, "plumb_bob", [-0.1]))
+    driver.peer.wait_for(
+        lambda: driver.ask().detections[0].confidence != driver.before_any_mission.detections[0].confidence
+    )
+    (ball,) = [box for box in driver.answers[-1].detections if box.label == "sports ball"]
+    assert ball.box == pytest.approx((486, 157, 28, 23), abs=2)
+    driver.lens.model = "omnidirectional"
+    driver.peer.wait_for_diagnosis("'omnidirectional'", driver.send)
