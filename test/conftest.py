@@ -1,4 +1,5 @@
 import fcntl
+import hashlib
 import importlib.util
 import os
 from pathlib import Path
@@ -9,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from casmo_ros.graph.description import loopback_environment
 
 os.environ.update(loopback_environment(), ROS_PYTHON_CHECK_FIELDS="1")
-os.environ.pop("CASMO_WEIGHTS", None)  # tests name their own
+NAMED_WEIGHTS = os.environ.pop("CASMO_WEIGHTS", "")  # tests name their own
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )
@@ -23,18 +24,32 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(pytest.mark.skip(reason="needs ROS 2"))
 
 
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of third-party maps, weights and recordings."""
     folder = os.environ.get("CASMO_TEST_DATA", "")
     if not (folder and Path(folder).is_dir()):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("CASMO_TEST_DATA names no folder of test data")
+        lacking("CASMO_TEST_DATA names no folder of test data")
     return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")
-def weights(data):
-    return data / "models" / "yolov5n.onnx"
+def weights():
+    """The official YOLOv5n: in the test data, in CASMO_WEIGHTS, or else as the demo gets it, which gives up offline."""
+    from casmo_ros.perception.weights import OFFICIAL_SHA256, NoWeightsError, find_weights
+
+    for path in (Path(os.environ.get("CASMO_TEST_DATA", ""), "models", "yolov5n.onnx"), Path(NAMED_WEIGHTS)):
+        if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == OFFICIAL_SHA256:
+            return path.resolve()
+    try:
+        return find_weights("")
+    except NoWeightsError as error:
+        reason = str(error)
+    return lacking(reason)
 
 
 @pytest.fixture(scope="session")

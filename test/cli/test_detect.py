@@ -2,6 +2,7 @@ import json
 import shutil
 
 import cv2
+import numpy as np
 import pytest
 
 from casmo_ros.cli import main
@@ -28,13 +29,15 @@ def test_it_prints_a_table_and_draws_the_boxes(photo, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("content", "cause"), [(None, "cannot be read"), (b"", "not a picture"), (b"hi", "not a pic")])
-def test_a_bad_picture_exits_with_2(photo, tmp_path, capsys, content, cause):
+def test_a_bad_picture_exits_with_2(tmp_path, capsys, content, cause):
     if content is not None:
         (tmp_path / "bad.png").write_bytes(content)
     assert main(["detect", str(tmp_path / "bad.png")]) == 2
     assert f"bad.png: {'' if content is None else 'is '}{cause}" in capsys.readouterr().err
 
 
-def test_it_never_overwrites_its_input(photo, capsys):
+def test_it_never_overwrites_its_input(tmp_path, capsys):
+    photo = str(tmp_path / "photo.png")
+    cv2.imwrite(photo, np.zeros((8, 8, 3), np.uint8))
     assert main(["detect", photo, "-o", photo]) == 2
     assert "would overwrite" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import onnx
 import onnxruntime
 import pytest
 from onnx import helper, numpy_helper
+from support.portrait import portrait
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.perception import onnx_detector, yolov5_head
@@ -44,20 +45,21 @@ def test_both_layouts_find_the_ball_and_the_people_with_or_without_their_head(da
     assert found[0].box == pytest.approx((486, 157, 28, 23), abs=1.5)
 
 
-def test_cutting_the_head_changes_no_box_on_the_same_input(weights, photo, monkeypatch):
-    square = cv2.resize(photo, (640, 640))
-    cut = model_at(weights).detect(square, 0.3)
+def test_cutting_the_head_changes_no_box_on_the_same_input(weights, monkeypatch):
+    square = cv2.resize(portrait(), (640, 640))
+    cut = model_at(weights).detect_once(square, 0.3)
     monkeypatch.setattr(yolov5_head, "find_levels", lambda _model: [])
-    whole = model_at(weights).detect(square, 0.3)
+    whole = model_at(weights).detect_once(square, 0.3)
     assert [box.label for box in cut] == [box.label for box in whole] != []
     for ours, theirs in zip(cut, whole):
         assert ours.confidence == pytest.approx(theirs.confidence, abs=0.003)
         assert ours.box == pytest.approx(theirs.box, abs=1)
 
 
-def test_boxes_are_in_the_pixels_of_a_picture_of_any_size(weights, photo):
+def test_boxes_are_in_the_pixels_of_a_picture_of_any_size(weights):
     detector = model_at(weights)
-    assert detector.detect(cv2.resize(photo, None, fx=3, fy=3), 0.6)[0].box == pytest.approx((1458, 471, 84, 69), abs=6)
+    small, large = (detector.detect(cv2.resize(portrait(), None, fx=zoom, fy=zoom), 0.6)[0] for zoom in (1, 3))
+    assert large.box == pytest.approx(3 * np.array(small.box), abs=20)
     for shape in ((1, 1, 3), (3000, 2, 3)):
         assert detector.detect(np.zeros(shape, np.uint8), 0.6) == []
 
@@ -92,9 +94,7 @@ def test_a_gpu_is_asked_for_when_the_runtime_has_one_and_the_cpu_is_the_fallback
 
 
 @pytest.mark.parametrize("cut_head", [True, False])
-def test_a_model_stamped_with_a_newer_ir_version_than_the_runtimes_loads(
-    weights, photo, tmp_path, monkeypatch, cut_head
-):
+def test_a_model_stamped_with_a_newer_ir_version_than_the_runtimes_loads(weights, tmp_path, monkeypatch, cut_head):
     if not cut_head:
         monkeypatch.setattr(yolov5_head, "find_levels", lambda _model: [])
     model = onnx.load(str(weights))
@@ -102,7 +102,7 @@ def test_a_model_stamped_with_a_newer_ir_version_than_the_runtimes_loads(
     onnx.save(model, str(tmp_path / "new.onnx"))
     with pytest.raises(Exception, match="Unsupported model IR version"):
         onnxruntime.InferenceSession(str(tmp_path / "new.onnx"), providers=["CPUExecutionProvider"])
-    assert model_at(tmp_path / "new.onnx").detect(photo, 0.6)[0].label == "sports ball"
+    assert model_at(tmp_path / "new.onnx").detect(portrait(), 0.6)[0].label == "person"
 
 
 def test_an_opset_too_new_for_the_runtime_is_named_with_the_export_option(weights, tmp_path):

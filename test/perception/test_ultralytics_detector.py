@@ -8,6 +8,7 @@ import types
 
 import cv2
 import pytest
+from support.portrait import portrait
 
 from casmo_ros.cli import main
 from casmo_ros.perception.detector import open_model
@@ -49,6 +50,21 @@ def test_a_checkpoint_finds_what_the_onnx_file_finds(ultralytics, weights, photo
     for row, box in zip(found, expected):
         assert row["confidence"] == pytest.approx(box.confidence, abs=0.005)
         assert row["box"] == pytest.approx(box.box, abs=1)
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_it_finds_a_near_person_at_half_size_too(ultralytics, weights, tmp_path, is_fixed):
+    from support.yolov5_checkpoint import write_checkpoint
+
+    reference = model_at(weights)
+    write_checkpoint(weights, reference.labels, tmp_path / "model.pt")
+    detector = model_at(tmp_path / "model.pt")
+    detector._is_fixed = is_fixed  # as for an engine
+    for _ in range(2):  # the package remembers the last size
+        assert "person" not in [box.label for box in detector.detect_once(portrait(), 0.6)]
+        assert detector.detect(portrait(), 0.6)[0].box == pytest.approx(
+            reference.detect(portrait(), 0.6)[0].box, abs=25
+        )
 
 
 def test_a_checkpoint_that_ultralytics_saved_itself_runs(ultralytics, photo, tmp_path):

@@ -48,7 +48,7 @@ class LabelledPicture(NamedTuple):
             across, down = down, across  # it was labelled as it is stored, on its side
             things = [thing._replace(box=_upright(thing.box, across, down, *backwards)) for thing in things]
         scale = np.array([width / across, height / down] * 2)
-        return rgb, [thing._replace(box=tuple((thing.box * scale).tolist())) for thing in things]
+        return rgb, [thing._replace(box=tuple((scale * thing.box).tolist())) for thing in things]
 
 
 class DataSet(NamedTuple):

@@ -71,7 +71,7 @@ def plot(score: Score, curves: Mapping[str, Curve], title: str, path: Path) -> N
     sizes_px = np.geomspace(6, INPUT_PIXELS, 100)
     commonest = [label for label, _ in Counter(thing.label for thing in score.things).most_common() if label in curves]
     for index, label in enumerate([ANY_CLASS, *commonest[:_PLOTTED_CLASSES]]):
-        colour, name = ("black", "all classes") if label == ANY_CLASS else (f"C{index - 1}", label)
+        colour, name = ("black", "all; the curve weighs classes alike") if index == 0 else (f"C{index - 1}", label)
         recall.plot(sizes_px, 100 * curves[label].chance(sizes_px), color=colour, label=name.replace("$", r"\$"))
         _plot_shares(recall, _of_class(score.things, label), colour)
         _plot_shares(precision, _of_class(score.detections, label), colour)
