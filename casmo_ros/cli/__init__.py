@@ -24,6 +24,7 @@ _COMMANDS = {
     "resume": ("operate", "go on after a pause"),
     "home": ("operate", "return to the start and land"),
     "land": ("operate", "land where the drone is"),
+    "reject": ("operate", "say that a target is none, so that the search goes on"),
     "replay": ("replay", "run the detector on a recording"),
     "report": ("report", "write report.html for a mission's folder"),
     "world": ("world", "write a Gazebo world from a map"),

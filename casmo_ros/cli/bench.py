@@ -13,6 +13,7 @@ _BENCHMARKS = {
     "detector": "recall and precision on labelled pictures, and the sensor model that fits them",
     "missions": "whole simulated missions, with or without faults",
     "localiser": "our matching of depth to the map, beside small_gicp's",
+    "decoys": "whether posters, screens and mirrors end a search, on paired missions with YOLOv5",
     "replanning": "what replanning in flight gains, on paired missions with YOLOv5",
 }
 

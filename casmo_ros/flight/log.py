@@ -7,9 +7,10 @@ import math
 from collections import Counter
 from typing import Any, Iterable, Mapping
 
-from casmo_ros.flight.result import ABORTED, Event, FoundTarget, Result, Unsearched, Visit
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, Event, FoundTarget, Result, Unsearched, Visit
 from casmo_ros.flight.signals import Sighting
 from casmo_ros.mapping.fit import Fit
+from casmo_ros.perception.evidence import BY_OPERATOR, Candidate
 from casmo_ros.planning.plan import Region
 
 _SAME_REGION_M = 1.0
@@ -28,6 +29,8 @@ class MissionLog:
         self.wanted = wanted
         self.now_s = 0.0
         self.targets: tuple[Sighting, ...] = ()
+        self.barred: tuple[Sighting, ...] = ()  # targets that the operator has rejected
+        self.candidates: tuple[Candidate, ...] = ()
         self.visits: list[Visit] = []
         self.events: list[Event] = []
         self.planning_s = 0.0
@@ -36,6 +39,7 @@ class MissionLog:
         self.localisation: dict[str, Any] = {}
         self.outcome = self.reason = self.detail = ""
         self.gravity = Gravity.UNDECIDED
+        self._endings: list[tuple[Gravity, str, str, str]] = []
         self._zero_s: float | None = None
         self._stopped_s: float | None = None
 
@@ -56,15 +60,35 @@ class MissionLog:
 
     def conclude(self, gravity: Gravity, outcome: str, reason: str, detail: str) -> None:
         self.note(reason, detail)
-        if gravity > self.gravity:
-            self.gravity, self.outcome, self.reason, self.detail = gravity, outcome, reason, detail
+        self._endings.append((gravity, outcome, reason, detail))
+        self._choose_ending()
 
     def see(self, targets: tuple[Sighting, ...]) -> None:
+        targets = tuple(target for target in targets if not any(_is_same(target, other) for other in self.barred))
         for target in targets[len(self.targets) :]:
-            x, y, z = target.position
-            self.note("found", f"{target.label} at ({x:.2f}, {y:.2f}, {z:.2f})")
+            self.note("found", f"{_describe(target)}, id {target.id}")
         if len(targets) >= len(self.targets):  # a detector that restarts does not unfind anything
             self.targets = targets
+
+    def see_candidates(self, candidates: tuple[Candidate, ...]) -> None:
+        for one in candidates:
+            if one not in self.candidates and one.reason != BY_OPERATOR.reason:
+                self.note("rejected" if one.rejected else "doubtful", f"{_describe(one)}: {one.detail}")
+        self.candidates = candidates
+
+    def reject(self, target_id: int) -> str:
+        """Take the operator's word that this is no target. Returns why that is refused, or nothing."""
+        target = next((target for target in self.targets if target.id == target_id), None)
+        if target is None:
+            known = "; ".join(f"{other.id} is the {_describe(other)}" for other in self.targets)
+            return f"no target has the id {target_id}: {known or 'none is found'}"
+        self.barred += (target,)
+        self.targets = tuple(other for other in self.targets if other is not target)
+        self.note("operator_reject", f"{_describe(target)}, id {target.id}")
+        if self.missing():
+            self._endings = [ending for ending in self._endings if ending[1] != ALL_FOUND]
+            self._choose_ending()
+        return ""
 
     def see_fit(self, fit: Fit) -> None:
         record = self.localisation
@@ -93,14 +117,42 @@ class MissionLog:
         result = Result(*ending, detector, duration_s, landed, self._zero_s, targets, [*self.visits], [*self.events])
         for cause, regions in (("blocked", self.cut_off), ("narrow", self.unreachable)):
             result.unsearched += [Unsearched(region.position, region.volume_m3, cause) for region in regions]
+        for one in self._discounted():
+            result.discount(one, self._on_clock(one.time_s))
         result.localisation = dict(self.localisation) or None
         return result
 
+    def _choose_ending(self) -> None:
+        gravest = max(self._endings, key=lambda ending: ending[0], default=(Gravity.UNDECIDED, "", "", ""))
+        self.gravity, self.outcome, self.reason, self.detail = gravest
+
+    def _discounted(self) -> list[Candidate]:
+        """What the operator rejected is listed even if the detector never answered with its picture."""
+        answered = [one for one in self.candidates if one.reason == BY_OPERATOR.reason]
+        unanswered = [
+            Candidate(True, *BY_OPERATOR[1:], seen.label, seen.confidence, seen.position, (), seen.time_s)
+            for seen in self.barred
+            if not any(one.label == seen.label and abs(one.time_s - seen.time_s) < 1e-3 for one in answered)
+        ]
+        return [*self.candidates, *unanswered]
+
     def _found(self, targets: Iterable[Sighting]) -> list[FoundTarget]:
         return [
-            FoundTarget(seen.label, round(self._on_clock(seen.time_s), 3), seen.position, round(seen.confidence, 3))
+            FoundTarget(
+                seen.label, round(self._on_clock(seen.time_s), 3), seen.position, round(seen.confidence, 3), seen.id
+            )
             for seen in targets
         ]
 
     def _on_clock(self, time_s: float) -> float:
         return self.planning_s if self._zero_s is None else max(self.planning_s, time_s - self._zero_s)
+
+
+def _describe(thing: Sighting | Candidate) -> str:
+    x, y, z = thing.position
+    return f"{thing.label} at ({x:.2f}, {y:.2f}, {z:.2f})"
+
+
+def _is_same(one: Sighting, other: Sighting) -> bool:
+    """A detector that restarts gives its ids again."""
+    return one.id == other.id and abs(one.time_s - other.time_s) < 1e-3

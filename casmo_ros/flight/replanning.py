@@ -24,7 +24,7 @@ class Replanning:
     def __init__(self, settings: Settings, log: MissionLog, obstacles: ObstacleMemory, budget_s: float) -> None:
         self.seen_from: list[Pose] = []
         self.cause = ""  # why the next hover should ask
-        self._enabled = settings.flight.replan and settings.planner.name == "casmo-plus"
+        self.is_enabled = settings.flight.replan and settings.planner.name == "casmo-plus"
         self._share = 1 - settings.flight.time_reserve
         self._log, self._obstacles, self._budget_s = log, obstacles, budget_s
         self._known_targets = 0
@@ -33,8 +33,9 @@ class Replanning:
         self._asked_s = -math.inf
 
     def watch(self, seen: Observation) -> None:
-        if len(self._log.targets) > self._known_targets:
-            self._known_targets, self.cause = len(self._log.targets), "a target was found"
+        if more := len(self._log.targets) - self._known_targets:
+            self._known_targets += more
+            self.cause = "a target was found" if more > 0 else "a target was rejected"
         for glimpse in seen.glimpses:
             known = [*self._glimpses, *(target.position for target in self._log.targets)]
             is_new = all(math.dist(glimpse.position, place) > _SAME_GLIMPSE_M for place in known)
@@ -52,7 +53,7 @@ class Replanning:
             "the flight runs late" * (spare_s < -_LATE_S),
             "budget is left over" * (len(route.hovers()) == 1 and spare_s > _WORTH_ANOTHER_LOOK_S),
         ]
-        if not (self._enabled and any(causes) and budget_s > 0 and self._log.missing()):
+        if not (self.is_enabled and any(causes) and budget_s > 0 and self._log.missing()):
             return None
         self._log.note("replan", ", ".join(filter(None, causes)))
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
@@ -63,6 +64,7 @@ class Replanning:
 
     def _unexplained(self, places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
         found = [target.position for target in self._log.targets]
+        found += [one.position for one in self._log.candidates]  # a doubtful one gets a look of its own
         return [place for place in places if all(math.dist(place, other) > _SAME_GLIMPSE_M for other in found)]
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import Any, Sequence
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
+from casmo_ros.perception.evidence import Candidate
 
 FORMAT_VERSION = 1
+JPEG_URL = "data:image/jpeg;base64,"
 ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, ABORTED = "all_found", "plan_complete", "time_limit", "aborted"
 
 
@@ -20,6 +23,20 @@ class FoundTarget:
     time_s: float  # on the mission clock
     position: tuple[float, ...]
     confidence: float
+    id: int | None = None  # for `casmo reject`
+
+
+@dataclass(frozen=True)
+class Discounted:
+    """Something that looked like a target, and does not count."""
+
+    label: str
+    time_s: float
+    position: tuple[float, ...]
+    confidence: float
+    reason: str
+    detail: str
+    picture: str | None  # a data URL
 
 
 @dataclass(frozen=True)
@@ -76,6 +93,14 @@ class Result:
     unsearched: list[Unsearched] = field(default_factory=list)
     localisation: dict[str, Any] | None = None
     not_found: list[NotFound] = field(default_factory=list)
+    rejected: list[Discounted] = field(default_factory=list)
+    doubtful: list[Discounted] = field(default_factory=list)
+
+    def discount(self, one: Candidate, time_s: float) -> None:
+        picture = JPEG_URL + base64.b64encode(one.picture).decode() if one.picture else None
+        position, confidence = tuple(round(part, 3) for part in one.position), round(one.confidence, 3)
+        entry = Discounted(one.label, round(time_s, 3), position, confidence, one.reason, one.detail, picture)
+        (self.rejected if one.rejected else self.doubtful).append(entry)
 
     def save(self, path: str | Path) -> None:
         document = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
@@ -90,6 +115,8 @@ class Result:
         try:
             for name, kind in (
                 ("targets", FoundTarget),
+                ("rejected", Discounted),
+                ("doubtful", Discounted),
                 ("visits", Visit),
                 ("events", Event),
                 ("unsearched", Unsearched),

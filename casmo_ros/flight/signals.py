@@ -12,6 +12,7 @@ import numpy as np
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import Fit
+from casmo_ros.perception.evidence import Candidate
 
 
 class State(str, enum.Enum):
@@ -85,6 +86,7 @@ class Sighting(NamedTuple):
     position: tuple[float, ...]
     confidence: float
     time_s: float
+    id: int = 0  # of a target
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ class Observation:
     detector_time_s: float = -math.inf  # the stamp of the last image that the detector processed
     looked_time_s: float = -math.inf  # the same, of those in which it could have placed a target
     targets: tuple[Sighting, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
     glimpses: tuple[Sighting, ...] = ()
     stalled: bool = False  # the watchdog has stopped the setpoints
     confidence: int | None = None  # the tracker's, if its driver reports one

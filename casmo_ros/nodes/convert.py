@@ -17,9 +17,10 @@ from casmo_ros.flight.signals import OdometrySample, PlanRequest, Sighting
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
 from casmo_ros.mapping.fit import Fit
 from casmo_ros.perception.boxes import Detection
+from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 from casmo_ros.srv import Plan as PlanService
-from casmo_ros.wiring.signals import Detections, Targets, Tie
+from casmo_ros.wiring.signals import Candidates, Detections, Targets, Tie
 
 _PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
@@ -92,23 +93,49 @@ def from_odometry(message: Odometry) -> OdometrySample:
 
 
 def to_targets(time_s: float, detector: str, targets: Iterable[Any]) -> msg.TargetArray:
-    """From anything with a label, confidence, position and time_s, in the order of confirmation."""
+    """From anything with an id, label, confidence, position and time_s, in the order of confirmation."""
     messages = [
         msg.Target(
-            id=index,
+            id=int(target.id),
             label=target.label,
             confidence=float(target.confidence),
             position=to_point(target.position),
             confirmed_at=to_stamp(target.time_s),
         )
-        for index, target in enumerate(targets)
+        for target in targets
     ]
     return msg.TargetArray(header=to_header(time_s), detector=detector, targets=messages)
 
 
 def from_targets(array: msg.TargetArray) -> Targets:
-    found = [Sighting(t.label, xyz(t.position), t.confidence, seconds(t.confirmed_at)) for t in array.targets]
+    found = [Sighting(t.label, xyz(t.position), t.confidence, seconds(t.confirmed_at), t.id) for t in array.targets]
     return Targets(seconds(array.header.stamp), array.detector, found)
+
+
+def to_candidates(listed: Candidates) -> msg.CandidateArray:
+    messages = [
+        msg.Candidate(
+            rejected=one.rejected,
+            reason=one.reason,
+            detail=one.detail,
+            label=one.label,
+            confidence=float(one.confidence),
+            position=to_point(one.position),
+            seen_from=to_point(one.seen_from),
+            seen_at=to_stamp(one.time_s),
+            picture=one.picture,
+        )
+        for one in listed.candidates
+    ]
+    return msg.CandidateArray(header=to_header(listed.time_s), candidates=messages)
+
+
+def from_candidates(message: msg.CandidateArray) -> Candidates:
+    def of(one: msg.Candidate) -> Candidate:
+        view = (xyz(one.position), xyz(one.seen_from), seconds(one.seen_at), bytes(one.picture))
+        return Candidate(one.rejected, one.reason, one.detail, one.label, one.confidence, *view)
+
+    return Candidates(seconds(message.header.stamp), [of(one) for one in message.candidates])
 
 
 def to_detections(frame: Detections) -> msg.DetectionArray:

@@ -40,6 +40,7 @@ class DemoNode(CasmoNode):
         self.create_subscription(String, names.SCORE, self._on_score, LATCHED)
         self.create_wall_timer(0.1, self._advance)
         self._progress = Progress()
+        self._progress.listen(self)
         self._status = msg.MissionStatus(state=State.IDLE.value, detail="the executor has not started")
         self._score: dict[str, Any] = {}
         self._began_s = self._heard_s = self._told_s = time.monotonic()

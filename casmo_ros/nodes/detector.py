@@ -11,10 +11,13 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import CameraInfo, Image
 
 from casmo_ros import msg, names
+from casmo_ros.errors import CasmoError
+from casmo_ros.maps import VoxelMap
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.images import to_image
 from casmo_ros.nodes.polling import Polled
+from casmo_ros.nodes.vision import VisionPublisher
 from casmo_ros.nodes.wires import Wires
 from casmo_ros.perception import images
 from casmo_ros.perception.boxes import annotate
@@ -22,6 +25,7 @@ from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.pairing import FramePairer
 from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.recording import messages
+from casmo_ros.recording.replay import map_of_walls, open_bag
 from casmo_ros.wiring.detecting import Detecting
 from casmo_ros.wiring.signals import Picture, Signal
 
@@ -52,9 +56,10 @@ class DetectorNode(CasmoNode):
         self._last_frame_s = time.monotonic()
         self._next_spin_s = self._next_camera_info_s = 0.0
         self._problem = ""
-        self._part = Detecting(self.pipeline)
+        self._part = Detecting(self.pipeline, self.settings, self._find_map())
         self._wires = Wires(self, self._part, own=(Signal.TIE, Signal.FIT, Signal.ODOMETRY))
         self._annotated = self.create_publisher(Image, names.ANNOTATED_IMAGE, 1)
+        self._vision = VisionPublisher(self, self.pipeline)
         topics = self.settings.topics
         # One pass of rclpy's executor costs a millisecond, several times what reading a message does; so we poll.
         self._ties = _Input(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
@@ -93,6 +98,16 @@ class DetectorNode(CasmoNode):
         if problem and problem != self._problem:
             self.get_logger().warning(problem, throttle_duration_sec=10.0)
         self._problem = problem
+
+    def _find_map(self) -> VoxelMap | None:
+        settings = self.settings
+        try:
+            if settings.recording.replay_bag:
+                return map_of_walls(open_bag(settings.recording.replay_bag), settings)
+            return self.load_map() if settings.map.path else None
+        except CasmoError as error:  # the planner refuses such a map
+            self.get_logger().warning(f"without the map, mirror images count as targets: {error}")
+            return None
 
     def _catch_up(self) -> None:
         """Read what has come. The image queues hold one, so a slow model never sees an old frame."""
@@ -134,7 +149,9 @@ class DetectorNode(CasmoNode):
         if not problem and self.pipeline.poses.at(time_s) is None:
             problem = f"no odometry on {topics.odometry} at the colour image's stamp. Both must use one clock."
 
-        result = self._part.process(Picture(time_s, rgb, depth_m, intrinsics, color.header))
+        picture = Picture(time_s, rgb, depth_m, intrinsics, color.header)
+        result = self._part.process(picture)
+        self._vision.publish(picture, result.detections)
         if self._annotated.get_subscription_count():
             self._annotated.publish(to_image(color.header, annotate(rgb, result.detections), "rgb8"))
         return problem

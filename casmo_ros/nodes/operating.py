@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from typing import Any
 
 import rclpy
 from rclpy.node import Node
@@ -16,6 +17,7 @@ from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
 from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.deadline import leave_dds
+from casmo_ros.srv import Reject
 
 _ROUTINE = (State.FLYING, State.HOVERING)
 _ENDING = (State.LANDING, State.RELEASED)  # where a new detail, such as a lost transmitter, is worth a line
@@ -27,6 +29,15 @@ class Progress:
 
     def __init__(self) -> None:
         self._last: tuple[object, ...] = ()
+        self._targets: list[msg.Target] = []
+        self._named: set[tuple[str, int]] = set()
+
+    def listen(self, node: Node) -> None:
+        """To the targets, whose ids `casmo reject` needs."""
+        node.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
+
+    def _on_targets(self, found: msg.TargetArray) -> None:
+        self._targets = list(found.targets)
 
     def show(self, status: msg.MissionStatus) -> None:
         routine = status.state in _ROUTINE
@@ -46,9 +57,16 @@ class Progress:
                 f"found {status.found}/{status.wanted}: {state}" + (f" ({detail})" if detail else ""),
                 flush=True,
             )
+        for target in self._targets if status.found else ():  # until then, they may be the last mission's
+            if (status.directory, target.id) not in self._named:
+                self._named.add((status.directory, target.id))
+                at = target.position
+                print(f"  target {target.id}: {target.label} at ({at.x:.2f}, {at.y:.2f}, {at.z:.2f})", flush=True)
 
 
-def operate(command: str, namespace: str, timeout_s: float, follow: bool, on_spot: bool = False) -> int:
+def operate(
+    command: str, namespace: str, timeout_s: float, follow: bool, on_spot: bool = False, target_id: int | None = None
+) -> int:
     """Call one of the executor's services. With `follow`, show progress until the mission ends. The exit status."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("casmo_operator", namespace=namespace)
@@ -56,8 +74,13 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool, on_spo
     try:
         statuses: list[msg.MissionStatus] = []
         node.create_subscription(msg.MissionStatus, names.STATUS, statuses.append, LATCHED)
-        for service in [names.ON_SPOT] * on_spot + [names.OPERATOR_SERVICES[command]]:
-            response = _call(node, service, timeout_s)
+        calls = [(Trigger, names.ON_SPOT, Trigger.Request())] * on_spot
+        if target_id is None:
+            calls.append((Trigger, names.OPERATOR_SERVICES[command], Trigger.Request()))
+        else:
+            calls.append((Reject, names.REJECT, Reject.Request(id=target_id)))
+        for kind, service, request in calls:
+            response = _call(node, kind, service, request, timeout_s)
             if not response.success:
                 print(f"casmo: cannot {command}: {response.message}", file=sys.stderr)
                 return 1
@@ -68,13 +91,13 @@ def operate(command: str, namespace: str, timeout_s: float, follow: bool, on_spo
         leave_dds(node, exit_status)
 
 
-def _call(node: Node, service: str, timeout_s: float) -> Trigger.Response:
-    client = node.create_client(Trigger, service)
+def _call(node: Node, kind: Any, service: str, request: Any, timeout_s: float) -> Any:
+    client = node.create_client(kind, service)
     if not client.wait_for_service(timeout_s):
         raise CasmoError(
             f"no executor offers {service}. Launch the nodes first, and check ROS_DOMAIN_ID and --namespace."
         )
-    answer = client.call_async(Trigger.Request())
+    answer = client.call_async(request)
     rclpy.spin_until_future_complete(node, answer, timeout_sec=timeout_s)
     if not answer.done():
         raise CasmoError(f"{service} gave no answer in {timeout_s:g} s, yet may have acted. Watch the drone.")
@@ -83,6 +106,7 @@ def _call(node: Node, service: str, timeout_s: float) -> Trigger.Response:
 
 def _follow(node: Node, statuses: list[msg.MissionStatus], timeout_s: float) -> int:
     progress, heard_s, begun = Progress(), time.monotonic(), False
+    progress.listen(node)
     while time.monotonic() - heard_s < timeout_s:
         rclpy.spin_once(node, timeout_sec=0.2)
         while statuses:

@@ -17,6 +17,7 @@ from casmo_ros import msg, names
 from casmo_ros.geometry import Intrinsics, Pose
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, CasmoNode, sensor_qos
+from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.wiring.signals import Depth, Part, Signal, Tie
@@ -41,6 +42,7 @@ class Wires:
         self.on_sent: Callable[[Signal, Any], None] = lambda _signal, _value: None
         self._node, self._part, self._handlers = node, part, part.inputs()
         self._intrinsics: Intrinsics | None = None
+        self._rectifier = Rectifier(node.settings)
         self._wires = wires = self._table()
         self._publishers = {
             signal: node.create_publisher(wires[signal].kind, wires[signal].topic, wires[signal].qos)
@@ -66,6 +68,7 @@ class Wires:
     def _table(self) -> dict[Signal, _Wire]:
         topics = self._node.settings.topics
         tie = (TransformStamped, LATCHED, convert.from_tie, self._to_tie)
+        targets = (msg.TargetArray, LATCHED, convert.from_targets, lambda found: convert.to_targets(*found))
         return {
             Signal.CONFIDENCE: _Wire(topics.confidence, UInt8, sensor_qos(1), lambda message: message.data),
             Signal.ODOMETRY: _Wire(topics.odometry, Odometry, sensor_qos(10), self._from_odometry),
@@ -78,8 +81,10 @@ class Wires:
             Signal.DETECTIONS: _Wire(
                 names.DETECTIONS, msg.DetectionArray, _QUEUED, convert.from_detections, convert.to_detections
             ),
-            Signal.TARGETS: _Wire(
-                names.TARGETS, msg.TargetArray, LATCHED, convert.from_targets, lambda found: convert.to_targets(*found)
+            Signal.TARGETS: _Wire(names.TARGETS, *targets),
+            Signal.BARRED: _Wire(names.OPERATOR_REJECTED, *targets),
+            Signal.CANDIDATES: _Wire(
+                names.CANDIDATES, msg.CandidateArray, LATCHED, convert.from_candidates, convert.to_candidates
             ),
         }
 
@@ -122,7 +127,7 @@ class Wires:
         time_s = convert.seconds(image.header.stamp)
         if self._intrinsics is None or not self._part.takes_depth(time_s):
             return None
-        return Depth(time_s, decode_depth(image), self._intrinsics)
+        return Depth(time_s, *self._rectifier.depth(decode_depth(image), self._intrinsics))
 
     def _from_place(self, message: PoseWithCovarianceStamped) -> Pose | None:
         if message.header.frame_id.lstrip("/") not in ("", names.MAP_FRAME):

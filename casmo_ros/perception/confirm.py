@@ -10,7 +10,7 @@ from casmo_ros.perception.tracks import Track, distance_m
 from casmo_ros.perception.view import Place
 from casmo_ros.settings.perception import DetectorSettings
 
-_VIEW_S = 0.4  # frames nearer in time than this are one view
+_VIEW_S = 0.399  # frames nearer in time than this are one view
 _REPORTED_MOVE_M = 0.03
 _OVERLAP = 0.7  # two objects cannot be nearer than this share of their radii's sum
 _FOLLOW_S = 1.5  # a track seen this recently may be of something that moves
@@ -109,9 +109,9 @@ class Confirmer:
                     continue
                 near = [at for at in (track.mean, track.last)[: 1 + follows] if self._is_near(at, seen)]
                 pairs += [(False, distance_m(at, seen), index, track) for at in near]
-                if not near and _may_be_walk(track, seen):
-                    if track.may_have_walked(time_s, seen, self._reach_m(track.last, seen), place):
-                        pairs.append((True, distance_m(track.last, seen), index, track))
+                reach_m = self._reach_m(track.last, seen)
+                if not near and _may_be_walk(track, seen) and track.may_have_walked(time_s, seen, reach_m, place):
+                    pairs.append((True, distance_m(track.last, seen), index, track))
         assigned: dict[int, Track] = {}
         for walked, _, index, track in sorted(pairs, key=lambda pair: pair[:3]):
             if index not in assigned and track not in assigned.values():
@@ -134,13 +134,12 @@ class Confirmer:
             if any(other.target and self._is_same_object(track, other) for other in self._tracks):
                 self._tracks.remove(track)
                 return
-            track.target, track.candidate = (
-                Target(self._next_id, mean.label, mean.confidence, (x, y, z), track.last_s),
-                None,
-            )
-            track.picture, self._next_id = picture_of(last), self._next_id + 1
+            track.target = Target(self._next_id, mean.label, mean.confidence, (x, y, z), track.last_s)
+            track.candidate, track.picture = None, picture_of(last)
+            self._next_id += 1
         elif views >= self._settings.confirm_frames and last.flaw.verdict is not Verdict.SOUND:
-            if track.candidate is None or not self._is_near(mean, mean._replace(position=track.candidate.position)):
+            is_listed = track.candidate and self._is_near(mean, mean._replace(position=track.candidate.position))
+            if not is_listed:
                 what = (mean.label, mean.confidence, (x, y, z), tuple(last.seen_from), track.last_s, picture_of(last))
                 track.candidate = Candidate(track.is_false, *last.flaw[1:], *what)
 

@@ -20,6 +20,7 @@ EDGE_PIXELS = 3
 # Often only part of a person is in view, and the rest has to be assumed.
 _PERSON_HEIGHT_M = 1.7
 _PERSON_HALF_DEPTH_M = 0.1
+_LYING_HALF_M = 0.4
 
 
 def locate(
@@ -69,7 +70,10 @@ def locate(
         feet_hidden = _goes_on(depth_m, top + height, columns, flanks, surface_m)
         is_whole = is_whole and not (head_hidden or feet_hidden)
         is_lying = radius_m > max(0.5, 1.3 * half_height_m)
-        if (head_hidden or feet_hidden) and not is_lying:
+        is_low = not head_hidden and (not feet_hidden or points[:, 2].max() < map_from_optical[2, 3] - _LYING_HALF_M)
+        if is_low and not is_lying and 0.8 * half_height_m < radius_m and 0.15 < half_height_m < _LYING_HALF_M:
+            centre[:2] += ray[:2] / np.linalg.norm(ray) * _LYING_HALF_M  # they lie end on, and this is one end
+        elif (head_hidden or feet_hidden) and not is_lying:
             low_m, high_m = points[:, 2].min(), points[:, 2].max()
             unseen_m = max(0.0, _PERSON_HEIGHT_M - (high_m - low_m))
             centre[2] = (low_m + high_m) / 2 + (head_hidden - feet_hidden) * unseen_m / 2

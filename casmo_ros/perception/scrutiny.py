@@ -15,7 +15,7 @@ from casmo_ros.sensor_model import SensorModel
 _ROUND = frozenset({
     "person", "cat", "dog", "bird", "horse", "sheep", "cow", "elephant", "bear", "zebra", "giraffe", "teddy bear",
     "sports ball", "bottle", "wine glass", "cup", "bowl", "vase", "potted plant", "apple", "orange", "banana", "chair",
-    "couch", "toilet", "backpack", "handbag", "bicycle", "motorcycle", "car", "bus", "truck", "train", "boat", "airplane",
+    "couch", "toilet", "backpack", "handbag", "bicycle", "motorcycle", "car", "bus", "truck", "train", "boat",
 })  # fmt: skip
 _STEPS = np.linspace(0.06, 0.94, 20)
 _OWN_M = 0.3  # depth this near its surface is the thing's own, or that of the wall which it touches
@@ -53,8 +53,19 @@ def relief_flaw(seen: Sighting, view: View) -> Flaw:
     """A picture lies in one plane with what is round it. A real thing bulges, or has the background behind it."""
     if seen.label not in _ROUND:
         return NO_FLAW
+    flaw = _relief_within(seen, view, _STEPS, _STEPS)
+    if flaw is NO_FLAW:
+        # Furniture before a screen lends its box relief, but seldom reaches the upper middle.
+        core = _relief_within(seen, view, 0.55 * _STEPS, 0.25 + 0.5 * _STEPS)
+        if core.verdict is Verdict.FALSE:
+            return Flaw(Verdict.UNCLEAR, "flat", "its upper part is flat")
+    return flaw
+
+
+def _relief_within(seen: Sighting, view: View, down: np.ndarray, across: np.ndarray) -> Flaw:
+    """Of the part at these shares of the box."""
     left, top, width, height = seen.box
-    rows, columns = top + _STEPS * height, left + _STEPS * width
+    rows, columns = top + down * height, left + across * width
     inside = view.sample(rows, columns).reshape(-1, 3)
     own = inside[np.abs(inside[:, 2] - seen.surface_m) <= _OWN_M]
     if len(own) < 10:

@@ -12,19 +12,20 @@ from casmo_ros.perception.view import View, depth_noise_m
 
 _POSE_ERROR_M = 0.15
 _UP = np.array([0.0, 0.0, 0.5])
-_FURNITURE_M = 1.2  # a 2D map makes a wall of a bed, and this far into it someone may lie
+_FURNITURE_M = 2.0
 _SEEN_SHARE = 0.1
 
 
 class Walls(NamedTuple):
     is_solid: Callable[[np.ndarray], np.ndarray]  # of points [..., 3] in the map
+    may_be_furniture: Callable[[np.ndarray], np.ndarray]  # a 2D map makes a wall of a bed
     cell_m: float
 
     def flaw(self, seen: Sighting, view: View) -> Flaw:
         margin_m = _POSE_ERROR_M + self.cell_m
         ray = np.asarray(seen.position) - view.eye
         aside = np.cross(ray, _UP)
-        aside *= margin_m / max(float(np.linalg.norm(aside)), 1e-9)
+        aside *= (self.cell_m + _POSE_ERROR_M / 3) / max(float(np.linalg.norm(aside)), 1e-9)
         # A ray that grazes a wall or clips a corner is free when moved aside, and proves nothing.
         to_wall_m = self._first_m(view.eye + np.array([0, -1, 1])[:, None] * aside, np.tile(ray, (3, 1)))
         behind_m = float(np.linalg.norm(ray)) - to_wall_m
@@ -36,9 +37,11 @@ class Walls(NamedTuple):
         has_jamb = self._shows(view, rows[:2], np.linspace(0, lens.width - 1, 32), near_m)
         has_sill = self._shows(view, np.linspace(top + height, lens.height - 1, 16), columns, near_m)
         detail = f"it lies {behind_m[0]:.1f} m behind a mapped wall"
+        if behind_m[0] < _FURNITURE_M and self.may_be_furniture(np.asarray(seen.position)):
+            return Flaw(Verdict.UNCLEAR if has_jamb else Verdict.ODD, BEHIND_WALL, detail)
         if has_jamb and has_sill:  # a door that the map has shut would be open down to the floor
             return Flaw(Verdict.FALSE, BEHIND_WALL, f"{detail}, like an image in a mirror")
-        return Flaw(Verdict.UNCLEAR if has_jamb or behind_m[0] > _FURNITURE_M else Verdict.ODD, BEHIND_WALL, detail)
+        return Flaw(Verdict.UNCLEAR, BEHIND_WALL, detail)
 
     def _is_wall(self, points: np.ndarray) -> np.ndarray:
         """Solid for a metre of height, which tables, beds and sofas are not."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
 from casmo_ros.flight.result import ALL_FOUND, PLAN_COMPLETE, FoundTarget, Result
+from casmo_ros.perception.evidence import Candidate
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.flight_log import LoggedTarget, read_flight_log
 from casmo_ros.recording.mission_setup import SETUP_TOPIC, read_setup
@@ -40,7 +41,12 @@ def check_output(directory: Path) -> None:
 
 
 def write_comparison(
-    directory: Path, bag: Bag, settings: Settings, targets: list[LoggedTarget], frames: int
+    directory: Path,
+    bag: Bag,
+    settings: Settings,
+    targets: list[LoggedTarget],
+    frames: int,
+    candidates: Sequence[Candidate] = (),
 ) -> dict[str, Any]:
     """Writes comparison.json and result.json, and returns the former."""
     flight = read_flight_log(bag, settings.topics)
@@ -66,6 +72,8 @@ def write_comparison(
     found = [FoundTarget(t.label, round(t.stamp_s - zero_s, 3), t.position, round(t.confidence, 3)) for t in targets]
     result = Result(PLAN_COMPLETE if missing else ALL_FOUND, "replay", f"replayed {frames} frames", targets=found)
     result.duration_s, result.clock_zero_s = round(flight.end_s - zero_s, 3), zero_s
+    for candidate in candidates:
+        result.discount(candidate, candidate.time_s - zero_s)
     result.save(directory / "result.json")
     return comparison
 

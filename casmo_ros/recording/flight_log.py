@@ -35,6 +35,7 @@ class LoggedTarget(NamedTuple):
     position: tuple[float, ...]
     stamp_s: float  # of the image that confirmed it
     box: tuple[float, ...] | None = None  # in that image
+    id: int | None = None
 
 
 @dataclass
@@ -73,9 +74,11 @@ def tie_of(message: Any) -> np.ndarray:
 
 def logged_targets(message: Any, earlier: list[LoggedTarget]) -> list[LoggedTarget]:
     """Those of a TargetArray, with the boxes that they had before."""
-    boxes = {(number, target.stamp_s): target.box for number, target in enumerate(earlier)}
-    listed = [LoggedTarget(t.label, t.confidence, xyz(t.position), seconds(t.confirmed_at)) for t in message.targets]
-    return [target._replace(box=boxes.get((number, target.stamp_s))) for number, target in enumerate(listed)]
+    boxes = {(target.id, target.stamp_s): target.box for target in earlier}
+    stamped = [(target, seconds(target.confirmed_at)) for target in message.targets]
+    return [
+        LoggedTarget(t.label, t.confidence, xyz(t.position), at_s, boxes.get((t.id, at_s)), t.id) for t, at_s in stamped
+    ]
 
 
 def with_boxes(targets: list[LoggedTarget], time_s: float, seen: list[Any]) -> list[LoggedTarget]:
@@ -107,6 +110,7 @@ def read_flight_log(bag: Bag, topics: TopicSettings) -> FlightLog:
         bag.find_topic(names.STATUS, [messages.STATUS]): reader.on_status,
         bag.find_topic(names.TREE, [messages.TREE]): reader.on_tree,
         bag.find_topic(names.TARGETS, [messages.TARGETS]): reader.on_targets,
+        bag.find_topic(names.OPERATOR_REJECTED, [messages.TARGETS]): reader.on_operator_rejected,
         bag.find_topic(names.DETECTIONS, [messages.DETECTIONS]): reader.on_detections,
         bag.find_topic(COUNTS_TOPIC, [messages.STRING]): reader.on_counts,
     }
@@ -125,6 +129,7 @@ def read_flight_log(bag: Bag, topics: TopicSettings) -> FlightLog:
 class _Reader:
     def __init__(self, tied: bool) -> None:
         self.log = FlightLog()
+        self._barred: set[tuple[int, float]] = set()
         self._map_from_odom = None if tied else np.eye(4)
 
     def on_guess(self, message: Any) -> None:
@@ -176,8 +181,16 @@ class _Reader:
 
     def on_targets(self, message: Any) -> None:
         self.log.detector = message.detector
-        if len(message.targets) >= len(self.log.targets):  # a detector that restarts does not unfind anything
-            self.log.targets = logged_targets(message, self.log.targets)
+        targets = self._unbarred(logged_targets(message, self.log.targets))
+        if len(targets) >= len(self.log.targets):  # a detector that restarts does not unfind anything
+            self.log.targets = targets
+
+    def on_operator_rejected(self, message: Any) -> None:
+        self._barred = {(target.id, seconds(target.confirmed_at)) for target in message.targets}
+        self.log.targets = self._unbarred(self.log.targets)
+
+    def _unbarred(self, targets: list[LoggedTarget]) -> list[LoggedTarget]:
+        return [target for target in targets if (target.id, target.stamp_s) not in self._barred]
 
     def on_detections(self, message: Any) -> None:
         time_s, log = stamp_s(message), self.log

@@ -63,6 +63,7 @@ class FrameKeeper:
         self._kept_s = -math.inf
         self.camera_info: bytes | None = None
         self.targets: list[Any] = []  # the confirmed casmo_ros/Target messages
+        self.rejected: list[Any] = []  # casmo_ros/Candidate messages; a poster must not use up the lossless frames
 
     def add_color(self, data: bytes, now_s: float) -> None:
         self._colors[stamp_ns(data)] = now_s, data
@@ -110,6 +111,7 @@ class FrameKeeper:
     def _shows_something_new(self, time_s: float, detections: list[Any]) -> bool:
         """Whether a detection is left over once each target confirmed before this frame has explained one."""
         known = [target for target in self.targets if seconds(target.confirmed_at) < time_s - 1e-3]
+        known += [candidate for candidate in self.rejected if seconds(candidate.seen_at) < time_s - 1e-3]
         for detection in detections:
             if detection.located and detection.label.lower() in self._wanted:
                 match = next((target for target in known if _same_object(target, detection)), None)

@@ -56,7 +56,7 @@ def target_markers(targets: Sequence[Any]) -> bytes:
     for target in targets:
         place, above = (build_pose(transform(np.add(xyz(target.position), (0, 0, z)), np.eye(3))) for z in (0, 0.4))
         markers.append(_marker("targets", _SPHERE, 0.3, _RED, id=target.id, pose=place))
-        text = f"{target.label} {target.confidence:.2f}"
+        text = f"{target.id}: {target.label} {target.confidence:.2f}"
         markers.append(_marker("labels", _TEXT, 0.3, _RED, id=target.id, pose=above, text=text))
     return _array(markers)
 

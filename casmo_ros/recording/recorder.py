@@ -42,6 +42,8 @@ def sources(topics: TopicSettings) -> list[Source]:
         Source(topics.camera_info, messages.CAMERA_INFO),
         Source(topics.depth, messages.IMAGE),
         Source(topics.color, messages.IMAGE),
+        Source(names.OPERATOR_REJECTED, messages.TARGETS, latched=True),
+        Source(names.CANDIDATES, messages.CANDIDATES, latched=True),
         Source(names.TARGETS, messages.TARGETS, latched=True),
         Source(names.DETECTIONS, messages.DETECTIONS),
         Source(names.STATUS, messages.STATUS, latched=True),
@@ -78,6 +80,9 @@ class Recorder:
                 self._latched[source] = [*earlier[-_KEPT_STATIC_TF:], data]
             if source.topic == names.TARGETS:
                 self._keeper.targets = messages.deserialize(data, source.type_name).targets
+            elif source.topic == names.CANDIDATES:
+                listed = messages.deserialize(data, source.type_name).candidates
+                self._keeper.rejected = [candidate for candidate in listed if candidate.rejected]
             elif source.topic == names.DETECTIONS and self.writer and self.recording:
                 frame = self._keeper.judge(messages.stamp_ns(data), messages.deserialize(data, source.type_name))
                 if frame:
@@ -118,9 +123,10 @@ class Recorder:
             self.finish()
 
     def _open(self, path: Path, start_ns: int) -> None:
-        if self.writer and self._keeper.targets:  # they are the last mission's, even if they came after its end
-            self._keeper.targets = []
-            self._latched = {key: kept for key, kept in self._latched.items() if key.topic != names.TARGETS}
+        if self.writer:  # they are the last mission's, even if they came after its end
+            stale = [names.CANDIDATES, names.OPERATOR_REJECTED, *[names.TARGETS] * bool(self._keeper.targets)]
+            self._keeper.targets, self._keeper.rejected = [], []
+            self._latched = {key: kept for key, kept in self._latched.items() if key.topic not in stale}
         self._start_ns = self._newest_ns = start_ns
         self.writer, self.recording = BackgroundWriter(path, start_ns, self._setup), True
         self.writer.start()

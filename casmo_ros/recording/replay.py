@@ -18,6 +18,7 @@ from casmo_ros.mapping.fit import FitState
 from casmo_ros.mapping.localiser import Localiser
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.detector import load_detector
+from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, stamp_s
 from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.recording.bag import Bag, BagError
@@ -27,6 +28,7 @@ from casmo_ros.recording.depth_units import unit_problem
 from casmo_ros.recording.flight_log import LoggedTarget, find_fits, find_guess, find_tie, tie_of, with_boxes
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.recording.mission_setup import read_setup
+from casmo_ros.recording.odometry_view import with_odometry
 from casmo_ros.recording.storage import Record
 from casmo_ros.settings import Settings
 from casmo_ros.wiring.detecting import Detecting
@@ -74,6 +76,13 @@ def replay_map(bag: Bag, settings: Settings) -> VoxelMap:
     if not (find_guess(bag) or find_tie(bag) or settings.mission.start):
         raise BagError(f"{bag.path}: does not say where it began. Set mission.start and mission.start_yaw_deg.")
     return voxel_map
+
+
+def map_of_walls(bag: Bag, settings: Settings) -> VoxelMap | None:
+    """The map behind whose walls mirror images lie, if positions are in its frame."""
+    if settings.recording.replay_localise:
+        return replay_map(bag, settings)
+    return read_setup(bag).voxel_map if find_tie(bag) else None
 
 
 class Said(NamedTuple):
@@ -128,7 +137,8 @@ class Playback:
                 bus.send(Signal.ODOMETRY, item)
             elif isinstance(item, Frame):
                 with contextlib.suppress(ImageError):  # `decode` notes it
-                    bus.send(Signal.DEPTH, Depth(item.time_s, item.depth_m(), item.intrinsics))
+                    view = Rectifier(self._settings).depth(item.depth_m(), item.intrinsics)
+                    bus.send(Signal.DEPTH, Depth(item.time_s, *view))
             elif item.topic == guess_topic:
                 if message := self.bag.decode(item):
                     bus.send(Signal.GUESS, _tie(message))
@@ -189,7 +199,7 @@ def replay(
     pipeline = Pipeline(settings, load_detector(settings))
     check_output(directory)
     playback = Playback(bag, settings)
-    detecting = Detecting(pipeline)
+    detecting = Detecting(pipeline, settings, map_of_walls(bag, settings))
     bus = Bus(detecting)
     boxes = {}
     for item in playback:
@@ -204,7 +214,8 @@ def replay(
             boxes.update({number: target.box for number, target in enumerate(confirmed) if target.box})
             on_frame()
     targets = [target._replace(box=boxes.get(number)) for number, target in enumerate(_targets(pipeline))]
-    return write_comparison(directory, bag, settings, targets, playback.frames)
+    flight = with_odometry(bag, settings)
+    return write_comparison(directory, flight, settings, targets, playback.frames, pipeline.candidates)
 
 
 def _tie(message: Any) -> Tie:

@@ -15,7 +15,7 @@ import cv2
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_text
-from casmo_ros.flight.result import Result
+from casmo_ros.flight.result import JPEG_URL, Discounted, Result
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.images import ImageError, stamp_s
@@ -144,6 +144,8 @@ class _Mission:
                 {"label": thing.label, "text": thing.describe(), "places": thing.places}
                 for thing in (result.not_found if result else ())
             ],
+            "rejected": [_discounted(thing) for thing in (result.rejected if result else ())],
+            "doubtful": [_discounted(thing) for thing in (result.doubtful if result else ())],
             "events": self._events(zero_s, targets),
             "truth": [{"label": thing["label"], "position": rounded(thing["position"])} for thing in truth],
             "targets": [
@@ -161,7 +163,7 @@ class _Mission:
     def _targets(self, zero_s: float) -> list[LoggedTarget]:
         if self._comparison:
             replayed = [(pair["label"], pair["replay"]) for pair in self._comparison["targets"] if pair["replay"]]
-            return [LoggedTarget(label, *(side[key] for key in LoggedTarget._fields[1:])) for label, side in replayed]
+            return [LoggedTarget(label, *(side[key] for key in LoggedTarget._fields[1:5])) for label, side in replayed]
         if self._result is None:
             return self._log.targets
         targets = [LoggedTarget(t.label, t.confidence, t.position, zero_s + t.time_s) for t in self._result.targets]
@@ -211,6 +213,17 @@ class _Mission:
         return sorted(((round(t, 1), code.replace("_", " "), text) for t, code, text in events), key=lambda e: e[0])
 
 
+def _discounted(thing: Discounted) -> dict[str, Any]:
+    return {
+        "label": thing.label,
+        "confidence": rounded(thing.confidence),
+        "position": rounded(thing.position),
+        "time": rounded(thing.time_s),
+        "why": thing.detail or thing.reason,
+        "picture": thing.picture if str(thing.picture).startswith(JPEG_URL) else None,
+    }
+
+
 def _nearest(times_s: list[float], time_s: float) -> int:
     after = min(bisect.bisect_left(times_s, time_s), len(times_s) - 1)
     return after - 1 if after > 0 and time_s - times_s[after - 1] < times_s[after] - time_s else after
@@ -237,7 +250,7 @@ def _pictures(bag: Bag, settings: Settings, targets: list[LoggedTarget]) -> dict
                 nearest[number] = apart_s, image
     pictures = {}
     for number, (apart_s, image) in nearest.items():
-        label, confidence, _, _, box = targets[number]
+        label, confidence, _, _, box, _ = targets[number]
         try:
             rgb = rgb_of(image)
         except ImageError as error:
@@ -247,7 +260,7 @@ def _pictures(bag: Bag, settings: Settings, targets: list[LoggedTarget]) -> dict
             rgb = annotate(rgb, [Detection(label, confidence, (box[0], box[1], box[2], box[3]))])
         scale = min(1.0, _PICTURE_WIDTH / rgb.shape[1])
         bgr = cv2.cvtColor(cv2.resize(rgb, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2BGR)
-        pictures[number] = "data:image/jpeg;base64," + base64.b64encode(cv2.imencode(".jpg", bgr)[1].data).decode()
+        pictures[number] = JPEG_URL + base64.b64encode(cv2.imencode(".jpg", bgr)[1].data).decode()
     return pictures
 
 

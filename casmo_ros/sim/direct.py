@@ -17,6 +17,7 @@ from casmo_ros.planning import Planner
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
 from casmo_ros.sim.drones import BuiltInDrone
+from casmo_ros.sim.scoring import score_decoys
 from casmo_ros.sim.simulation import Simulation
 from casmo_ros.sim.true_detector import TruePipeline
 from casmo_ros.wiring.detecting import Detecting
@@ -66,6 +67,7 @@ class DirectFlight:
             result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
             result.not_found = self.executive.assessment()()
             result.simulation = self.simulation.score()
+            score_decoys(result)
             return result
         finally:
             self.close()

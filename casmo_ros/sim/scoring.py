@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 import numpy as np
 
-from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.flight.result import Discounted, FoundTarget, Result
 from casmo_ros.maps import VoxelMap
 from casmo_ros.planning.picture import draw_plan
 from casmo_ros.planning.plan import Plan
 from casmo_ros.recording.tum import write_tum
 
 _PLACES_NAMED = 5
+_ON_IT_M = 1.2
 
 
 def add_score(folder: Path, voxel_map: VoxelMap, score: dict[str, Any]) -> Result:
@@ -25,6 +26,7 @@ def add_score(folder: Path, voxel_map: VoxelMap, score: dict[str, Any]) -> Resul
     flown = np.reshape(paths["true_path"], (-1, 8))[:, 1:4]
     result = Result.load(folder / "result.json")
     result.simulation = score
+    score_decoys(result)
     result.landed = score.pop("landed")  # a killed executor cannot say
     result.save(folder / "result.json")
     if (folder / "plan.json").exists():
@@ -33,7 +35,20 @@ def add_score(folder: Path, voxel_map: VoxelMap, score: dict[str, Any]) -> Resul
     return result
 
 
-def error_m(target: FoundTarget, truth: list[dict[str, Any]]) -> float:
+def score_decoys(result: Result) -> None:
+    """Adds how many targets were decoys, how many decoys were rejected, and how many true things were."""
+    score = result.simulation or {}
+
+    def count(things: Sequence[FoundTarget | Discounted], kind: str, other_kind: str) -> int:
+        errors_m = ((error_m(one, score.get(kind, [])), error_m(one, score.get(other_kind, []))) for one in things)
+        return sum(error < min(other, _ON_IT_M) for error, other in errors_m)
+
+    score["decoys_counted"] = count(result.targets, "decoys", "truth")
+    score["decoys_rejected"] = count(result.rejected, "decoys", "truth")
+    score["true_rejected"] = count([one for one in result.rejected if one.reason != "operator"], "truth", "decoys")
+
+
+def error_m(target: FoundTarget | Discounted, truth: list[dict[str, Any]]) -> float:
     """From the nearest true target of its kind."""
     return min(
         (math.dist(target.position, t["position"]) for t in truth if t["label"] == target.label), default=math.inf
@@ -50,6 +65,12 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
             f"  {target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
             f"{target.confidence:.2f}, {error_m(target, score['truth']):.2f} m from the truth"
         )
+    for verdict, things in (("doubtful", result.doubtful), ("rejected", result.rejected)):
+        for thing in things:
+            x, y, z = thing.position
+            lines.append(f"  {verdict}: {thing.label} at ({x:.2f}, {y:.2f}, {z:.2f}); {thing.detail}")
+    if score.get("decoys_counted"):
+        lines.append(f"  Decoys among the targets: {score['decoys_counted']}.")
     for label, count in wanted.items():
         missing = count - sum(target.label == label for target in result.targets)
         lines += [f"  {label}: {missing} not found"] * (missing > 0)

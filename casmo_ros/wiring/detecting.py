@@ -5,16 +5,39 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from casmo_ros.mapping.fit import Fit
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.perception.distortion import Rectifier
+from casmo_ros.perception.evidence import Candidate, Target
 from casmo_ros.perception.pipeline import FrameResult, Pipeline
-from casmo_ros.wiring.signals import Detections, Handlers, Part, Picture, Signal, Targets, Tie
+from casmo_ros.perception.walls import Walls
+from casmo_ros.settings import Settings
+from casmo_ros.wiring.signals import Candidates, Detections, Handlers, Part, Picture, Signal, Targets, Tie
+
+
+def walls_of(voxel_map: VoxelMap) -> Walls:
+    layers = voxel_map.cells[:, :, 2:-2]
+    is_2d = bool((layers == layers[:, :, :1]).all())
+
+    def may_be_furniture(points: np.ndarray) -> np.ndarray:
+        is_inside = ((points > voxel_map.origin) & (points < voxel_map.high))[..., :2].all(axis=-1)
+        return is_2d & is_inside & (voxel_map.state_at(points) != FREE)
+
+    return Walls(lambda points: voxel_map.state_at(points) == OCCUPIED, may_be_furniture, voxel_map.resolution)
 
 
 class Detecting(Part):
-    OUTPUTS = (Signal.DETECTIONS, Signal.TARGETS)
+    OUTPUTS = (Signal.DETECTIONS, Signal.TARGETS, Signal.CANDIDATES)
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, settings: Settings | None = None, voxel_map: VoxelMap | None = None) -> None:
         self.pipeline = pipeline
+        if voxel_map is not None:
+            pipeline.walls = walls_of(voxel_map)
+        self._candidates: list[Candidate] = []
+        self._rectifier = Rectifier(settings or Settings())
+        self._barred = Targets(-math.inf, "", ())
         self._began_s = -math.inf
         self._awaiting_pose: Picture | None = None
 
@@ -22,6 +45,7 @@ class Detecting(Part):
         return {
             Signal.TIE: self._on_tie,
             Signal.FIT: self._on_fit,
+            Signal.BARRED: self._on_barred,
             Signal.ENDED: self._on_ended,
             Signal.ODOMETRY: self._on_odometry,
             Signal.PICTURE: self._on_picture,
@@ -29,9 +53,14 @@ class Detecting(Part):
 
     def process(self, picture: Picture) -> FrameResult:
         """At once, with its pose or without."""
-        result = self.pipeline.process(*picture[:4])
+        result = self.pipeline.process(picture.time_s, *self._rectifier.frame(*picture[1:4]))
+        result = result._replace(
+            detections=self._rectifier.raw_boxes(result.detections, picture.rgb, picture.intrinsics),
+            glimpses=self._rectifier.raw_boxes(result.glimpses, picture.rgb, picture.intrinsics),
+        )
         if result.targets_changed:
             self.send_targets(picture.time_s)
+        self._send_candidates(picture.time_s)
         self.send(Signal.DETECTIONS, Detections(picture.time_s, *result[:3], picture.header))
         return result
 
@@ -39,10 +68,25 @@ class Detecting(Part):
         # Targets stamped before a mission began would be taken for the last mission's.
         self.send(Signal.TARGETS, Targets(max(time_s, self._began_s), self.pipeline.NAME, self.pipeline.targets))
 
+    def _send_candidates(self, time_s: float) -> None:
+        if (candidates := self.pipeline.candidates) != self._candidates:
+            self._candidates = candidates
+            self.send(Signal.CANDIDATES, Candidates(max(time_s, self._began_s), candidates))
+
+    def _on_barred(self, barred: Targets) -> None:
+        self._barred = barred  # a detector that restarts may hear this before the tie
+        if barred.targets and barred.time_s >= self._began_s:
+            for t in barred.targets:
+                self.pipeline.bar(Target(t.id, t.label, t.confidence, t.position, t.time_s))
+            self.send_targets(barred.time_s)
+            self._send_candidates(barred.time_s)
+
     def _on_tie(self, tie: Tie) -> None:
         self._began_s = tie.time_s
         self.pipeline.begin_mission(tie.map_from_odom)
         self.send_targets(0.0)
+        self._send_candidates(0.0)
+        self._on_barred(self._barred)
 
     def _on_fit(self, fit: Fit) -> None:
         """Targets are kept in the map's frame, so a correction leaves them where they are."""

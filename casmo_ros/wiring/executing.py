@@ -76,7 +76,8 @@ class Executing(Part):
 
     def _on_targets(self, found: Targets) -> None:
         self.detector = found.detector
-        self._executive.on_targets(tuple(Sighting(t.label, t.position, t.confidence, t.time_s) for t in found.targets))
+        targets = (Sighting(t.label, t.position, t.confidence, t.time_s, t.id) for t in found.targets)
+        self._executive.on_targets(tuple(targets))
 
     def _on_detections(self, frame: Detections) -> None:
         # A detection that is never confirmed is as much worth a second look as a faint one.

@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from support.recordings import START_S, real_detector, record
+from support.recordings import BRIEF_AND_FLAT, START_S, real_detector, record
 
 from casmo_ros.settings import Settings
 
@@ -10,7 +10,7 @@ from casmo_ros.settings import Settings
 def photographed(data, weights, tmp_path_factory):
     """A short recorded flight, in which real YOLOv5 sees a photograph of two people and a ball from 0.5 s on."""
     photograph = cv2.cvtColor(cv2.imread(str(data / "images" / "person_and_ball.jpg")), cv2.COLOR_BGR2RGB)
-    settings = Settings().updated({"detector.weights": str(weights)})
+    settings = Settings().updated({"detector.weights": str(weights), **BRIEF_AND_FLAT})
     camera = real_detector(
         settings, lambda time_s: photograph if time_s >= START_S + 0.45 else np.zeros_like(photograph)
     )

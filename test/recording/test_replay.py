@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from support.foreign_bags import as_a_driver_publishes, write_mcap, write_sqlite
-from support.recordings import MAP_FROM_ODOM, record
+from support.recordings import BRIEF_AND_FLAT, MAP_FROM_ODOM, record
 
 from casmo_ros.cli import main
 from casmo_ros.flight.result import Result
@@ -60,9 +60,16 @@ def test_another_threshold_shows_what_would_have_been_missed(photographed, tmp_p
     assert Result.load(tmp_path / "result.json").targets == []
 
 
+def test_with_the_checks_on_the_photograph_is_rejected_as_flat(photographed, tmp_path):
+    replay(photographed, tmp_path, "--set", "detector.checks=true")
+    result = Result.load(tmp_path / "result.json")
+    assert result.targets == [] and {(one.label, one.reason) for one in result.rejected} >= {("person", "flat")}
+    assert "like a poster" in (tmp_path / "report.html").read_text()
+
+
 def test_a_bag_of_ros2_bag_record_with_other_topic_names(photographed, replayed, weights, tmp_path, capsys):
     write_sqlite(tmp_path / "run", driver_topics(photographed, lambda t: t.replace("/odom", "/vio")), "FILE")
-    options = ["--weights", str(weights)]
+    options = ["--weights", str(weights), *(f"--set={name}={value}" for name, value in BRIEF_AND_FLAT.items())]
     assert main(["replay", str(tmp_path / "run"), "--out", str(tmp_path / "out"), *options]) == 2
     assert "/vio  nav_msgs/msg/Odometry" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

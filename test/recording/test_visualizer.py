@@ -39,4 +39,4 @@ def test_the_views_follow_a_flight(rig):
     rig.wait_for(lambda: "seen" in shown(markers.COVERAGE_TOPIC) and shown(markers.TARGETS_TOPIC))
     assert messages.xyz(shown(markers.CAMERA_TOPIC)["frustum"].points[0]) == pytest.approx((1.6, 1.5, 1.0))
     assert min(point.x for point in shown(markers.COVERAGE_TOPIC)["seen"].points) >= 1.0
-    assert shown(markers.TARGETS_TOPIC)["labels"].text == "person 0.90"
+    assert shown(markers.TARGETS_TOPIC)["labels"].text == "0: person 0.90"

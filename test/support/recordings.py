@@ -29,6 +29,8 @@ PLAN = Plan(
     tree=(TreeNode(0, None, 1.0, 1.5, 1.0, 0.0, False), TreeNode(1, 0, 3.0, 1.5, 1.0, 0.0, True)),
     route=(Waypoint(1.0, 1.5, 1.0, 0.0), Waypoint(3.0, 1.5, 1.0, 0.0, 3.0, 1), Waypoint(1.0, 1.5, 1.0, 0.0)),
 )
+# For a recording of under a second of a photograph, which has neither relief nor views far apart.
+BRIEF_AND_FLAT = {"detector.checks": False, "detector.confirm_window_s": 0.5}
 
 
 def corridor():

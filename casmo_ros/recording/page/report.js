@@ -45,13 +45,14 @@ function fillText() {
     cell.append(` ${detail}`);
     linkToTime(row, time);
   }
-  for (const target of targets) {
-    const figure = add(byId("targets"), "figure");
+  for (const [list, target] of ["targets", "doubtful", "rejected"].flatMap((list) => (content[list] || []).map((one) => [list, one]))) {
+    const figure = add(byId(list), "figure");
     if (target.picture) Object.assign(add(figure, "img"), { src: target.picture, alt: target.label });
     const caption = add(figure, "figcaption");
     const place = target.position.map((value) => Number(value).toFixed(2)).join(", ");
     add(caption, "b", target.label);
     add(caption, "span", ` ${Number(target.confidence).toFixed(2)} at (${place}) m, ${target.time.toFixed(0)} s`);
+    if (target.why) add(caption, "div", target.why).className = "why";
     linkToTime(figure, target.time);
   }
   if (content.flown && !targets.length) add(byId("targets"), "div", "None was confirmed.");
@@ -121,6 +122,7 @@ function pointsAt(time) {
   }
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
   points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
+  for (const list of ["doubtful", "rejected"]) points[list] = (content[list] || []).filter((one) => one.time <= time).map((one) => one.position);
   points.unsearched = content.unsearched;
   notFound.forEach((thing, n) => (points[`maybe${n}`] = thing.places));
   points.truth = content.truth.map((thing) => thing.position);
@@ -150,6 +152,8 @@ function traceStyles() {
     unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
+    doubtful: { ...dots(COLORS.route, 7, { symbol: "circle-open" }), name: "doubtful" },
+    rejected: { ...dots(COLORS.truth, 3, { symbol: "x" }), name: "rejected" },
     targets: dots(COLORS.target, 7),
     truth: { ...dots("#1d2733", 9, { symbol: "diamond-open" }), name: "true places", text: content.truth.map((thing) => plain(thing.label)) },
   };
