@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from casmo_ros.cli.options import add_config_options, add_setting_option, add_st
 from casmo_ros.errors import CasmoError, StartBlockedError
 from casmo_ros.maps import VoxelMap, load_map, save_map
 from casmo_ros.maps.describe import cell_counts, flyable_cells, point_text, suggest_start, summary
+from casmo_ros.maps.finish import far_notes
 from casmo_ros.settings import Settings
 
 _BOX = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
@@ -48,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     info.add_argument("--slices", metavar="PICTURE", help="draw horizontal slices, as .png, .svg or .pdf")
     info.add_argument("--at", nargs="+", type=float, default=[], metavar="Z", help="the heights of the slices")
     convert.add_argument("output", metavar="OUT.npz")
+    convert.add_argument(
+        "--origin", nargs=3, type=float, metavar=("X", "Y", "Z"), help="the point that becomes 0 0 0 in the output"
+    )
     build.add_argument("bag", metavar="BAG", help="a rosbag2, or a mission's folder")
     build.add_argument("-o", "--output", required=True, metavar="OUT.npz")
     add_bag_options(build)
@@ -114,7 +119,14 @@ def _start_problem(voxel_map: VoxelMap, start: np.ndarray, clearance_m: float) -
 
 def _convert(arguments: argparse.Namespace, settings: Settings) -> None:
     _check_output(arguments.output)
-    _save(_load(settings), arguments.output)
+    voxel_map = load_map(settings.map.path, settings.map, settings.mission.start)
+    if arguments.origin:
+        if not np.isfinite(arguments.origin).all():
+            raise CasmoError("--origin needs three finite numbers.")
+        notes = tuple(note for note in voxel_map.notes if note not in far_notes(voxel_map))
+        voxel_map = replace(voxel_map, origin=(voxel_map.origin - arguments.origin).round(6), notes=notes)
+        voxel_map = voxel_map.noting(*far_notes(voxel_map))
+    _save(_with_notes_shown(voxel_map), arguments.output)
 
 
 def _build(arguments: argparse.Namespace, settings: Settings) -> None:

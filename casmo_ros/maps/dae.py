@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from casmo_ros.errors import MapError
 from casmo_ros.maps.faces import triangles_of
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.sdf_xml import read_xml, text_of
@@ -26,6 +25,8 @@ def read_collada(path: Path, options: MapSettings) -> Surfaces:
     root = read_xml(path)
     up_axis = text_of(root, "asset/up_axis").lower()[:1]
     pieces, skipped = collada_pieces(root)
+    with reading("COLLADA"):
+        skipped += _shortfalls(root)
     notes = [f"Warning: parts of it were skipped ({cause}). Look for missing walls." for cause in skipped[:1]]
     triangles = np.concatenate([np.empty((0, 3, 3)), *pieces])
     return Surfaces(triangles=triangles, up_axis=up_axis if up_axis in ("x", "z") else "y", notes=tuple(notes))
@@ -54,12 +55,25 @@ def collada_pieces(root: Element) -> tuple[list[np.ndarray], list[str]]:
 
 
 def _triangles(primitive: Any) -> np.ndarray:
-    listed = primitive.original.xmlnode
-    if listed.tag in ("triangles", "polylist", "polygons") and len(primitive) < int(listed.get("count", 0)):
-        raise MapError(f"has a part that holds {len(primitive):,} of its {listed.get('count')} faces. Export it again.")
     corners = primitive.vertex_index.ravel()
     sizes = primitive.original.vcounts if hasattr(primitive, "triangleset") else np.full(len(corners) // 3, 3)
     return triangles_of(primitive.vertex, np.asarray(sizes, np.int64), corners)
+
+
+def _shortfalls(root: Element) -> Iterator[str]:
+    for part in (part for kind in ("triangles", "polylist", "polygons") for part in root.iter(kind)):
+        held = {
+            "triangles": len(text_of(part, "p").split()) // (3 * _stride(part)),
+            "polylist": len(text_of(part, "vcount").split()),
+            "polygons": len(part.findall("p")),
+        }[part.tag]
+        if part.get("count", "").isdecimal() and held < int(part.get("count", "")):
+            yield f"one holds {held} of its {part.get('count')} faces"
+
+
+def _stride(part: Element) -> int:
+    """How many indices a corner has."""
+    return 1 + max((int(source.get("offset", 0)) for source in part.findall("input")), default=0)
 
 
 def _keep_geometry(root: Element) -> None:
@@ -82,7 +96,7 @@ def _keep_geometry(root: Element) -> None:
 
 def _join_holes(polygons: Element) -> None:
     """pycollada drops a face with holes, such as a wall with a window. Make it one outline that visits each hole."""
-    stride = 1 + max((int(source.get("offset", 0)) for source in polygons.findall("input")), default=0)
+    stride = _stride(polygons)
     for holed in polygons.findall("ph"):
         loops = [(loop.text or "").split() for loop in (*holed.findall("p"), *holed.findall("h"))]
         outline = [word for loop in loops for word in (*loop, *loop[:stride], *loops[0][:stride])]

@@ -16,7 +16,12 @@ _KINDS = (
     ("an RTAB-Map database", r"SQLite format[\s\S]*CREATE TABLE Node", "", "Export a cloud: rtabmap-export --cloud."),
     ("a ROS 1 bag", r"#ROSBAG", "", "Convert it with rosbags-convert, then make a map with `casmo map build`."),
     ("a recording", r"SQLite format|.MCAP|rosbag2_bagfile", "", _BUILD),
-    ("an image", r"P[1-6]\s|.PNG|\xff\xd8\xff|II\*\0|MM\0\*", "bmp", "Give a map_server YAML file that names it."),
+    (
+        "an image",
+        r"P[1-6]\r?\n|P5 \d+ \d+ 255\s|.PNG|\xff\xd8\xff|II\*\0|MM\0\*",
+        "bmp",
+        "Give its map_server YAML file.",
+    ),
     ("a PDF", r"%PDF", "", "Save the floor plan as a PNG, and give a map_server YAML file that names it."),
     ("a web page", r"(?i:\s*<(?:!doctype )?html)", "", "Download the file itself, not the page that shows it."),
     ("an FBX model", r"Kaydara FBX|; FBX", "fbx", _BLENDER),

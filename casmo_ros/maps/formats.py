@@ -21,7 +21,7 @@ _HEAD_BYTES = 65_536
 _KEY = r"""(?im)(?:^|[{,])[ \t]*["']?(?:%s)["']?[ \t]*:"""
 # The first pattern found in the file's beginning names the module and the function that read it.
 _SIGNED = (
-    (r"\APK\x03\x04[\s\S]{26}[\w./]+\.npy", "npz.read_npz"),
+    (r"\APK\x03\x04[\s\S]*\.npy", "npz.read_npz"),
     (r"\A# Octomap OcTree", "octomap.read_octomap"),
     (r"(?i)\Aply\s", "ply.read_ply"),
     (r"\AglTF", "gltf.read_gltf"),

@@ -10,9 +10,10 @@ from scipy.spatial.transform import Rotation
 
 _UP = np.array([0.0, 0.0, 1.0])
 _MOST_POINTS, _MOST_NORMALS, _CANDIDATES, _NEIGHBOURS = 30_000, 2000, 150, 24
-_FLATNESS = 0.05  # the variance across a flat patch, as a share of the lesser one along it
-_STEEPEST = math.cos(math.radians(50))
-_NEAR = math.sin(math.radians(3))
+_FLATNESS = 0.2  # the variance across a flat patch, as a share of the lesser one along it
+_STEEPEST = math.cos(math.radians(45))  # beyond it, a wall is nearer to level than the floor
+_NEAR = np.sin(np.radians([3, 8]))  # for clean normals, then for noisy ones
+_WIDEST = math.radians(25)
 _LEAST_FLOOR, _LEAST_SQUARE = 0.05, 0.5  # shares of the surface: level, and level or upright
 
 
@@ -52,20 +53,22 @@ def up_of(normals: np.ndarray) -> np.ndarray | None:
     floors = normals[normals[:, 2] > _STEEPEST]
     if not len(floors) > _LEAST_FLOOR * len(normals):
         return None
-    candidates = np.vstack([_UP, floors[:: len(floors) // _CANDIDATES + 1]])
+    candidates = floors[:: len(floors) // _CANDIDATES + 1]
     cosines = np.abs(candidates @ normals.T)
-    is_level, is_upright = cosines**2 > 1 - _NEAR**2, cosines < _NEAR
-    square = (is_level | is_upright).mean(axis=1)
-    square[1:] *= is_level[1:].mean(axis=1) > _LEAST_FLOOR
-    best = square.argmax()
-    if square[best] < _LEAST_SQUARE or not is_level[best].any():
-        return None
-    up, reach = candidates[best], 2 * _NEAR
-    for _ in range(8):  # towards the middle of the floor's normals, leaving out more of the edges' each time
-        off = np.linalg.norm(floors - up, axis=1)
-        up = floors[off <= reach].mean(axis=0)
-        up /= np.linalg.norm(up)
-        reach = min(2 * _NEAR, 3 * np.median(np.linalg.norm(floors[off <= reach] - up, axis=1)) + 1e-12)
+    for near in _NEAR:
+        is_level, is_upright = cosines**2 > 1 - near**2, cosines < near
+        square = (is_level | is_upright).mean(axis=1) * (is_level.mean(axis=1) > _LEAST_FLOOR)
+        if square.max() > _LEAST_SQUARE:
+            return _middle(floors, candidates[square.argmax()], 2 * near)
+    return None
+
+
+def _middle(floors: np.ndarray, up: np.ndarray, reach: float) -> np.ndarray:
+    """Of the normals near `up`. The reach follows their spread: out to all of a noisy floor's, in from edges'."""
+    for _ in range(12):
+        near = floors[np.linalg.norm(floors - up, axis=1) <= reach]
+        up = near.sum(axis=0) / np.linalg.norm(near.sum(axis=0))
+        reach = min(_WIDEST, 2.5 * np.median(np.linalg.norm(near - up, axis=1)) + 1e-12)
     return up
 
 

@@ -17,7 +17,8 @@ from casmo_ros.settings.maps import MapSettings
 
 
 def read_obj(path: Path, options: MapSettings, only_group: str = "") -> Surfaces:
-    text = re.sub(rb"\r\n?", b"\n", unmarked_bytes(path))
+    text = re.sub(rb"\r\n?", b"\n", unmarked_bytes(path)).replace(b",", b".")  # some exporters follow the locale
+    wanted = only_group.replace(",", ".").encode()
     values, sizes, corners = array("d"), array("q"), array("q")
     group, begun = b"", b""
     for number, line in enumerate(io.BytesIO(text), 1):
@@ -28,9 +29,9 @@ def read_obj(path: Path, options: MapSettings, only_group: str = "") -> Surfaces
             if begun:
                 continue
             if key == b"v":
-                x, y, z = (float(word.replace(b",", b".")) for word in words[:3])
+                x, y, z = map(float, words[:3])
                 values.extend((x, y, z))
-            elif key in (b"f", b"fo") and only_group.encode() in (b"", group):
+            elif key in (b"f", b"fo") and wanted in (b"", group):
                 # A negative index counts back from the last vertex so far, and the first vertex is 1.
                 indices = [int(word.partition(b"/")[0]) for word in words]
                 corners.extend([len(values) // 3 + index if index < 0 else index - 1 for index in indices])

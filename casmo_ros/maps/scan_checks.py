@@ -15,7 +15,7 @@ _COARSEST_STEP_M = 0.05
 _SAMPLE = 300_000
 
 
-def cleaned_cloud(points: np.ndarray, scale: float) -> tuple[np.ndarray, list[str]]:
+def cleaned_cloud(points: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Without holes and far strays, and what the user should know of it."""
     is_finite = np.isfinite(points).all(axis=1)
     points = points if is_finite.all() else points[is_finite]
@@ -30,13 +30,21 @@ def cleaned_cloud(points: np.ndarray, scale: float) -> tuple[np.ndarray, list[st
         notes.append(f"Left out {np.count_nonzero(strays):,} stray points that lie far from the rest.")
     if 0 < spans[:2].min() <= spans[:2].max() < 0.002 * spans[2] and 1 < farthest[:2].max() <= 180:
         raise MapError("seems to give latitude and longitude. Export it in metres, in a local or projected system.")
-    step_m = float(np.spacing(farthest.max())) * scale
-    if step_m > _COARSEST_STEP_M:
-        notes.append(
-            f"Warning: so far from the origin, its 32-bit numbers have steps of {step_m:.2g} m, and walls are out by "
-            "as much. Export it again from the source, shifted near the origin or as LAS."
-        )
     return points, notes
+
+
+def precision_notes(corners: np.ndarray, scale: float) -> list[str]:
+    """Of points, or of triangles."""
+    sample = corners[:: len(corners) // _SAMPLE + 1]
+    with np.errstate(all="ignore"):
+        single = sample.astype(np.float32)
+    step_m = float(np.spacing(np.abs(single).max(initial=0))) * scale
+    if not (step_m > _COARSEST_STEP_M and (single == sample).all()):
+        return []
+    return [
+        f"Warning: so far from the origin, its 32-bit numbers have steps of {step_m:.2g} m, and walls may be out by "
+        "as much. Export it again from its source, shifted near the origin."
+    ]
 
 
 def levelled(

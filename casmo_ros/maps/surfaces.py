@@ -14,7 +14,7 @@ from casmo_ros.maps.grid import SLACK_CELLS, Boxes, blank_map, map_from_file, re
 from casmo_ros.maps.outline import Outline
 from casmo_ros.maps.pieces import solid_boxes, trimmed
 from casmo_ros.maps.polygons import cut_layer, spanned
-from casmo_ros.maps.scan_checks import cleaned_cloud, levelled
+from casmo_ros.maps.scan_checks import cleaned_cloud, levelled, precision_notes
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
@@ -42,10 +42,10 @@ class Surfaces:
         matrix, resolution = map_from_file(options, self.up_axis), resolution_of(options)
         if not np.isfinite(self.triangles).all():
             raise MapError("has triangles whose corners are not numbers. Export it again.")
-        points, notes = cleaned_cloud(self.points, options.scale) if not len(self.triangles) else (self.points, [])
+        points, notes = cleaned_cloud(self.points) if not len(self.triangles) else (self.points, [])
         if self.can_level:
             matrix, slope_notes = levelled(points, self.triangles, matrix, options.level)
-            notes += slope_notes
+            notes += slope_notes + precision_notes(self.triangles if len(self.triangles) else points, options.scale)
         cleaned = replace(self, points=points)
         margin = 2 * SLACK_CELLS * resolution  # a surface on a cell boundary belongs to the cell above
         bounds = [(points.min(axis=0), points.max(axis=0) + margin) for points in cleaned._corners(matrix)]

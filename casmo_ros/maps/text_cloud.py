@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 import re
 from array import array
 from pathlib import Path
@@ -20,6 +21,7 @@ from casmo_ros.settings.maps import MapSettings
 _HEAD_LINES, _TITLE_LINES = 2000, 50
 _NUMBER = re.compile(r"(?i)[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)")
 _COMMENTS = ("#", "//", "%")
+_SEMICOLONS = "With decimal commas, separate the columns by semicolons."
 _UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 _AXES = ("x|east(?:ing)?|e|points?[:_ ]0", "y|north(?:ing)?|n|points?[:_ ]1", "z|elev(?:ation)?|height|h|points?[:_ ]2")
 _COLUMN = r"(?:(?:pos(?:ition)?|points?|coord|cartesian)[._ ]?)?(?:%s)(?:[-_ ]?coord\w*)?[ _]*(?:[(\[/_ ](\w+)[)\]]?)?"
@@ -38,6 +40,8 @@ def looks_like_cloud(head: str) -> bool:
 def read_text_cloud(path: Path, options: MapSettings) -> Surfaces:
     with open(path, "rb") as file:
         encoding = text_encoding(file.read(4))
+        file.seek(-4, os.SEEK_END)
+        ends_in_a_row = not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
     with open(path, encoding=encoding, errors="replace") as text:
         lines = map(_plain, text)
         head = list(itertools.islice(lines, _HEAD_LINES))
@@ -48,7 +52,7 @@ def read_text_cloud(path: Path, options: MapSettings) -> Surfaces:
         rows = [row for row in rows if len(row) >= layout.width]
         columns, units, notes = _columns(titles, rows, layout)
         _check_commas([row[column] for row in rows for column in columns if column < len(row)])
-        points = _points(itertools.chain(head[layout.first :], lines), layout, columns, titles)
+        points = _points(itertools.chain(head[layout.first :], lines), layout, columns, titles, ends_in_a_row)
     if set(units) != {"m"}:
         notes.append(f"Its header gives lengths in {units[0]}, which were turned into metres.")
     return Surfaces(points=points * [_UNITS_M[unit] for unit in units], notes=tuple(notes))
@@ -72,7 +76,7 @@ def _layout(lines: list[str]) -> _Layout | None:
     def is_row(line: str, delimiter: str | None) -> bool:
         cells = [cell.strip() for cell in _cells(line, delimiter) if cell.strip()]
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        return numbers >= max(3, len(cells) / 2) and not line.startswith(_COMMENTS)
+        return numbers >= max(3, len(cells) / 2) and not line.startswith(_COMMENTS) and "[" not in line
 
     for first, line in enumerate(lines[:_TITLE_LINES]):
         following = [later for later in lines[first : first + 20] if later.strip(",;\t")]
@@ -80,7 +84,7 @@ def _layout(lines: list[str]) -> _Layout | None:
         for delimiter in (";", "|", "\t", None, ","):
             if delimiter is None and ", " in line:
                 continue
-            if is_row(line, delimiter) and sum(is_row(later, delimiter) for later in following) > len(following) / 2:
+            if is_row(line, delimiter) and sum(is_row(later, delimiter) for later in following) > 0.7 * len(following):
                 return _Layout(first, delimiter, len(_cells(line.rstrip(delimiter), delimiter)))
     return None
 
@@ -96,6 +100,8 @@ def _columns(titles: list[str], rows: list[list[str]], layout: _Layout) -> tuple
         found = [_named(names, axis) for axis in _AXES]
         if all(found):
             columns, units = zip(*filter(None, found))
+            if layout.delimiter == "," and layout.width > len(names) + 1 and "." not in "".join(rows[0]):
+                raise MapError(f"has {layout.width} values in a row for {len(names)} columns. {_SEMICOLONS}")
             shift = len(names) == layout.width - 1 and _counts_up(rows)  # R names no column for its row numbers
             return [column + shift for column in columns], list(units), []
         if any(re.fullmatch(r"lat(itude)?\b.*", name) for name in names):
@@ -131,7 +137,9 @@ def _check_commas(cells: list[str]) -> None:
         raise MapError(f"has numbers such as {with_comma[0]}, which are ambiguous. Save them without separators.")
 
 
-def _points(lines: Iterable[str], layout: _Layout, columns: list[int], titles: list[str]) -> np.ndarray:
+def _points(
+    lines: Iterable[str], layout: _Layout, columns: list[int], titles: list[str], ends_in_a_row: bool
+) -> np.ndarray:
     values, (x, y, z) = array("d"), columns
     # In PTS, a line with one number says how many points follow, and a file may hold several scans.
     promised = int(titles[-1]) if titles and titles[-1].strip().isdecimal() else None
@@ -149,14 +157,11 @@ def _points(lines: Iterable[str], layout: _Layout, columns: list[int], titles: l
                     f"line {number}, {line[:60]!r}, has no x, y and z. Mend the row, or delete it."
                 ) from None
             cells = []
-        if layout.delimiter == "," and len(cells) > layout.width and any(cells[layout.width :]):
-            raise MapError(
-                f"line {number} has {len(cells)} values for {layout.width} columns. With decimal commas, separate the "
-                "columns by semicolons."
-            )
+        if len(cells) > layout.width and layout.delimiter == "," and "." not in line and any(cells[layout.width :]):
+            raise MapError(f"line {number} has {len(cells)} values for {layout.width} columns. {_SEMICOLONS}")
         if len(values) > 3 * MAX_POINTS:
             check_points(len(values) // 3, "points or more")
-    if 0 < len(cells) < layout.width:
+    if ends_in_a_row and 0 < len(cells) < layout.width:
         raise MapError(
             f"is cut off: its last line, {number}, has {len(cells)} values of {layout.width}. Copy it again."
         )

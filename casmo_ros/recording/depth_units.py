@@ -8,6 +8,7 @@ import numpy as np
 
 UNITS_M = {
     "metres": 1.0,
+    "feet": 0.3048,
     "centimetres": 0.01,
     "millimetres": 0.001,
     "quarters of a millimetre (L515)": 0.00025,

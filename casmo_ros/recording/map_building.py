@@ -15,6 +15,7 @@ from casmo_ros.mapping.own_map import DriftRemover
 from casmo_ros.maps.finish import finished
 from casmo_ros.maps.grid import map_from_file
 from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
+from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError
 from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag
@@ -23,6 +24,7 @@ from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.walk_checks import WalkCheck
 from casmo_ros.settings import Settings
 
+_MANY_FRAMES = 10
 _JUMP_M, _JUMP_M_S = 0.3, 3.0  # further and faster than a person walks between two frames
 
 
@@ -37,20 +39,18 @@ def build_map(
     tie = _map_from_odom(bag)
     fusion, check = DepthFusion(settings.map), WalkCheck(settings)
     try:
-        try:
-            count, span_s = _fuse(bag, settings, np.eye(4) if tie is None else tie, fusion, check, on_frame)
-        except MapError:
-            check.warnings()  # a wrong unit may be why the map grew too large
-            raise
+        count, span_s = _fuse(bag, settings, np.eye(4) if tie is None else tie, fusion, check, on_frame)
         if not count:
             raise MapError("has no depth at a time that its poses cover. Stamp both by one clock, and record again.")
         warnings = check.warnings()
+        if fusion.frames == 1 and count > _MANY_FRAMES and not settings.map.crop:
+            warnings = ["Warning: its poses never change, so only one view was used. Check that the tracker ran."]
         axes = "the odometry's frame" if tie is None else "the frame of the map that the mission flew"
         built = fusion.voxel_map()
         if not (built.cells == OCCUPIED).any():
             raise MapError(
                 f"shows no surface within {settings.map.depth_range_m:g} m, so its free space cannot be trusted. "
-                + " ".join(warnings or ["Walk nearer to the walls, or widen the crop box if there is one."])
+                "Check the depth's unit, walk nearer to the walls, or widen the crop box if there is one."
             )
         built = built.noting(
             f"Fused {fusion.frames:,} distinct views of {count:,} frames ({span_s:.1f} s) in {axes}, with the camera "
@@ -58,7 +58,7 @@ def build_map(
             *warnings,
             *bag.notes,
         )
-        return finished(built, settings.map)
+        return finished(built, settings.map, None if warnings else "z")
     except MapError as error:
         raise MapError(" ".join([f"{path}: {error}", *bag.notes])) from error
 
@@ -88,13 +88,21 @@ def _fuse(
         pose = map_from_odom @ odom_from_body @ mount
         if np.isfinite(pose).all() and fusion.is_new_view(pose):
             try:
-                depth_m = without_flying_pixels(_depth_of(frame))
-                check.add(odom_from_body, depth_m, frame.intrinsics, frame.depth_unit_m)
+                depth_m, lens = Rectifier(settings).depth(without_flying_pixels(_depth_of(frame)), frame.intrinsics)
+                check.add(odom_from_body, depth_m, lens, frame.depth_unit_m)
                 if remover is not None:
-                    map_from_odom = remover.corrected(odom_from_body, depth_m, frame.intrinsics)
-                fusion.add(depth_m, frame.intrinsics, map_from_odom @ odom_from_body @ mount)
+                    map_from_odom = remover.corrected(odom_from_body, depth_m, lens)
+                fusion.add(depth_m, lens, map_from_odom @ odom_from_body @ mount)
             except ImageError as error:
                 unreadable.append(str(error))
+            except MapError as error:
+                if not jumps:
+                    raise
+                raise MapError(
+                    f"its poses jump {len(jumps)} times in {count} frames, and leave any building. If they are in "
+                    f"millimetres, give --scale 0.001 --depth-unit {frame.depth_unit_m * 1000:g}. If not, the "
+                    "tracker was lost: record again."
+                ) from error
         if on_frame is not None:
             on_frame()
     if unreadable and not fusion.frames:

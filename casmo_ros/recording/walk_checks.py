@@ -20,7 +20,7 @@ _APART_M, _APART_COSINE = 0.3, np.cos(np.radians(15))
 _RUN, _MOST_RUNS = 6, 12  # views that follow each other, between which odometry has hardly drifted
 _MOST_MISFIT = 0.15  # of a pixel's depth: beyond that it shows something else
 _FITS, _CONTRADICTS = 0.015, 0.06  # mean misfits
-_MUCH_BETTER = 0.45
+_MUCH_BETTER, _AS_GOOD = 0.45, 1.15
 _LEAST_PIXELS = 500
 _LEAST_SLOPE_DEG = 3.0
 _LEAST_IN_RANGE = 0.25
@@ -75,15 +75,28 @@ class WalkCheck:
             self._refuse_what_another_reading_explains(misfit, float(np.median(depths_m)))
         if problem := unit_problem(depths_m, self._unit_m):
             raise MapError(problem)
-        return [f"Warning: {warning}" for warning in self._doubts(views, depths_m, misfit)]
+        self._refuse_an_unlikely_size(misfit, depths_m)
+        return [f"Warning: {warning}" for warning in self._doubts(views, misfit)]
 
-    def _doubts(self, views: list[_View], depths_m: np.ndarray, misfit: float) -> Iterator[str]:
-        in_range, median_m = np.mean(depths_m < self._options.depth_range_m), float(np.median(depths_m))
-        if in_range < _LEAST_IN_RANGE or median_m < _NEAR_M:
-            yield (
-                f"half its depth is {'over' if median_m > _NEAR_M else 'under'} {median_m:.2g} m, and {in_range:.0%} is "
-                f"within map.depth_range_m. Check the map's size. {unit_advice(median_m, self._unit_m)}"
-            ).rstrip()
+    def _refuse_an_unlikely_size(self, misfit: float, depths_m: np.ndarray) -> None:
+        """Only a walk's steps tell a hall from a room whose depth is in a smaller unit."""
+        median_m, in_range = float(np.median(depths_m)), np.mean(depths_m < self._options.depth_range_m)
+        if self._options.depth_unit_m or (in_range > _LEAST_IN_RANGE and median_m > _NEAR_M):
+            return
+        others = [self._misfit(self._mount, factor) for factor in self._likely_factors(median_m).values()]
+        if min(others, default=0.0) <= _AS_GOOD * misfit:
+            raise MapError(
+                f"half its depth is {'over' if median_m > _NEAR_M else 'under'} {median_m:.2g} m, which is unlikely "
+                f"indoors, and its steps do not bear that out. {unit_advice(median_m, self._unit_m)} "
+                f"If it is right, give --depth-unit {self._unit_m:g}."
+            )
+
+    def _likely_factors(self, median_m: float) -> dict[str, float]:
+        """The other units in which the depth would be a room's, each as a multiple of the one that was taken."""
+        factors = {name: unit_m / self._unit_m for name, unit_m in UNITS_M.items() if unit_m != self._unit_m}
+        return {name: factor for name, factor in factors.items() if _NEAR_M < median_m * factor < _FAR_M}
+
+    def _doubts(self, views: list[_View], misfit: float) -> Iterator[str]:
         turn = map_from_file(self._options) / self._options.scale
         body_up = np.mean([view.odom_from_body[:3, 2] for view in views], axis=0)
         axis = np.abs(body_up).argmax()
@@ -113,11 +126,9 @@ class WalkCheck:
             ned = "its poses have z down, as PX4's do. Give --pose-axes ned."
             optical = "its poses are the camera's, with z forward. Give --pose-axes optical."
             readings = {ned: self._misfit(FRD_FROM_FLU @ self._mount), optical: self._misfit(np.eye(4))}
-        for name, unit_m in UNITS_M.items():
-            factor = unit_m / self._unit_m
-            if _NEAR_M < median_m * factor < _FAR_M:
-                advice = f"its depth is in {name}. Give --depth-unit {unit_m / self._options.scale:g}."
-                readings[advice] = self._misfit(self._mount, factor)
+        for name, factor in self._likely_factors(median_m).items():
+            advice = f"its depth is in {name}. Give --depth-unit {UNITS_M[name] / self._options.scale:g}."
+            readings[advice] = self._misfit(self._mount, factor)
         places = np.array([view.odom_from_body[:3, 3] for run in self._runs for view in run])
         for name, unit_m in (("centimetres", 0.01), ("millimetres", 0.001)):
             if _NEAR_M < median_m < _FAR_M and np.ptp(places, axis=0).max() * unit_m > _APART_M:

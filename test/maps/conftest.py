@@ -19,8 +19,8 @@ def room_files(folder):
 def load(folder):
     """Loads bytes or text from a file whose name gives nothing away."""
 
-    def load(content, start=None, **options):
-        (folder / "room.map").write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_map(folder / "room.map", MapSettings(**options), start)
+    def load(content, start=None, name="room.map", **options):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_map(folder / name, MapSettings(**options), start)
 
     return load

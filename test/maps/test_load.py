@@ -8,19 +8,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.map_files import FORMATS, PILLAR, SIZE, box_mesh, collada_file, npz, pcd, room_mesh, y_up
+from support.map_files import FORMATS, PILLAR, SIZE, box_mesh, collada_file, npz, pcd, room_mesh, warnings_of, y_up
 
 from casmo_ros.errors import MapError, SettingsError
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, grid, load_map
 from casmo_ros.settings.maps import MapSettings
 
 AIR, IN_PILLAR = np.array([1.0, 1.0, 1.0]), np.array([3.05, 1.85, 1.0])
-TEXT_FORMATS = ("pcd ascii", "ply text", "stl text", "obj", "gltf", "map_server", "3d-mos", "boxes")
+TEXT_FORMATS = ("pcd ascii", "ply text", "stl text", "obj", "off", "pts", "gltf", "map_server", "3d-mos", "boxes")
 each_format = pytest.mark.parametrize("kind", FORMATS)
-
-
-def warnings_of(voxel_map):
-    return " ".join(note for note in voxel_map.notes if note.startswith("Warning"))
 
 
 @each_format

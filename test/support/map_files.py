@@ -2,6 +2,7 @@
 
 import io
 import struct
+from pathlib import Path
 
 import numpy as np
 import trimesh
@@ -10,6 +11,7 @@ from pypcd4 import Encoding, PointCloud
 
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN
 
+FIELD = Path(__file__).parents[1] / "field"  # files with the traits of those that users reported
 SIZE = np.array([4.2, 3.0, 2.4])
 PILLAR = np.array([[3.0, 1.8, 0.0], [3.3, 2.1, 2.4]])
 BOXES = """# The study
@@ -17,6 +19,10 @@ room: [4.2, 3.0, 2.4]
 obstacles:
   - {name: pillar, from: [3.0, 1.8, 0], size: [0.3, 0.3, 2.4]}
 """
+
+
+def warnings_of(voxel_map):
+    return " ".join(note for note in voxel_map.notes if note.startswith("Warning"))
 
 
 def box_mesh(low, high):
@@ -120,6 +126,8 @@ def every_format(folder):
         "stl": mesh.export(file_type="stl"),
         "stl text": mesh.export(file_type="stl_ascii").encode(),
         "obj": mesh.export(file_type="obj").encode(),
+        "off": mesh.export(file_type="off").encode(),
+        "pts": (f"{len(points)}\n" + "".join(f"{x:.3f} {y:.3f} {z:.3f} -900\n" for x, y, z in points)).encode(),
         "dae": collada_file(mesh),
         "glb": y_up(mesh).export(file_type="glb"),
         "gltf": trimesh.exchange.gltf.export_gltf(y_up(mesh).scene(), embed_buffers=True)["model.gltf"],
@@ -131,5 +139,5 @@ def every_format(folder):
 
 FORMATS = (
     *("npz", "bt", "ot", "pcd ascii", "pcd binary", "pcd binary_compressed", "ply cloud", "ply mesh", "ply text"),
-    *("stl", "stl text", "obj", "dae", "glb", "gltf", "map_server", "3d-mos", "boxes"),
+    *("stl", "stl text", "obj", "off", "pts", "dae", "glb", "gltf", "map_server", "3d-mos", "boxes"),
 )
