@@ -26,6 +26,7 @@ from casmo_ros.recording.bag_reader import Frame, Odometry
 from casmo_ros.recording.bag_writer import build_odometry
 from casmo_ros.recording.comparison import check_output, describe, write_comparison
 from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, with_boxes
+from casmo_ros.recording.odometry_view import with_odometry
 from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag
 from casmo_ros.recording.report import write_report
 from casmo_ros.wiring.signals import Signal
@@ -162,7 +163,8 @@ class PlayerNode(CasmoNode):
 
     def _finish(self) -> None:
         playback = self._playback
-        comparison = write_comparison(self._out, playback.bag, self.settings, self._targets, playback.frames)
+        flight = with_odometry(playback.bag, self.settings)
+        comparison = write_comparison(self._out, flight, self.settings, self._targets, playback.frames)
         for line in (*playback.bag.notes, *describe(comparison), f"Wrote {write_report(self._out)}"):
             self.get_logger().info(line)
         self.exit_code = 0
