@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from casmo_ros.perception.confirm import Confirmer, Sighting
+from casmo_ros.perception.confirm import Confirmer
+from casmo_ros.perception.evidence import Flaw, Sighting, Verdict
+from casmo_ros.perception.view import Place
 from casmo_ros.settings.perception import DetectorSettings
 
 
@@ -65,3 +67,67 @@ def test_a_walking_person_counts_once_and_is_followed():
 
 def test_a_person_holding_a_ball_is_two_targets():
     assert [target.label for target in confirmed([[person(0), ball(0)]] * 3)] == ["person", "sports ball"]
+
+
+def test_frames_of_one_instant_are_one_view():
+    assert confirmed([[ball(1)]] * 12, period_s=1 / 15) == []
+    assert len(confirmed([[ball(1)]] * 13, period_s=1 / 15)) == 1
+
+
+@given(st.floats(0.2, 1.8), st.sampled_from([1, 2, 6, 15, 30]), st.floats(0, 3))
+def test_someone_who_walks_is_one_target_at_any_frame_rate_even_if_unseen_for_a_while(speed_m_s, rate_hz, unseen_s):
+    times_s = np.arange(9 * rate_hz) / rate_hz
+    frames = [[] if 3 < time_s < 3 + unseen_s else [person(speed_m_s * time_s)] for time_s in times_s]
+    (target,) = confirmed(frames, 1 / rate_hz)
+    assert target.position[0] == pytest.approx(speed_m_s * times_s[-1], abs=0.7)
+
+
+@pytest.mark.parametrize(("place", "count"), [(Place.EMPTY, 1), (Place.TAKEN, 2), (Place.OUT_OF_VIEW, 2)])
+def test_someone_seen_elsewhere_is_the_same_only_if_their_place_is_empty(place, count):
+    confirmer = Confirmer(DetectorSettings())
+    for step in range(8):
+        confirmer.add(
+            step / 2, [person(0.0 if step < 4 else 1.0)], lambda _, step=step: place if step > 3 else Place.TAKEN
+        )
+    assert len(confirmer.targets) == count
+
+
+def fed(frames, confirmer=None, from_s=0.0):
+    confirmer = confirmer or Confirmer(DetectorSettings())
+    for index, sightings in enumerate(frames):
+        confirmer.add(from_s + index / 2, sightings)
+    return confirmer
+
+
+def flawed(verdict, reason="flat", **changes):
+    return person(0)._replace(flaw=Flaw(verdict, reason), **changes)
+
+
+def test_a_doubt_gives_way_to_a_rejection_and_that_to_good_views():
+    confirmer, states = Confirmer(DetectorSettings()), []
+    for step, verdict in enumerate((Verdict.UNCLEAR, Verdict.FALSE, Verdict.SOUND)):
+        fed([[flawed(verdict)]] * 3, confirmer, 20.0 * step)
+        states.append(([one.rejected for one in confirmer.candidates], len(confirmer.targets)))
+    assert states == [([False], 0), ([True], 0), ([], 1)]
+
+
+def test_an_odd_thing_counts_once_it_is_seen_from_two_places():
+    here, there = flawed(Verdict.ODD), flawed(Verdict.ODD, seen_from=(0, 1, 0))
+    assert [len(fed([[here]] * 5 + [[last]]).targets) for last in (here, there)] == [0, 1]
+
+
+def test_an_image_behind_a_wall_is_rejected_once_its_place_is_seen_empty():
+    confirmer = fed([[flawed(Verdict.UNCLEAR, "behind_wall")]] * 3)
+    confirmer.add(30.0, [], lambda _: Place.EMPTY)
+    assert [one.rejected for one in confirmer.candidates] == [True]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_what_the_operator_rejects_stays_rejected_and_another_is_still_found(restarts):
+    confirmer = fed([[person(0)]] * 3)
+    (target,) = confirmer.targets
+    confirmer = Confirmer(DetectorSettings()) if restarts else confirmer
+    confirmer.bar(target)
+    fed([[person(0), person(3)]] * 5, confirmer, 60.0)
+    assert [target.position[0] for target in confirmer.targets] == pytest.approx([3])
+    assert [one.reason for one in confirmer.candidates] == ["operator"]

@@ -87,3 +87,21 @@ def test_any_box_gives_a_finite_position_or_none(left, top, width, height):
     box = (left, top, min(width, 640 - left), min(height, 360 - top))
     position = located("person", box, empty_room(1.0), 1.0)
     assert position is None or np.isfinite(position).all()
+
+
+@given(st.floats(0.3, 1.2), st.floats(-0.1, 0.1))
+def test_a_ball_behind_a_leg_is_placed_rightly_or_not_at_all(before_m, across_m):
+    depth_m, box = ball_scene()
+    leg_m = (0.5 + across_m) * (2 - before_m) / 2
+    paint(depth_m, 1.0, 2 - before_m, leg_m - 0.04, leg_m + 0.04, 0.0, 1.5)
+    position = located("sports ball", box, depth_m, 1.0)
+    assert position is None or math.dist(position, (2.07, -0.5, 0.8)) < 0.15
+    assert position or before_m > 0.6
+
+
+@pytest.mark.parametrize("distance_m", [1.2, 3.0])
+def test_a_person_without_depth_is_not_placed_on_the_wall_behind(distance_m):
+    depth_m = empty_room(1.0, distance_m + 0.5)
+    left, top, width, height = box = paint(depth_m.copy(), 1.0, distance_m, -0.25, 0.25, 0.0, 1.75)
+    depth_m[top : top + height, left + width // 4 : left + 3 * width // 4] = np.nan
+    assert located("person", box, depth_m, 1.0) is None
