@@ -10,7 +10,7 @@ import numpy as np
 from casmo_ros.geometry import Intrinsics, body_from_optical
 from casmo_ros.perception.boxes import Detection, Detector, thumbnail
 from casmo_ros.perception.confirm import Confirmer
-from casmo_ros.perception.evidence import Candidate, Sighting, Target
+from casmo_ros.perception.evidence import Candidate, Sighting, Target, Verdict
 from casmo_ros.perception.locate import locate
 from casmo_ros.perception.look_again import look_again
 from casmo_ros.perception.poses import CLOCK_RESTART_S, PoseBuffer
@@ -80,23 +80,34 @@ class Pipeline:
         if depth_m is not None and intrinsics and odom_from_body is not None and self.map_from_odom is not None:
             posed = True
             map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-            located, sightings = self._locate(time_s, found, depth_m, intrinsics, map_from_optical), []
-            found = [box for box, _ in located]
-            for index, (box, sighting) in enumerate(located):
-                if sighting:
-                    x, y, z = sighting.position
-                    found[index] = box._replace(position=(x, y, z))
-                    if box.confidence >= threshold and box.label in self._wanted:
-                        sightings.append(sighting)
             view = View(depth_m, intrinsics, map_from_optical)
+            found, sightings = self._sift(self._locate(time_s, found, *view), view)
             changed |= self._confirmer.add(
                 time_s,
-                [self._scrutinise(seen, view) for seen in sightings],
+                sightings,
                 view.place_of,
                 lambda seen: thumbnail(rgb, Detection(seen.label, seen.confidence, seen.box)),
             )
         detections = [box for box in found if box.confidence >= threshold]
         return FrameResult(posed, detections, [box for box in found if box.confidence < threshold], changed)
+
+    def _sift(
+        self, located: list[tuple[Detection, Sighting | None]], view: View
+    ) -> tuple[list[Detection], list[Sighting]]:
+        """The boxes with their positions, less glimpses that are surely false, and the sightings that may confirm."""
+        boxes, sightings = [], []
+        for box, seen in located:
+            if seen:
+                x, y, z = seen.position
+                box = box._replace(position=(x, y, z))
+            if seen and box.label in self._wanted:
+                seen = self._scrutinise(seen, view)
+                if box.confidence >= self._settings.threshold:
+                    sightings.append(seen)
+                elif seen.flaw.verdict is Verdict.FALSE:
+                    continue
+            boxes.append(box)
+        return boxes, sightings
 
     def _scrutinise(self, seen: Sighting, view: View) -> Sighting:
         if not self._settings.checks:
