@@ -60,9 +60,7 @@ class Confirmer:
         self._last_s, before = time_s, self.targets
         oldest_s = time_s - self._settings.confirm_window_s
         self._tracks = [track for track in self._tracks if track.target or track.candidate or track.last_s >= oldest_s]
-        places = {track: place_of(track.last) for track in self._tracks if track.walks or _may_be_image(track)}
-        for track, place in places.items():
-            track.has_left |= place is Place.EMPTY
+        places = {track: track.watch(place_of) for track in self._tracks if track.walks or _may_be_image(track)}
         seen = self._assign(time_s, _distinct(sightings), places)
         for track in seen:
             track.seen_with.update(other for other in seen if other.mean.label == track.mean.label)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from typing import Callable
 
 import numpy as np
 
@@ -34,12 +35,12 @@ class Track:
         self.last_s = time_s
         self.views = deque([(time_s, sighting)], maxlen=_KEPT)  # those far enough apart to be independent
         self.seen_with: set[Track] = set()  # these are other objects, however near
-        self.has_left = False  # its place was seen empty since it was last seen
         self.target: Target | None = None
         self.candidate: Candidate | None = None
         self.is_barred = False  # by the operator
         self.picture = b""
         self._placing = deque([sighting], maxlen=_KEPT)
+        self._empty_frames = 0  # that showed its place empty since it was last seen
         self._first_eye = sighting.seen_from
         self._is_seen_from_elsewhere = False
 
@@ -47,8 +48,20 @@ class Track:
     def walks(self) -> bool:
         return self.mean.label in _WALKERS and not self.is_false
 
+    @property
+    def has_left(self) -> bool:
+        return self._empty_frames >= 2
+
+    def watch(self, place_of: Callable[[Sighting], Place]) -> Place:
+        """What this frame shows where it was. One poor view may have misplaced it, so its mean place is asked too."""
+        place = place_of(self.last)
+        if place is Place.EMPTY and place_of(self.mean) is Place.TAKEN:
+            place = Place.TAKEN
+        self._empty_frames = 0 if place is Place.TAKEN else self._empty_frames + (place is Place.EMPTY)
+        return place
+
     def add(self, time_s: float, sighting: Sighting, view_s: float, has_moved: bool) -> None:
-        self.last, self.last_s, self.has_left = sighting, time_s, False
+        self.last, self.last_s, self._empty_frames = sighting, time_s, 0
         self._is_seen_from_elsewhere |= math.dist(self._first_eye, sighting.seen_from) >= _ELSEWHERE_M
         is_new_view = time_s - self.views[-1][0] >= view_s
         if is_new_view:
@@ -74,7 +87,7 @@ class Track:
         gone_s, apart_m = time_s - self.last_s, distance_m(self.last, to)
         if not self.walks or apart_m > reach_m + _WALK_M_S * gone_s:
             return False
-        if self.has_left:
+        if self.has_left or (place is Place.EMPTY and gone_s <= _PREDICTED_S):
             return True
         velocity = self._velocity()
         if place is Place.TAKEN or gone_s > _PREDICTED_S:

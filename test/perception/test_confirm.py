@@ -118,7 +118,8 @@ def test_an_odd_thing_counts_once_it_is_seen_from_two_places():
 
 def test_an_image_behind_a_wall_is_rejected_once_its_place_is_seen_empty():
     confirmer = fed([[flawed(Verdict.UNCLEAR, "behind_wall")]] * 3)
-    confirmer.add(30.0, [], lambda _: Place.EMPTY)
+    for time_s in (30.0, 30.5):
+        confirmer.add(time_s, [], lambda _: Place.EMPTY)
     assert [one.rejected for one in confirmer.candidates] == [True]
 
 

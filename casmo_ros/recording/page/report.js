@@ -122,7 +122,6 @@ function pointsAt(time) {
   }
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
   points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
-  for (const list of ["doubtful", "rejected"]) points[list] = (content[list] || []).filter((one) => one.time <= time).map((one) => one.position);
   points.unsearched = content.unsearched;
   notFound.forEach((thing, n) => (points[`maybe${n}`] = thing.places));
   points.truth = content.truth.map((thing) => thing.position);
@@ -152,8 +151,6 @@ function traceStyles() {
     unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
-    doubtful: { ...dots(COLORS.route, 7, { symbol: "circle-open" }), name: "doubtful" },
-    rejected: { ...dots(COLORS.truth, 3, { symbol: "x" }), name: "rejected" },
     targets: dots(COLORS.target, 7),
     truth: { ...dots("#1d2733", 9, { symbol: "diamond-open" }), name: "true places", text: content.truth.map((thing) => plain(thing.label)) },
   };
@@ -161,10 +158,11 @@ function traceStyles() {
 
 // Annotations, because text in the scene itself would vanish into walls.
 function labelsAt(time) {
-  return targets.filter((target) => target.time <= time).map(({ label, position: [x, y, z] }) => ({
-    x, y, z, text: plain(label), ax: 0, ay: -36, arrowhead: 0, arrowwidth: 1.5, arrowcolor: COLORS.target,
-    bgcolor: COLORS.target, borderpad: 3, font: { color: "#fff", size: 14 },
+  const flags = (things = [], color, word) => things.filter((one) => one.time <= time).map(({ label, position: [x, y, z] }) => ({
+    x, y, z, text: word || plain(label), ax: 0, ay: word ? -24 : -36, arrowhead: 0, arrowwidth: 1.5, arrowcolor: color,
+    bgcolor: color, borderpad: word ? 1 : 3, font: { color: "#fff", size: word ? 11 : 14 },
   }));
+  return [...flags(content.rejected, "#5a6775", "rejected"), ...flags(content.doubtful, COLORS.route, "doubtful"), ...flags(targets, COLORS.target)];
 }
 
 function extent() {
