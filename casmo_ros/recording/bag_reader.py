@@ -96,15 +96,16 @@ def find_sensors(bag: Bag, topics: TopicSettings, color: bool = True) -> dict[st
     missing = [key for key, topic in found.items() if topic is None]
     if missing:
         lacking = ", ".join(f"{getattr(topics, key)} (topics.{key})" for key in missing)
-        raise BagError(f"{bag.path}: has no messages of the right type on {lacking}. {_remedy(bag, missing[0], found)}")
+        raise BagError(f"{bag.path}: has no messages of the right type on {lacking}. {_remedy(bag, topics, missing[0])}")
     return {topic: key for key, topic in found.items() if topic}
 
 
-def _remedy(bag: Bag, key: str, found: dict[str, str | None]) -> str:
+def _remedy(bag: Bag, topics: TopicSettings, key: str) -> str:
     """Offers only the topics that would be taken."""
     types = POSE_TYPES if key == "odometry" else _SENSORS[key][0]
     fitting = pose_topics(bag) if key == "odometry" else [topic for topic, kind in bag.topics.items() if kind in types]
-    fitting = [topic for topic in fitting if topic not in found.values()]
+    taken = {find_sensor(bag, topics, other) for other in _SENSORS}
+    fitting = [topic for topic in fitting if topic not in taken]
     listed = "".join(f"\n  {topic}  {bag.topics[topic]}" for topic in sorted(fitting or bag.topics)) or " none"
     if fitting:
         return f"Choose from its topics with --set topics.{key}=NAME:{listed}"
