@@ -96,7 +96,9 @@ def find_sensors(bag: Bag, topics: TopicSettings, color: bool = True) -> dict[st
     missing = [key for key, topic in found.items() if topic is None]
     if missing:
         lacking = ", ".join(f"{getattr(topics, key)} (topics.{key})" for key in missing)
-        raise BagError(f"{bag.path}: has no messages of the right type on {lacking}. {_remedy(bag, topics, missing[0])}")
+        raise BagError(
+            f"{bag.path}: has no messages of the right type on {lacking}. {_remedy(bag, topics, missing[0])}"
+        )
     return {topic: key for key, topic in found.items() if topic}
 
 
