@@ -25,6 +25,7 @@ from casmo_ros.recording.bag_reader import find_sensor, rgb_of
 from casmo_ros.recording.comparison import describe, read_comparison
 from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTarget, read_flight_log
 from casmo_ros.recording.mission_setup import Setup, read_setup
+from casmo_ros.recording.odometry_view import with_odometry
 from casmo_ros.recording.scene import build_scene, planned_flight, rounded
 from casmo_ros.recording.tum import read_tum
 from casmo_ros.settings import Settings
@@ -112,7 +113,7 @@ class _Mission:
             bag = Bag(self.directory)
         setup = read_setup(bag)
         self._setup = setup._replace(settings=setup.settings.updated({**changed, **settings.changed()}))
-        self._log = read_flight_log(bag, self._setup.settings.topics)
+        self._log = read_flight_log(with_odometry(bag, self._setup.settings), self._setup.settings.topics)
         self._bag = bag
 
     def content(self) -> dict[str, Any]:

@@ -50,6 +50,7 @@ def test_a_stamped_pose_or_tf_stands_in_for_odometry(published, plain, replay, t
     bag = walks.rewritten(plain[0], tmp_path / "a.mcap", published)
     assert replay(bag, tmp_path / "out") == 0
     assert places(tmp_path / "out") == pytest.approx(plain[1], abs=0.01)
+    assert '"track":[[' in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_depth_in_another_unit_is_refused_until_it_is_named(plain, replay, tmp_path, capsys):
