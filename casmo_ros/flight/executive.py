@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import math
 from collections import deque
-from typing import Callable
+from typing import Callable, Iterable
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_bac
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
 from casmo_ros.mapping.fit import Fit
 from casmo_ros.maps.voxel_map import VoxelMap
+from casmo_ros.perception.evidence import Candidate
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Region
@@ -145,7 +146,7 @@ class Executive:
         self._obstacles.clear()
         self._looks = Looks(self._settings.detector.confirm_frames)
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
-        self._update(targets=(), glimpses=(), looked_time_s=-math.inf, fit=None)
+        self._update(targets=(), candidates=(), glimpses=(), looked_time_s=-math.inf, fit=None)
         self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s)
         return self.mission
 
@@ -179,6 +180,10 @@ class Executive:
     def on_targets(self, targets: tuple[Sighting, ...]) -> None:
         if self.tied_s is not None:
             self._update(targets=tuple(target for target in targets if target.time_s >= self.tied_s))
+
+    def on_candidates(self, candidates: Iterable[Candidate]) -> None:
+        if self.tied_s is not None:
+            self._update(candidates=tuple(one for one in candidates if one.time_s >= self.tied_s))
 
     def step(self, now_s: float, telemetry: Telemetry, stalled: bool = False) -> Commands:
         """The commands' setpoint is in the autopilot's local frame."""

@@ -70,6 +70,7 @@ class Mission:
             commands.action = self._prepare(seen)
         elif self.state not in ENDING:
             self.log.see(seen.targets)
+            self.log.see_candidates(seen.candidates)
             if seen.fit is not None:
                 self.log.see_fit(seen.fit)
             if clock_went_back:
@@ -129,6 +130,10 @@ class Mission:
         else:
             self._land(reason, detail)
         return ""
+
+    def reject(self, target_id: int) -> str:
+        """The operator's word that this is no target. Returns why it is refused, or nothing."""
+        return f"the mission is {self.state.value}" if self.state in ENDING else self.log.reject(target_id)
 
     def _prepare(self, seen: Observation) -> Action | None:
         if self.state is State.PLANNING:

@@ -76,7 +76,7 @@ class Route:
         if self._estimating is not None and self._estimating[1].done():
             asked_at, path = self._estimating[0], self._estimating[1].result()
             self._estimated_at, self._estimating = asked_at.position, None
-            self._estimate_s = self._duration_s(path or self.way_back(asked_at))
+            self._estimate_s = self.duration_s(path or self.way_back(asked_at))
             moved_m = math.dist(here[:3], self._estimated_at)
         # The drone also needs room to stop and turn back.
         return moved_m < _STALE_M and self._estimate_s + moved_m / self._speed_m_s + 2 * LAG_S >= limit_s
@@ -87,7 +87,7 @@ class Route:
         length_m = sum(math.dist(a, b) for a, b in zip(points, points[1:]))
         return length_m / self._speed_m_s + sum(point.hover_s for point in self.waypoints)
 
-    def _duration_s(self, path: Sequence[np.ndarray]) -> float:
+    def duration_s(self, path: Sequence[np.ndarray]) -> float:
         total_s = 0.0
         for a, b in zip(path, path[1:]):
             leg_s = math.dist(a, b) / self._speed_m_s

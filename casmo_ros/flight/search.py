@@ -13,10 +13,12 @@ from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
+from casmo_ros.flight.second_look import SecondLooks
 from casmo_ros.flight.signals import Observation, PlanRequest, State
 from casmo_ros.flight.ways import Onward, Path, Ways, passing
 from casmo_ros.mapping.fit import FitState
-from casmo_ros.planning.plan import Plan
+from casmo_ros.perception.evidence import Candidate
+from casmo_ros.planning.plan import Plan, Waypoint
 from casmo_ros.settings import Settings
 
 FINDING_A_WAY = "finding a way"
@@ -37,7 +39,9 @@ class Search:
         self.paused = False
         self.route = route
         self.replanning = Replanning(settings, log, ways.obstacles, budget_s)
-        self._flight = settings.flight
+        self._second_looks = SecondLooks(settings, ways, log, route)
+        self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
+        self._flight, self._hover_s = settings.flight, settings.vehicle.hover_s
         self._lookahead_m = 0.3 + 2 * LAG_S * settings.vehicle.speed_m_s
         self._ways, self._obstacles = ways, ways.obstacles
         self._follower, self._log, self._budget_s = follower, log, budget_s
@@ -56,6 +60,8 @@ class Search:
         self.replanning.watch(seen)
         self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
         self._looked_round_rad *= self._is_unsure
+        if self._returning and self._log.gravity is Gravity.UNDECIDED:
+            self._search_on()
         self._take_way()
         if not self._returning and self.state is not State.LANDING:
             self._decide_to_return(seen)
@@ -88,7 +94,7 @@ class Search:
         self._log.conclude(Gravity.HOME, outcome, reason, detail)
         self.paused = False
         if retrace or not self._returning:
-            self._returning, self._detours = True, 0
+            self._returning, self._detours, self._unflown = True, 0, list(self.route.waypoints)
             back = self.route.way_back(self._follower.setpoint)
             if retrace and not any(self._obstacles.blocks(a, b) for a, b in zip(back, back[1:])):
                 self._awaited = None
@@ -102,6 +108,13 @@ class Search:
         self.replanning.stop_waiting()
         self._new_plan = plan if wanted else None
         return wanted
+
+    def _search_on(self) -> None:
+        """The only reason to go home was a target that the operator has since rejected."""
+        here, self._returning, self._detours = self._follower.setpoint, False, 0
+        # The plan may have been cut down to what was then missing, and a new one is asked for at a hover.
+        self.route.load(here, [Waypoint(*here, self._hover_s)] * self.replanning.is_enabled + self._unflown)
+        self._seek_way()
 
     def _decide_to_return(self, seen: Observation) -> None:
         here, percent = self._follower.setpoint, seen.telemetry.battery_percent
@@ -185,6 +198,15 @@ class Search:
             self._awaited = way, lambda onward: self._on_way_onward(onward, reason)
         self._take_way()
 
+    def _seek_second_look(self, doubt: Candidate) -> None:
+        def fly(waypoints: list[Waypoint]) -> None:
+            self._second_looks.take(doubt, here, waypoints)
+            self._next_leg()
+
+        here, left_s = self._follower.setpoint, self._budget_s - self._log.elapsed_s
+        self._awaited = self._second_looks.seek(doubt, here, left_s, self._is_unsure), fly
+        self._take_way()
+
     def _take_way(self) -> None:
         if self._awaited is not None and self._awaited[0].done():
             (way, then), self._awaited = self._awaited, None
@@ -256,6 +278,10 @@ class Search:
         self._abandon_hover()
         if not self._returning and not self._log.missing():
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
+        elif not self._returning and self._second_looks.drop_if_settled():
+            self._seek_way()
+        elif not self._returning and (doubt := self._second_looks.due(self._follower.setpoint)):
+            self._seek_second_look(doubt)
         elif not self._returning and not self.route.hovers():
             self.go_home(PLAN_COMPLETE, self._skipped_for or PLAN_COMPLETE, "no subgoal is left")
         elif self.route.waypoints:

@@ -29,6 +29,7 @@ from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
 from casmo_ros.srv import Plan as PlanService
+from casmo_ros.srv import Reject
 from casmo_ros.wiring.executing import Executing
 from casmo_ros.wiring.signals import Signal
 
@@ -70,6 +71,7 @@ class ExecutorNode(CasmoNode):
         for command, name in names.OPERATOR_SERVICES.items():
             self.create_service(Trigger, name, functools.partial(self._on_operator, command))
         self.create_service(Trigger, names.ON_SPOT, self._on_spot)
+        self.create_service(Reject, names.REJECT, self._on_reject)
         self._action = ActionServer(
             self,
             Search,
@@ -142,6 +144,11 @@ class ExecutorNode(CasmoNode):
     def _on_spot(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         refusal = self._executive.confirm_spot()
         response.success, response.message = not refusal, refusal or "the drone is taken to stand on its spot"
+        return response
+
+    def _on_reject(self, request: Reject.Request, response: Reject.Response) -> Reject.Response:
+        refusal = self._part.reject(request.id)
+        response.success, response.message = not refusal, refusal or f"target {request.id} is rejected"
         return response
 
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:

@@ -79,6 +79,10 @@ class DirectFlight:
             raise CasmoError(refusal)
         self.mission, self._began_s = self.executive.start(self._settings.mission.budget_s), self.drone.time_s
 
+    def reject(self, target_id: int) -> str:
+        """As `casmo reject` does. Returns why it is refused, or nothing."""
+        return self._executing.reject(target_id)
+
     def close(self) -> None:
         self.simulation.close()
 

@@ -25,7 +25,7 @@ class Link(Protocol):
 
 
 class Executing(Part):
-    OUTPUTS = (Signal.GUESS, Signal.TIE, Signal.ENDED)
+    OUTPUTS = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
     DEPTH_PERIOD_S = 0.09
 
     def __init__(
@@ -46,6 +46,7 @@ class Executing(Part):
             Signal.PLACE: executive.place_at,
             Signal.FIT: executive.on_fit,
             Signal.TARGETS: self._on_targets,
+            Signal.CANDIDATES: lambda listed: executive.on_candidates(listed.candidates),
             Signal.DETECTIONS: self._on_detections,
         }
 
@@ -63,6 +64,16 @@ class Executing(Part):
             self.send(Signal.ENDED, now_s)
         self._was_busy = executive.is_busy
         return commands
+
+    def reject(self, target_id: int) -> str:
+        """The operator's word that this is no target. Returns why it is refused, or nothing."""
+        mission = self._executive.mission
+        if mission is None:
+            return "no mission is under way"
+        refusal = mission.reject(target_id)
+        if not refusal:
+            self.send(Signal.BARRED, Targets(self._now_s(), self.detector, mission.log.barred))
+        return refusal
 
     def _on_confidence(self, confidence: int) -> None:
         self._executive.pose_guard.confidence = confidence

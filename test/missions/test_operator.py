@@ -12,6 +12,7 @@ rclpy = pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from std_srvs.srv import Trigger  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from casmo_ros import msg, names, srv  # noqa: E402
@@ -50,6 +51,29 @@ def ask(node, until, start, **fields):
     answer = client.call_async(srv.Plan.Request(start=to_point(start), **fields))
     until(answer.done)
     return answer.result()
+
+
+def test_a_target_that_is_rejected_on_the_way_home_reopens_the_search(tmp_path, ros):
+    node, until = ros
+    statuses = watch_status(node)
+    quick = {"mission__targets": "person", "mission__budget_s": 600, "localiser__enabled": False, "sim__seed": 3}
+    pause = node.create_client(Trigger, names.OPERATOR_SERVICES["pause"])
+    with running_demo(tmp_path, mission__autostart=False, **quick) as (demo, said):
+        until(lambda: statuses[-1].detail == "ready")
+        assert casmo("start").returncode == 0
+        until(lambda: statuses[-1].state == "returning")
+        until(pause.call_async(Trigger.Request()).done)  # a command takes longer to start than this way home
+        said("target 0: person at")
+        assert casmo("reject", 0).returncode == 0
+        until(lambda: (statuses[-1].found, statuses[-1].outcome) == (0, ""))
+        visited = statuses[-1].visited
+        assert casmo("resume").returncode == 0
+        until(lambda: statuses[-1].visited > visited)
+        casmo("land")
+        demo.wait(240)
+    result = read_result(tmp_path)
+    assert result["targets"] == [] and [one["reason"] for one in result["rejected"]] == ["operator"]
+    assert result["rejected"][0]["picture"] in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_start_pause_resume_and_home(tmp_path, ros):
