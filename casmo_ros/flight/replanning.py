@@ -30,6 +30,7 @@ class Replanning:
         self._known_targets = 0
         self._glimpses: list[tuple[float, ...]] = []
         self._glimpses_sent = 0
+        self._planned_for: list[tuple[float, ...]] = []  # the glimpses that the present plan goes to
         self._asked_s = -math.inf
 
     def watch(self, seen: Observation) -> None:
@@ -50,6 +51,7 @@ class Replanning:
         causes = [
             self.cause,
             "something was glimpsed" * bool(self._unexplained(self._glimpses[self._glimpses_sent :])),
+            "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
             "the flight runs late" * (spare_s < -_LATE_S),
             "budget is left over" * (len(route.hovers()) == 1 and spare_s > _WORTH_ANOTHER_LOOK_S),
         ]
@@ -57,6 +59,7 @@ class Replanning:
             return None
         self._log.note("replan", ", ".join(filter(None, causes)))
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
+        self._planned_for = glimpses
         seen_from = (*self.seen_from, here)
         return PlanRequest(
             here, budget_s, route.start, seen_from, copy.copy(self._obstacles).columns, np.reshape(glimpses, (-1, 3))
