@@ -79,8 +79,8 @@ class Confirmer:
             track = Track(target.time_s, Sighting(target.label, target.confidence, target.position))
             self._tracks.append(track)
         track.target, track.is_barred = target, True
-        seen_from = tuple(track.last.seen_from)
-        track.candidate = Candidate(True, *BY_OPERATOR[1:], *target[1:4], seen_from, target.time_s, track.picture)
+        what = (target.label, target.confidence, target.position, tuple(track.last.seen_from), target.time_s)
+        track.candidate = Candidate(True, BY_OPERATOR.reason, BY_OPERATOR.detail, *what, track.picture)
 
     def _reach_m(self, first: Sighting, second: Sighting) -> float:
         return max(self._settings.merge_distance_m, 1.2 * first.radius_m, 1.2 * second.radius_m)
@@ -139,7 +139,7 @@ class Confirmer:
             is_listed = track.candidate and self._is_near(mean, mean._replace(position=track.candidate.position))
             if not is_listed:
                 what = (mean.label, mean.confidence, (x, y, z), tuple(last.seen_from), track.last_s, picture_of(last))
-                track.candidate = Candidate(track.is_false, *last.flaw[1:], *what)
+                track.candidate = Candidate(track.is_false, last.flaw.reason, last.flaw.detail, *what)
 
 
 def _is_same(one: Target, other: Target) -> bool:

@@ -53,7 +53,7 @@ def locate(
     if is_post and detection.label != "person":  # a box may hold only the middle of a person
         return None
     is_whole = not is_cut and top >= EDGE_PIXELS and top + height <= intrinsics.height - EDGE_PIXELS
-    is_whole = is_whole and np.mean(inside < surface_m - 2 * _LAYER_M) < _LEAST_SHARE
+    is_whole = is_whole and float(np.mean(inside < surface_m - 2 * _LAYER_M)) < _LEAST_SHARE
 
     # A box counts from the pixel's corner, the intrinsics from its centre.
     x, y = (columns[column] - 0.5 - intrinsics.cx) / intrinsics.fx, (rows[row] - 0.5 - intrinsics.cy) / intrinsics.fy
@@ -83,7 +83,7 @@ def locate(
             half_height_m = _PERSON_HEIGHT_M / 2
     seen = Sighting(detection.label, detection.confidence, centre.tolist(), radius_m, half_height_m, error_m)
     eye = map_from_optical[:3, 3].tolist()
-    return seen._replace(box=detection.box, surface_m=surface_m, is_whole=bool(is_whole), seen_from=eye)
+    return seen._replace(box=detection.box, surface_m=surface_m, is_whole=is_whole, seen_from=eye)
 
 
 def _sample(depth_m: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -136,7 +136,7 @@ class _Walls:
         normals = np.column_stack([np.cos(yaws), np.sin(yaws), 0 * yaws]).round()
         reached = self._rays.cast(starts, -normals, 30.0)
         hits = np.flatnonzero(np.isfinite(reached) & (self._map.state_at(starts) == FREE))
-        places = [Pose(*(starts[hit] - reached[hit] * normals[hit]), yaws[hit]) for hit in hits]
+        places = [Pose(*(starts[hit] - reached[hit] * normals[hit]))._replace(yaw=yaws[hit]) for hit in hits]
         if near is not None:
             places.sort(key=lambda place: math.dist(place[:2], near[:2]))
         across, up = (np.linspace(-0.5, 0.5, 9) * (side_m + 0.05) for side_m in size_m)

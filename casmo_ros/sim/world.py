@@ -43,7 +43,7 @@ def place_targets(
     rays = RayCaster(voxel_map)
     for label in [kind for kind in LABELS for _ in range(wanted.get(kind, 0))]:
         is_person = label == "person"
-        posture, origin = postures[posing.integers(len(postures))], Pose(0.0, 0.0, 0.0)
+        posture, origin = postures[int(posing.integers(len(postures)))], Pose(0.0, 0.0, 0.0)
         model = figures.person(origin, posing, posture) if is_person else figures.OBJECTS[label](origin)
         radius_m, height_m = model.radius_m, model.height_m
         wider_m = max(0.0, radius_m - figures.PERSON_RADIUS_M)
