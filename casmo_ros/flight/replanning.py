@@ -60,10 +60,9 @@ class Replanning:
         self._log.note("replan", ", ".join(filter(None, causes)))
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
         self._planned_for = glimpses
-        seen_from = (*self.seen_from, here)
-        return PlanRequest(
-            here, budget_s, route.start, seen_from, copy.copy(self._obstacles).columns, np.reshape(glimpses, (-1, 3))
-        )
+        seen_from, columns = (*self.seen_from, here), copy.copy(self._obstacles).columns
+        found = tuple(target.label for target in self._log.targets)
+        return PlanRequest(here, budget_s, route.start, seen_from, columns, np.reshape(glimpses, (-1, 3)), found)
 
     def _unexplained(self, places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
         found = [target.position for target in self._log.targets]

@@ -117,6 +117,7 @@ class PlanRequest:
     seen_from: tuple[Pose, ...] = ()
     obstacles: Callable[[], np.ndarray] = field(default=lambda: np.empty((0, 3)))  # slow, so left to the sender
     glimpses: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    found: tuple[str, ...] = ()  # labels
 
 
 @dataclass

@@ -38,6 +38,11 @@ class PlannerNode(CasmoNode):
         self._route = self.create_publisher(Path, names.ROUTE, LATCHED)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS, LATCHED)
         self.create_service(PlanService, names.PLAN, self._on_request)
+        self._found: tuple[str, ...] = ()  # the released service has no field for it
+        self.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
+
+    def _on_targets(self, found: msg.TargetArray) -> None:
+        self._found = tuple(target.label for target in found.targets)
 
     def diagnose(self) -> tuple[bytes, str]:
         return (ERROR, str(self._planner)) if isinstance(self._planner, MapError) else (OK, "ready")
@@ -74,7 +79,8 @@ class PlannerNode(CasmoNode):
             for points in (request.obstacles, request.glimpses)
         )
         budget_s = request.budget_s or self.settings.mission.budget_s
-        return answer(self._planner, PlanRequest(start, budget_s, home, seen_from, lambda: obstacles, glimpses))
+        history = (seen_from, lambda: obstacles, glimpses, self._found)
+        return answer(self._planner, PlanRequest(start, budget_s, home, *history))
 
 
 def _to_markers(plan: Plan) -> MarkerArray:

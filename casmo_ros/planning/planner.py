@@ -55,7 +55,7 @@ class Planner:
             draft = ground.plan_gcb_tsp(budget_s)
         else:
             draft = ground.plan_casmo(budget_s)
-        return dataclasses.replace(self._scored(draft, budget_s, began), unreachable=ground.unreachable)
+        return dataclasses.replace(self._scored(self._scene, draft, budget_s, began), unreachable=ground.unreachable)
 
     def replan(
         self,
@@ -65,11 +65,13 @@ class Planner:
         seen_from: Sequence[Pose] = (),
         obstacles: ArrayLike = (),
         glimpses: ArrayLike = (),
+        found: Sequence[str] = (),
     ) -> Plan:
         """The rest of a casmo-plus flight, from `pose` to `home` in the `budget_s` that is left.
 
         `seen_from` are all hovers so far, `obstacles` are points [n, 3] that the map lacks, and `glimpses` are points
-        that earn a closer view. If nothing is worth a look, the route has no hover. Its scores are its own alone.
+        that earn a closer view. `found` has the label of each target found, so that it plans for the others.
+        If nothing is worth a look, the route has no hover. Its scores are its own alone.
         """
         began = time.perf_counter()
         if self._settings.planner.name != "casmo-plus":
@@ -82,8 +84,9 @@ class Planner:
         airspace = self._scene.airspace.with_obstacles(progress.obstacles)
         if not airspace.is_clear(home, home):
             raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
-        ground = GroundSet(self._scene, airspace, home, self._listed)
-        return self._scored(replan_plus(ground, pose, budget_s, progress, began), budget_s, began)
+        scene = self._scene.after(found)
+        ground = GroundSet(scene, airspace, home, self._listed)
+        return self._scored(scene, replan_plus(ground, pose, budget_s, progress, began), budget_s, began)
 
     def guarantee(self, start: Pose) -> Guarantee:
         """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
@@ -97,8 +100,8 @@ class Planner:
             self._ground = GroundSet(self._scene, self._scene.airspace, start, self._listed)
         return self._ground
 
-    def _scored(self, draft: Draft, budget_s: float, began: float) -> Plan:
-        score = self._scene.score(draft.route, budget_s)
+    def _scored(self, scene: Scene, draft: Draft, budget_s: float, began: float) -> Plan:
+        score = scene.score(draft.route, budget_s)
         self._uncharged_s = 0.0
         planning_s = time.perf_counter() - began
         return Plan(self._settings.planner.name, budget_s, planning_s=planning_s, **score._asdict(), **draft._asdict())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections import Counter
 from typing import NamedTuple, Sequence
 
 import numpy as np
@@ -41,11 +43,19 @@ class Scene:
         self.prior = build_prior(voxel_map, settings.planner)
         self.model, self._wanted = SensorModel(settings), settings.mission.wanted()
         is_resting = settings.planner.prior == "resting"
-        self._chances = [Chances(voxel_map, self.prior, self.model, label, is_resting) for label in self._wanted]
+        self._chances = {label: Chances(voxel_map, self.prior, self.model, label, is_resting) for label in self._wanted}
         self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
         self.visibility = Visibility(voxel_map, settings.camera, draw_reaches_m(self.model, self._wanted))
         self._prior_cells = self.visibility.targets(self.prior.cells)
         self._free_cells = self.visibility.targets(np.flatnonzero(voxel_map.cells == FREE))
+
+    def after(self, found: Sequence[str]) -> Scene:
+        """A copy that looks for the targets still missing."""
+        other = copy.copy(self)
+        other._wanted = dict(Counter(self._wanted) - Counter(found)) or self._wanted
+        other.visibility = copy.copy(self.visibility)
+        other.visibility.reaches_m = draw_reaches_m(self.model, other._wanted)
+        return other
 
     def sightings(self, poses: np.ndarray) -> Sightings:
         """The cells of the prior that each pose sees from near enough."""
@@ -68,7 +78,7 @@ class Scene:
     def score(self, route: Sequence[Waypoint], budget_s: float) -> Score:
         """From the route alone, for a target drawn from those wanted. One that is not found takes the whole budget."""
         times_s, poses = looks_along(route, self.settings, in_transit=not self.model.is_plain)
-        each = [chances.of(self.visibility, poses).gains for chances in self._chances]
+        each = [self._chances[label].of(self.visibility, poses).gains for label in self._wanted]
         gains = np.average(each, axis=0, weights=[*self._wanted.values()]) if len(poses) else np.empty(0)
         covered = np.zeros(len(self._free_cells.heights), bool)
         hovers = np.array([point.pose for point in route if point.hover_s])

@@ -11,7 +11,7 @@ def answer(planner: Planner, request: PlanRequest) -> Plan | Fault:
     try:
         if request.home is None:
             return planner.plan(request.start, request.budget_s)
-        history = (request.seen_from, request.obstacles(), request.glimpses)
+        history = (request.seen_from, request.obstacles(), request.glimpses, request.found)
         return planner.replan(request.start, request.home, request.budget_s, *history)
     except CasmoError as error:
         return Fault(error.code, str(error))

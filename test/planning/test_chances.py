@@ -69,6 +69,12 @@ def test_a_cup_gets_nearer_views_than_a_person_and_a_lower_chance(fitted, name):
     assert cup_m < person_m - 0.3 and cup.find_probability < person.find_probability
 
 
+def test_a_replan_looks_for_what_is_still_missing(fitted):
+    both, cup = (Planner(hall(), fitted("casmo-plus", mission__targets=labels)) for labels in ("person, cup", "cup"))
+    after_the_person = both.replan(START, START, 60, found=["person"]).route
+    assert after_the_person == cup.replan(START, START, 60).route != both.replan(START, START, 60).route
+
+
 def test_a_class_of_unknown_size_gets_a_note_until_its_size_is_given(fitted):
     for sizes, noted in (("", True), ("drill:0.25", False)):
         planner = Planner(hall(), fitted(mission__targets="drill", detector__sizes=sizes))

@@ -133,10 +133,10 @@ function traceStyles() {
   const dots = (color, size, more) => ({ mode: "markers", marker: { color, size, ...more } });
   const unlisted = (legendgroup) => ({ legendgroup, showlegend: false });
   const maybe = notFound.map(({ label, places }, n) => {
-    const size = places.map((place) => 3 + 13 * Math.sqrt(place[3] / places[0][3]));
+    const size = places.map((place) => 2 + 8 * Math.sqrt(place[3] / places[0][3]));
     const marks = dots(MAYBE_COLORS[n % MAYBE_COLORS.length], size, { opacity: 0.6, line: { width: 0 } });
     const text = places.map((place) => `${(100 * place[3]).toFixed(1)} %`);
-    return [`maybe${n}`, { ...marks, text, name: `${plain(label)} may be here` }];
+    return [`maybe${n}`, { ...marks, text, visible: n ? "legendonly" : true, name: `${plain(label)} may be here` }];
   });
   return {
     ...Object.fromEntries(maybe),
