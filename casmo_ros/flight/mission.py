@@ -27,7 +27,7 @@ LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
 _STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
 _RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
 _TRIES = 4
-_STRAY_S = 3.0
+_STRAY_S, _STRAY_OVER_THINGS_S = 3.0, 10.0
 _LANDING_S = 60.0
 _NO_PILOT = Fault("transmitter_lost", "the transmitter was lost, so the pilot cannot take over")
 _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
@@ -43,7 +43,7 @@ class Mission:
         self.may_be_armed = False
         self._settings, self._ways, self._start = settings, ways, start
         self._airspace, self._obstacles = ways.airspace, ways.obstacles
-        self._follower = Follower(settings, ground)
+        self._follower, self._ground_z = Follower(settings, ground), ground.z
         self._ascent: Ascent | None = None
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
@@ -246,9 +246,17 @@ class Mission:
             return Fault("left_map", "the drone is outside the map's free space")
         deviation_m = self._follower.deviation_m(seen.pose)
         self._stray_since_s = min(self._stray_since_s, seen.now_s) if deviation_m > flight.corridor_m else math.inf
-        if deviation_m > 2 * flight.corridor_m or seen.now_s - self._stray_since_s > _STRAY_S:
+        stray_s = seen.now_s - self._stray_since_s
+        gives_up = stray_s > _STRAY_OVER_THINGS_S or (stray_s > _STRAY_S and self._is_clear_below(seen.pose))
+        if deviation_m > 2 * flight.corridor_m or gives_up:
             return Fault("left_corridor", f"the drone is {deviation_m:.2f} m off its route")
         return None
+
+    def _is_clear_below(self, pose: Pose) -> bool:
+        """A drone that is blown about would come down on the edge of what stands there."""
+        margin_m = self._airspace.clearance_m
+        low = pose._replace(z=min(pose.z, self._ground_z + margin_m))
+        return self._airspace.keeps(pose, low, margin_m)
 
     def _place_fault(self, seen: Observation) -> Fault | None:
         """Why the drone does not know where it is."""

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support.flights import small_settings
+from support.flights import InstantPlanner, small_room, small_settings
 
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.ways import Ways
@@ -14,6 +14,7 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.sim import figures
+from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.render import Camera
 from casmo_ros.sim.sensors import add_stereo_errors
 
@@ -95,3 +96,17 @@ def test_out_of_a_margin_that_it_flew_into_unseen_it_goes_back_the_way_it_came()
     hover = Waypoint(1.0, 1.0, 1.0, 0.0, 3.0, 1)
     onward = ways.onward(back, [hover], skip=False, wide=False).result()
     assert onward.waypoints[-1] == hover and not onward.dropped
+
+
+def test_blown_beside_a_low_box_it_waits_out_the_gust_and_does_not_land_on_it(tmp_path):
+    rails = [(2, y, 0, 6, y + 0.4, 0.45) for y in (0.4, 1.6)]
+    room = with_boxes(small_room(), Boxes.from_rows(rails), OCCUPIED)
+    (tmp_path / "subgoals.csv").write_text("x,y,z,yaw\n5.0,1.2,1.0,0\n")
+    settings = small_settings(
+        planner__subgoals=str(tmp_path / "subgoals.csv"), sim__faults="gust@9", localiser__enabled=False
+    )
+    held = set()
+    result = DirectFlight(room, settings, InstantPlanner(room, settings)).fly(
+        lambda flight, _: held.add(flight.mission.detail)
+    )
+    assert "off the route" in held and result.reason == "plan_complete" and result.simulation["collisions"] == 0
