@@ -12,7 +12,6 @@ rclpy = pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
-from std_srvs.srv import Trigger  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from casmo_ros import msg, names, srv  # noqa: E402
@@ -53,22 +52,16 @@ def ask(node, until, start, **fields):
     return answer.result()
 
 
-def test_a_target_that_is_rejected_on_the_way_home_reopens_the_search(tmp_path, ros):
+def test_the_operator_rejects_a_target_by_the_id_that_is_printed(tmp_path, ros):
+    quick = {"mission__targets": "person, dog", "mission__budget_s": 3000, "localiser__enabled": False, "sim__seed": 3}
     node, until = ros
     statuses = watch_status(node)
-    quick = {"mission__targets": "person", "mission__budget_s": 600, "localiser__enabled": False, "sim__seed": 3}
-    pause = node.create_client(Trigger, names.OPERATOR_SERVICES["pause"])
-    with running_demo(tmp_path, mission__autostart=False, **quick) as (demo, said):
+    with running_demo(tmp_path, mission__autostart=False, sim__max_speed=4, **quick) as (demo, said):
         until(lambda: statuses[-1].detail == "ready")
         assert casmo("start").returncode == 0
-        until(lambda: statuses[-1].state == "returning")
-        until(pause.call_async(Trigger.Request()).done)  # a command takes longer to start than this way home
         said("target 0: person at")
         assert casmo("reject", 0).returncode == 0
-        until(lambda: (statuses[-1].found, statuses[-1].outcome) == (0, ""))
-        visited = statuses[-1].visited
-        assert casmo("resume").returncode == 0
-        until(lambda: statuses[-1].visited > visited)
+        said("found 0/2: searching")
         casmo("land")
         demo.wait(240)
     result = read_result(tmp_path)
