@@ -73,6 +73,8 @@ def locate(
         is_low = not head_hidden and (not feet_hidden or points[:, 2].max() < map_from_optical[2, 3] - _LYING_HALF_M)
         if is_low and not is_lying and 0.8 * half_height_m < radius_m and 0.15 < half_height_m < _LYING_HALF_M:
             centre[:2] += ray[:2] / np.linalg.norm(ray) * _LYING_HALF_M  # they lie end on, and this is one end
+        elif is_low and feet_hidden:  # so far below the camera they do not stand, and would be completed into the floor
+            error_m = math.hypot(error_m, _LYING_HALF_M)
         elif (head_hidden or feet_hidden) and not is_lying:
             low_m, high_m = points[:, 2].min(), points[:, 2].max()
             unseen_m = max(0.0, _PERSON_HEIGHT_M - (high_m - low_m))

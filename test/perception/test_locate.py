@@ -105,3 +105,9 @@ def test_a_person_without_depth_is_not_placed_on_the_wall_behind(distance_m):
     left, top, width, height = box = paint(depth_m.copy(), 1.0, distance_m, -0.25, 0.25, 0.0, 1.75)
     depth_m[top : top + height, left + width // 4 : left + 3 * width // 4] = np.nan
     assert located("person", box, depth_m, 1.0) is None
+
+
+def test_the_part_of_a_lying_person_that_reaches_into_the_image_is_not_placed_under_the_floor():
+    depth_m = empty_room(1.0)
+    box = paint(depth_m, 1.0, 2.2, -0.3, 0.3, 0.0, 0.3)
+    assert 0 < located("person", box, depth_m, 1.0)[2] < 0.3
