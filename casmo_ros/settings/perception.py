@@ -56,7 +56,9 @@ class DetectorSettings(Section):
     threshold: float = setting(0.6, "The least confidence that counts as a detection.", "", 0.01, 1)
     glimpse_threshold: float = setting(0.25, "The least confidence that counts as a glimpse of a target.", "", 0.01, 1)
     max_skew_s: float = setting(0.05, "How far the stamps of a colour image and its depth may differ.", "s", 0, 1)
-    confirm_frames: int = setting(3, "Views, 0.4 s or more apart, that must show an object before it is a target.", "", 2, 50)
+    confirm_frames: int = setting(
+        3, "Views, 0.4 s or more apart, that must show an object before it is a target.", "", 2, 50
+    )
     confirm_window_s: float = setting(10.0, "The time within which those views must fall.", "s", 0.1, 3600)
     checks: bool = setting(True, "Reject pictures and mirror images, by size, relief and the map's walls.")
     merge_distance_m: float = setting(
