@@ -129,6 +129,7 @@ def in_parallel(
 
 
 def _run_batch(batch: list[Trial]) -> dict[str, NamedTuple]:
+    gc.collect()  # or the last batch's rubbish is frozen too, and never freed
     gc.freeze()  # else the search trees make the collector walk numba's objects, a quarter of all the time
     try:
         return {_key(trial): trial.run() for trial in batch}
