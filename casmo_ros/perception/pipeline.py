@@ -97,6 +97,8 @@ class Pipeline:
         """The boxes with their positions, less glimpses that are surely false, and the sightings that may confirm."""
         boxes, sightings = [], []
         for box, seen in located:
+            if seen and self.walls and seen.label == "person":
+                seen = self.walls.above_floor(seen)
             if seen:
                 x, y, z = seen.position
                 box = box._replace(position=(x, y, z))

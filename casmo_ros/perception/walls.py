@@ -13,6 +13,7 @@ from casmo_ros.perception.view import View, depth_noise_m
 _POSE_ERROR_M = 0.15
 _UP = np.array([0.0, 0.0, 0.5])
 _FURNITURE_M = 2.0
+_LYING_M = 0.55  # high, at most
 _SEEN_SHARE = 0.1
 
 
@@ -42,6 +43,15 @@ class Walls(NamedTuple):
         if has_jamb and has_sill:  # a door that the map has shut would be open down to the floor
             return Flaw(Verdict.FALSE, BEHIND_WALL, f"{detail}, like an image in a mirror")
         return Flaw(Verdict.UNCLEAR, BEHIND_WALL, detail)
+
+    def above_floor(self, seen: Sighting) -> Sighting:
+        """Someone seen in part is taken to stand. If they lie, that puts their centre under what they lie on."""
+        x, y, z = seen.position
+        heights = np.arange(z + seen.half_height_m, z, -self.cell_m / 3)
+        under = heights[self.is_solid(np.column_stack([np.full((len(heights), 2), (x, y)), heights]))]
+        if seen.is_whole or not len(under) or not 0 < heights[0] - under[0] < _LYING_M:
+            return seen
+        return seen._replace(position=[x, y, float(heights[0] + under[0]) / 2])
 
     def _is_wall(self, points: np.ndarray) -> np.ndarray:
         """Solid for a metre of height, which tables, beds and sofas are not."""

@@ -114,3 +114,10 @@ def test_someone_within_mapped_furniture_counts(top_cell, worst):
     furnished = replace(ROOM, cells=ROOM.cells.copy())
     furnished.cells[32:44, 2:16, :top_cell] = OCCUPIED
     assert flaw_of("person", *rendered(person(5.6, "sitting"), Pose(3.0, 1.2, 1.0)), furnished).verdict <= worst
+
+
+@pytest.mark.parametrize(("posture", "height_m"), [("lying", 0.15), ("standing", 0.875)])
+def test_someone_whom_the_image_cuts_from_a_low_camera_is_not_placed_under_the_floor(posture, height_m):
+    box, view = rendered(person(4.9, posture, 0.0), Pose(3.0, 1.2, 0.55))
+    seen = walls_of(ROOM).above_floor(locate(Detection("person", 0.9, box), *view, 6.0))
+    assert not seen.is_whole and seen.position[2] == pytest.approx(height_m, abs=0.2)
