@@ -63,9 +63,10 @@ class Ways:
                     break
                 dropped.append(rest[index])
             is_shut = len(dropped) > skip and len(known.points) and not wide
-            if is_shut and not skip and (look := self._inspection(known, back[0])):
+            cut_off = self._cut_off(airspace, here) if is_shut else ()
+            if cut_off and not skip and (look := self._inspection(known, back[0])):
                 return Onward([look, *passing(back[:1]), *rest], [], ())
-            return Onward(onward, dropped, self._cut_off(airspace, here) if is_shut else ())
+            return Onward(onward, dropped, cut_off)
 
         return self._submit(job)
 
