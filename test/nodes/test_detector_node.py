@@ -45,7 +45,8 @@ class Driver:
     def begin_mission(self):
         self.time_s += 1
         self._ties.publish(convert.to_transform(self.time_s, "map", "odom", Pose(10, 0, 0).matrix()))
-        self.peer.wait_for(lambda: self.targets and convert.seconds(self.targets[-1].header.stamp) >= self.time_s)
+        # Exactly: after a bag has looped, an older message may bear a later stamp.
+        self.peer.wait_for(lambda: self.targets and convert.seconds(self.targets[-1].header.stamp) == self.time_s)
 
     def send(self, reliable=True, color="rgb8", depth="16UC1", skew_s=0.0, depth_frame="eye", odometry=True):
         """The drone turns through the image's time, so that only the interpolated pose is right."""
