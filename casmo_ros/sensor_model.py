@@ -98,8 +98,13 @@ class SensorModel:
     def size_m(self, label: str) -> float:
         return self._sizes_m.get(label, UNKNOWN_SIZE_M)
 
-    def chance(self, label: str, distance_m: ArrayLike, size_m: float | None = None) -> np.ndarray:
-        """Of a detection from one side, in clear view. The size defaults to the class's."""
+    def chance(
+        self, label: str, distance_m: ArrayLike, size_m: float | None = None, sweep_rad_s: float = 0.0
+    ) -> np.ndarray:
+        """Of a detection from one side, in clear view. The size defaults to the class's.
+
+        `sweep_rad_s` is how fast the thing moves through the picture, which blurs it.
+        """
         in_range = np.asarray(distance_m) <= self.range_m
         if self._curves is None:
             return in_range.astype(float)

@@ -14,6 +14,8 @@ from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import Fit
 from casmo_ros.perception.evidence import Candidate
 
+STILL = (0.0, 0.0, 0.0)
+
 
 class State(str, enum.Enum):
     IDLE = "idle"
@@ -125,3 +127,5 @@ class Commands:
     setpoint: Pose | None = None  # None ends the stream of setpoints
     action: Action | None = None
     plan_request: PlanRequest | None = None
+    velocity: Sequence[float] = STILL  # of the setpoint, in its frame: the autopilot feeds both forward
+    acceleration: Sequence[float] = STILL

@@ -18,6 +18,7 @@ _GRAVITY_M_S2 = 9.81
 # The same spring as two loops, in 1/s: from an error to a velocity, and from that to an acceleration.
 VELOCITY_GAIN = 2 * _DAMPING * _NATURAL_RAD_S
 POSITION_GAIN = _NATURAL_RAD_S**2 / VELOCITY_GAIN
+NO_MOTION = np.zeros((2, 4))
 
 
 class BodyState(NamedTuple):
@@ -34,9 +35,14 @@ class Airframe:
         self.snagged = False  # held sideways, as by a net
         self._acceleration = np.zeros(4)
 
-    def follow(self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None) -> None:
-        """Work off the error in x, y, z and yaw. With `sink_m_s`, descend at that speed instead of holding height."""
-        wanted = VELOCITY_GAIN * (POSITION_GAIN * error - self.rate)
+    def follow(
+        self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None, ahead: np.ndarray = NO_MOTION
+    ) -> None:
+        """Work off the error in x, y, z and yaw. With `sink_m_s`, descend at that speed instead of holding height.
+
+        The rows of `ahead` are the velocity and the acceleration to feed forward.
+        """
+        wanted = VELOCITY_GAIN * (POSITION_GAIN * error + ahead[0] - self.rate) + ahead[1]
         if sink_m_s is not None:
             wanted[2] = 3.0 * (-sink_m_s - self.rate[2])
         self._acceleration += (wanted - self._acceleration) * (dt_s / (_LAG_S + dt_s))

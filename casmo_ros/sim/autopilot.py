@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import enum
 import math
-from typing import Callable
+from typing import Callable, Sequence
 
 import numpy as np
 
 from casmo_ros.flight.firmware import Firmware
+from casmo_ros.flight.signals import STILL
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.sim.airframe import Airframe
+from casmo_ros.sim.airframe import NO_MOTION, Airframe
 
 OFFBOARD_LOSS_S = 1.1
 _VISION_GAP_S = 0.2  # longer gaps keep the estimator from starting
@@ -63,6 +64,7 @@ class Autopilot:
         self._error = np.zeros(4)  # of the estimate
         self._drift = np.zeros(4)
         self._setpoint = self._held = np.zeros(4)
+        self._ahead = NO_MOTION
         self._setpoint_s = self._vision_s = -math.inf
         self._vision_since_s = math.inf
         self._armed_s = self._grounded_s = self._climb_asked_s = math.inf
@@ -89,8 +91,12 @@ class Autopilot:
     def estimated_rate(self) -> np.ndarray:
         return self._to_local(self.airframe.rate) + self._drift + self._random.normal(0, 0.002, 4)
 
-    def receive_setpoint(self, pose: Pose) -> None:
+    def receive_setpoint(
+        self, pose: Pose, velocity: Sequence[float] = STILL, acceleration: Sequence[float] = STILL
+    ) -> None:
+        """As in PX4, all three hold until the next comes, or the failsafe."""
         self._setpoint, self._setpoint_s = np.array(pose), self.time_s
+        self._ahead = np.array([(*velocity, 0.0), (*acceleration, 0.0)])
 
     def receive_vision(self, pose: Pose) -> None:
         gap_s, self._vision_s = self.time_s - self._vision_s, self.time_s
@@ -167,7 +173,8 @@ class Autopilot:
             self._grounded_s = min(self._grounded_s, self.time_s) if self.in_air and descending else self._grounded_s
             return
         sink_m_s = (0.65 if airframe.place[2] - rest_z > 0.7 else 0.3) if descending else None
-        airframe.follow(_turned(error, self._origin[3]), dt_s, sink_m_s)
+        ahead = np.array([_turned(row, self._origin[3]) for row in self._ahead]) * (self.mode is Px4Mode.OFFBOARD)
+        airframe.follow(_turned(error, self._origin[3]), dt_s, sink_m_s, ahead)
         airframe.place[2] = max(airframe.place[2], rest_z)
         self._grounded_s = math.inf
 

@@ -143,7 +143,7 @@ class _DirectLink:
         if not self._is_up:
             return
         if commands.setpoint is not None:
-            autopilot.receive_setpoint(commands.setpoint)
+            autopilot.receive_setpoint(commands.setpoint, commands.velocity, commands.acceleration)
         if commands.action is Action.ARM:
             autopilot.arm()
         elif commands.action is Action.DISARM:

@@ -9,7 +9,7 @@ import numpy as np
 from casmo_ros.errors import SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.settings import Settings
-from casmo_ros.sim.airframe import POSITION_GAIN, Airframe, BodyState
+from casmo_ros.sim.airframe import NO_MOTION, POSITION_GAIN, VELOCITY_GAIN, Airframe, BodyState
 from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.gazebo.elements import document, thing_model
 from casmo_ros.sim.gazebo.programs import PX4_API_PORT
@@ -34,8 +34,12 @@ class GazeboAirframe(Airframe):
         self.place[:] = Pose.from_matrix(body.map_from_body)
         self.rate[:] = (*body.velocity, body.angular_velocity[2])
 
-    def follow(self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None) -> None:
-        wanted = POSITION_GAIN * error
+    def follow(
+        self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None, ahead: np.ndarray = NO_MOTION
+    ) -> None:
+        wanted = (
+            POSITION_GAIN * error + ahead[0] + ahead[1] / VELOCITY_GAIN
+        )  # Gazebo's controller takes only a velocity
         if sink_m_s is not None:
             wanted[2] = -sink_m_s
         self.twist = [*(wanted[:3] @ self._body.map_from_body[:3, :3]).tolist(), float(wanted[3])]
