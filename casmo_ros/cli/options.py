@@ -15,7 +15,7 @@ def add_config_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a YAML file of settings, or a shipped profile: rough, paper",
+        help="a YAML file of settings, or a shipped profile: fast, rough, paper",
     )
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; `casmo settings` lists them"

@@ -5,12 +5,12 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from casmo_ros.planning.plan import Plan, Region, TreeNode, Waypoint
+from casmo_ros.planning.plan import Plan, Region, TimedPose, TreeNode, Waypoint
 
 if TYPE_CHECKING:
     from casmo_ros.planning.planner import Planner, warm_up
 
-__all__ = ["Plan", "Planner", "Region", "TreeNode", "Waypoint", "warm_up"]
+__all__ = ["Plan", "Planner", "Region", "TimedPose", "TreeNode", "Waypoint", "warm_up"]
 
 
 def __getattr__(name: str) -> Any:

@@ -103,6 +103,10 @@ class Airspace:
         """`is_clear`, for a margin of at most the clearance."""
         return segment_keeps(self.solids, _xyz(a), _xyz(b), float(margin_m))
 
+    def is_passage(self, a: Point, b: Point) -> bool:
+        """Whether the leg leads through a door that is narrower than the clearance allows."""
+        return self.passage_m < self.clearance_m and not self.keeps(a, b, self.clearance_m - 1e-3)
+
     def distances(self, points: np.ndarray, limit_m: float) -> np.ndarray:
         """`distance` for points [n, 3] within the map."""
         return _distances(self.solids, np.ascontiguousarray(points, float), float(limit_m))

@@ -16,6 +16,7 @@ from casmo_ros.planning.visibility import Visibility
 from casmo_ros.sensor_model import SIDES, SensorModel
 
 _STEPS = 200  # of the range, at which the model is tabulated
+_SWEEPS, _SWEEP_STEP_RAD_S = 15, 0.25  # and of the speed at which the picture moves
 _VIEWS_AT_ONCE = 256
 
 
@@ -40,11 +41,17 @@ class Chances:
         levels = sorted({height // 2, max(height - 1, 0)})
         self._probes = (cells[:, None] + levels).ravel()
         self._probes_a_place = len(levels)
-        self._by_step = model.chance(label, np.linspace(0, model.range_m, _STEPS + 1))
+        distances_m, sweeps = np.linspace(0, model.range_m, _STEPS + 1), np.arange(_SWEEPS) * _SWEEP_STEP_RAD_S
+        self._by_step = np.array([model.chance(label, distances_m, sweep_rad_s=sweep) for sweep in sweeps.tolist()])
         self._step_m = model.range_m / _STEPS
 
-    def of(self, visibility: Visibility, poses: np.ndarray) -> Finds:
-        """`poses` [n, 4] are in the order flown. The map of `visibility` may hold more obstacles than ours."""
+    def of(self, visibility: Visibility, looks: np.ndarray, confirm_s: float = 0.0) -> Finds:
+        """`looks` is a table of `Looks`, and a thing counts once it has been in view for `confirm_s`.
+
+        The map of `visibility` may hold more obstacles than ours.
+        """
+        poses, since = looks[:, :4], np.full((len(self._centres), 2), -2.0)
+        sweeps = np.minimum(np.rint(looks[:, 6] / _SWEEP_STEP_RAD_S), _SWEEPS - 1)
         open_probes = np.flatnonzero(visibility.voxel_map.cells.ravel()[self._probes] == FREE)
         targets = visibility.targets(self._probes[open_probes])
         best, gains = np.zeros((len(self._centres), SIDES), np.float32), np.zeros(len(poses))
@@ -52,8 +59,9 @@ class Chances:
             some = slice(first, first + _VIEWS_AT_ONCE)
             seen = visibility.sightings(poses[some], targets)
             places = Sightings(seen.first, (open_probes[seen.cells] // self._probes_a_place).astype(np.int32))
-            model = (self._by_step, self._step_m)
-            _add_views(places, visibility.eyes(poses[some]), self._centres, self._weights, model, best, gains[some])
+            views = np.column_stack([visibility.eyes(poses[some]), looks[some, 4:6], sweeps[some]])
+            model = (self._by_step, self._step_m, float(confirm_s))
+            _add_views(places, views, first, self._centres, self._weights, model, (best, since), gains[some])
         return Finds(self._centres, self._weights, 1 - (1 - best).prod(axis=1), gains)
 
 
@@ -68,17 +76,24 @@ def _has_room(voxel_map: VoxelMap, cells: np.ndarray, height: int) -> np.ndarray
 def _add_views(
     seen: Sightings,
     eyes: np.ndarray,
+    first: int,
     centres: np.ndarray,
     weights: np.ndarray,
     model: tuple,
-    best: np.ndarray,
+    memory: tuple,
     gains: np.ndarray,
 ) -> None:
-    """`best` is the highest chance that each side of each place has had."""
-    by_step, step_m = model
+    """`best` is the highest chance that each side of each place has had; `since`, its last view and when that run began."""
+    (by_sweep, step_m, confirm_s), (best, since) = model, memory
     for view in range(len(eyes)):
+        by_step = by_sweep[int(eyes[view, 6])]
         for slot in range(seen.first[view], seen.first[view + 1]):
             place = seen.cells[slot]
+            if since[place, 0] < first + view - 1:
+                since[place, 1] = eyes[view, 4]
+            since[place, 0] = first + view
+            if eyes[view, 5] - since[place, 1] < confirm_s:
+                continue
             dx, dy, dz = (
                 eyes[view, 0] - centres[place, 0],
                 eyes[view, 1] - centres[place, 1],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, Setting
 from casmo_ros.geometry import Pose
 from casmo_ros.planning import casmo, gcb_tsp
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.plan import Region, TreeNode
+from casmo_ros.planning.plan import Region, TreeNode, Waypoint
 from casmo_ros.planning.problem import Gains, Problem, Sightings
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, build_route, chain, subgoal_seconds, travel_seconds
@@ -21,6 +22,8 @@ from casmo_ros.planning.tree import Tree, spanning_tree
 from casmo_ros.planning.unreachable import unreachable_regions
 
 _MAX_EDGES = 60_000_000
+_NEARLY_ALL = 0.98  # of the budget
+_SELECTIONS, _MOST_SELECTIONS = 4, 8  # the second, while none has fitted
 
 
 class GroundSet:
@@ -84,27 +87,13 @@ class GroundSet:
             matrix_s[rows] = travel_seconds(lengths_m, np.abs(yaws[rows, None] - yaws), self.settings) * (1 + 1e-6)
         return matrix_s
 
+    def draft(self, tree: tuple[TreeNode, ...], route: tuple[Waypoint, ...]) -> Draft:
+        return Draft(tree, route, self.scene.timed(route, self.airspace))
+
     def plan_casmo(self, budget_s: float) -> Draft:
-        problem, tree, subgoals = self.problem(budget_s), self.tree, self.subgoals
-        chosen = casmo.select(problem, self._routing_cost())
-        selected = np.isin(np.arange(self.size), chosen)
-        while chosen and tree.cost(selected) + problem.subgoal_s * len(chosen) > budget_s + 1e-9:
-            selected[chosen.pop()] = False  # a learned cost is an estimate
-        if not chosen:
-            raise self._budget_too_small(budget_s, tree.marginals(selected))
-        steps, stops, corners = casmo.walk(problem, tree, chosen), [], [subgoals.positions[:1]]
-        for number, ((before, _), (node, hovers)) in enumerate(zip(steps, steps[1:]), 2):
-            corners.append(self.roadmap.edge(subgoals.position_of[before], subgoals.position_of[node])[1:])
-            if hovers or number == len(steps):
-                stops.append(Stop(np.vstack(corners), subgoals.yaws[node], node if hovers else None))
-                corners = [corners[-1][-1:]]
-        nodes = tuple(
-            TreeNode(node, None if node == 0 else parent, x, y, z, yaw, flag)
-            for node, (parent, (x, y, z, yaw), flag) in enumerate(
-                zip(tree.parents.tolist(), subgoals.poses.tolist(), selected.tolist())
-            )
-        )
-        return Draft(nodes, build_route(self.start, stops, self.settings.vehicle.hover_s))
+        routing = self._routing_cost()
+        draft = self._within(budget_s, lambda weight_s: self._casmo_route(self.problem(weight_s), routing))
+        return draft._replace(tree=self._tree_nodes({point.subgoal for point in draft.route}))
 
     def plan_gcb_tsp(self, budget_s: float) -> Draft:
         if self.size - 1 > gcb_tsp.MAX_SUBGOALS:
@@ -113,10 +102,70 @@ class GroundSet:
                 "Raise planner.spacing_m, or choose another planner."
             )
         travel_s = self.travel_matrix_s()
-        tour = gcb_tsp.select(self.problem(budget_s), travel_s)
-        if not tour:
-            raise self._budget_too_small(budget_s, 2 * travel_s[0])
-        return self.tour(tour)
+
+        def select(weight_s: float) -> Draft | None:
+            tour = gcb_tsp.select(self.problem(weight_s), travel_s)
+            return self.tour(tour) if tour else None
+
+        return self._within(budget_s, select)
+
+    def _within(self, budget_s: float, select: Callable[[float], Draft | None]) -> Draft:
+        """The paper's edge weights leave out the stops and the turns to face a leg, so they get less than the budget.
+
+        This looks for the most that they can get while the trajectory still fits.
+        """
+        best, low_s, high_s, weight_s = None, 0.0, budget_s, budget_s
+        for attempt in range(_MOST_SELECTIONS):
+            draft = select(weight_s)
+            takes_s = 0.0 if draft is None else draft.trajectory.ends_s
+            if takes_s > budget_s + 1e-9:
+                high_s = weight_s
+            else:
+                best, low_s = draft or best, weight_s
+                if low_s == high_s or takes_s > _NEARLY_ALL * budget_s or (best and attempt >= _SELECTIONS):
+                    break
+            scaled_s = weight_s * budget_s / max(takes_s, 1e-9) * (1 + _NEARLY_ALL) / 2
+            weight_s = scaled_s if low_s < scaled_s < high_s and attempt < 2 else (low_s + high_s) / 2
+        return best or self._least(budget_s, select)
+
+    def _least(self, budget_s: float, select: Callable[[float], Draft | None]) -> Draft:
+        """The least that can be selected. If that is too much, it raises with a budget that would do."""
+        low_s, high_s = 0.0, budget_s
+        while select(high_s) is None:
+            low_s, high_s = high_s, 2 * high_s + 1
+        while high_s - low_s > 1e-3:
+            middle_s = (low_s + high_s) / 2
+            low_s, high_s = (middle_s, high_s) if select(middle_s) is None else (low_s, middle_s)
+        draft = select(high_s)
+        assert draft is not None
+        if draft.trajectory.ends_s <= budget_s:
+            return draft
+        raise BudgetTooSmallError(
+            f"the budget of {budget_s:g} s is too small to visit any subgoal and return. "
+            f"Raise mission.budget_s (--budget) to at least {np.ceil(draft.trajectory.ends_s + 1e-3):.0f} s."
+        )
+
+    def _casmo_route(self, problem: Problem, routing: casmo.RoutingCost) -> Draft | None:
+        tree, subgoals, chosen = self.tree, self.subgoals, casmo.select(problem, routing)
+        selected = np.isin(np.arange(self.size), chosen)
+        while chosen and tree.cost(selected) + problem.subgoal_s * len(chosen) > problem.budget_s + 1e-9:
+            selected[chosen.pop()] = False  # a learned cost is an estimate
+        if not chosen:
+            return None
+        steps, stops, corners = casmo.walk(problem, tree, chosen), [], [subgoals.positions[:1]]
+        for number, ((before, _), (node, hovers)) in enumerate(zip(steps, steps[1:]), 2):
+            corners.append(self.roadmap.edge(subgoals.position_of[before], subgoals.position_of[node])[1:])
+            if hovers or number == len(steps):
+                stops.append(Stop(np.vstack(corners), subgoals.yaws[node], node if hovers else None))
+                corners = [corners[-1][-1:]]
+        return self.draft((), build_route(self.start, stops, self.settings.vehicle.hover_s))
+
+    def _tree_nodes(self, selected: set[int | None]) -> tuple[TreeNode, ...]:
+        rows = enumerate(zip(self.tree.parents.tolist(), self.subgoals.poses.tolist()))
+        return tuple(
+            TreeNode(node, None if node == 0 else parent, x, y, z, yaw, node in selected)
+            for node, (parent, (x, y, z, yaw)) in rows
+        )
 
     def tour(self, nodes: list[int]) -> Draft:
         """Fly to these subgoals in turn by direct legs, and back."""
@@ -125,7 +174,7 @@ class GroundSet:
             Stop(self.roadmap.path(position_of[before], position_of[node]), yaws[node], node)
             for before, node in zip([0, *nodes], [*nodes, 0])
         ]
-        return chain(self.start, stops, self.settings.vehicle.hover_s)
+        return self.draft(*chain(self.start, stops, self.settings.vehicle.hover_s))
 
     def _routing_cost(self) -> casmo.RoutingCost:
         if self.settings.planner.cost_model == "factorised":
@@ -133,11 +182,3 @@ class GroundSet:
         from casmo_ros.planning.fourier import learn_cost
 
         return learn_cost(self.tree.parents, self.tree.weights_s, self.settings.planner.seed)
-
-    def _budget_too_small(self, budget_s: float, round_trips_s: np.ndarray) -> BudgetTooSmallError:
-        problem = self.problem(budget_s)
-        needed_s = round_trips_s[Gains(problem).useful()].min() + problem.subgoal_s
-        return BudgetTooSmallError(
-            f"the budget of {budget_s:g} s is too small to visit any subgoal and return. "
-            f"Raise mission.budget_s (--budget) to at least {np.ceil(needed_s + 1e-3):.0f} s."
-        )

@@ -6,7 +6,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Sequence
+from typing import Any, NamedTuple, Sequence
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
@@ -34,11 +34,24 @@ class Waypoint:
     z: float
     yaw: float
     hover_s: float = 0.0
-    subgoal: int | None = None  # the tree node hovered at
+    subgoal: int | None = None  # the tree node that is looked from
 
     @property
     def pose(self) -> Pose:
         return Pose(self.x, self.y, self.z, self.yaw)
+
+    @property
+    def is_view(self) -> bool:
+        """A hover, or a look in passing. At any other point the heading is the trajectory's to choose."""
+        return self.hover_s > 0 or self.subgoal is not None
+
+
+class TimedPose(NamedTuple):
+    time_s: float
+    x: float
+    y: float
+    z: float
+    yaw: float
 
 
 @dataclass(frozen=True)
@@ -84,13 +97,16 @@ class Plan:
     tree: tuple[TreeNode, ...]
     route: tuple[Waypoint, ...]
     unreachable: tuple[Region, ...] = ()  # largest first
+    trajectory: tuple[TimedPose, ...] = dataclasses.field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
+        rest = dataclasses.asdict(dataclasses.replace(self, trajectory=()))
+        return {"format_version": FORMAT_VERSION, **rest, "trajectory": [pose._asdict() for pose in self.trajectory]}
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Plan:
-        fields = {field.name: document[field.name] for field in dataclasses.fields(cls) if field.name != "unreachable"}
+        fields = {field.name: document[field.name] for field in dataclasses.fields(cls) if field.default != ()}
+        fields["trajectory"] = tuple(TimedPose(**pose) for pose in document.get("trajectory", ()))
         fields["unreachable"] = tuple(map(Region.from_dict, document.get("unreachable", ())))
         fields["tree"] = tuple(TreeNode(**node) for node in document["tree"])
         fields["route"] = tuple(Waypoint(**point) for point in document["route"])

@@ -101,10 +101,11 @@ class Planner:
         return self._ground
 
     def _scored(self, scene: Scene, draft: Draft, budget_s: float, began: float) -> Plan:
-        score = scene.score(draft.route, budget_s)
+        score, trajectory = scene.score(draft.trajectory, budget_s), draft.trajectory.stored()
         self._uncharged_s = 0.0
         planning_s = time.perf_counter() - began
-        return Plan(self._settings.planner.name, budget_s, planning_s=planning_s, **score._asdict(), **draft._asdict())
+        figures = {"budget_s": budget_s, "planning_s": planning_s, **score._asdict()}
+        return Plan(self._settings.planner.name, tree=draft.tree, route=draft.route, trajectory=trajectory, **figures)
 
 
 def warm_up(settings: Settings) -> None:
@@ -112,6 +113,7 @@ def warm_up(settings: Settings) -> None:
     cells = np.full((24, 24, 12), FREE, np.uint8)
     cells[12, :14] = cells[12, 18:] = OCCUPIED  # with a door that is too narrow
     small = Settings().updated({"planner.name": settings.planner.name, "planner.effort": 0.01})
+    small = small.updated({"flight.continuous": settings.flight.continuous})
     planner = Planner(VoxelMap(cells, np.zeros(3), 0.15), small)
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))

@@ -20,7 +20,7 @@ _DRAWS = 4099  # a prime, so that cells which share a draw form no pattern on th
 _STEPS = 200
 
 
-def draw_reaches_m(model: SensorModel, wanted: Mapping[str, int]) -> np.ndarray:
+def draw_reaches_m(model: SensorModel, wanted: Mapping[str, int], sweep_rad_s: float = 0.0) -> np.ndarray:
     """A table [draws, sides], which cells use in turn."""
     if model.is_plain:
         return UNBOUNDED
@@ -29,7 +29,7 @@ def draw_reaches_m(model: SensorModel, wanted: Mapping[str, int]) -> np.ndarray:
     classes = np.searchsorted(shares, np.arange(_DRAWS) * math.sqrt(2) % 1)
     luck, reaches_m = random.random((_DRAWS, SIDES)), np.empty((_DRAWS, SIDES), np.float32)
     for number, label in enumerate(wanted):
-        steps = np.searchsorted(model.chance(label, distances_m), luck[classes == number])
+        steps = np.searchsorted(model.chance(label, distances_m, sweep_rad_s=sweep_rad_s), luck[classes == number])
         reaches_m[classes == number] = distances_m[np.minimum(steps, _STEPS)]
     return reaches_m
 

@@ -12,11 +12,13 @@ from casmo_ros.errors import SettingsError
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.chances import Chances
+from casmo_ros.planning.looks import Looks
+from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.priors import build_prior, centres_of
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.planning.reaches import draw_reaches_m, keep_in_reach
-from casmo_ros.planning.route import departure_times, looks_along
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.visibility import Visibility
 from casmo_ros.sensor_model import SIDES, SensorModel
 from casmo_ros.settings import Settings
@@ -45,7 +47,10 @@ class Scene:
         is_resting = settings.planner.prior == "resting"
         self._chances = {label: Chances(voxel_map, self.prior, self.model, label, is_resting) for label in self._wanted}
         self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
-        self.visibility = Visibility(voxel_map, settings.camera, draw_reaches_m(self.model, self._wanted))
+        self.motion = Motion.priced(settings)
+        self._sweep_rad_s = self.motion.yaw_rate_rad_s / 2 * self.motion.is_continuous  # of a typical view
+        reaches_m = draw_reaches_m(self.model, self._wanted, self._sweep_rad_s)
+        self.visibility = Visibility(voxel_map, settings.camera, reaches_m)
         self._prior_cells = self.visibility.targets(self.prior.cells)
         self._free_cells = self.visibility.targets(np.flatnonzero(voxel_map.cells == FREE))
 
@@ -54,7 +59,7 @@ class Scene:
         other = copy.copy(self)
         other._wanted = dict(Counter(self._wanted) - Counter(found)) or self._wanted
         other.visibility = copy.copy(self.visibility)
-        other.visibility.reaches_m = draw_reaches_m(self.model, other._wanted)
+        other.visibility.reaches_m = draw_reaches_m(self.model, other._wanted, self._sweep_rad_s)
         return other
 
     def sightings(self, poses: np.ndarray) -> Sightings:
@@ -75,17 +80,23 @@ class Scene:
         kept = keep_in_reach(sightings, eyes, cells, centres_of(self.voxel_map, cells), reaches_m)
         return Sightings(sightings.first, sightings.cells[:kept])
 
-    def score(self, route: Sequence[Waypoint], budget_s: float) -> Score:
+    def timed(self, route: Sequence[Waypoint], airspace: Airspace | None = None) -> Trajectory:
+        return Trajectory.along(route, self.motion, airspace or self.airspace, self.settings.planner.compute_s)
+
+    def score(self, route: Sequence[Waypoint] | Trajectory, budget_s: float) -> Score:
         """From the route alone, for a target drawn from those wanted. One that is not found takes the whole budget."""
-        times_s, poses = looks_along(route, self.settings, in_transit=not self.model.is_plain)
-        each = [self._chances[label].of(self.visibility, poses).gains for label in self._wanted]
-        gains = np.average(each, axis=0, weights=[*self._wanted.values()]) if len(poses) else np.empty(0)
+        trajectory = route if isinstance(route, Trajectory) else self.timed(route)
+        looks = Looks.along(trajectory, self.settings, self.motion.is_continuous or not self.model.is_plain)
+        table = looks.table()
+        each = [self._chances[label].of(self.visibility, table, looks.confirm_s).gains for label in self._wanted]
+        gains = np.average(each, axis=0, weights=[*self._wanted.values()]) if len(table) else np.empty(0)
+        found_s = np.minimum(table[:, 4] + looks.confirm_s, table[:, 5])
         covered = np.zeros(len(self._free_cells.heights), bool)
-        hovers = np.array([point.pose for point in route if point.hover_s])
-        covered[self.visibility.sightings(hovers, self._free_cells).cells] = True
+        views = np.array([point.pose for point in trajectory.waypoints if point.is_view])
+        covered[self.visibility.sightings(views, self._free_cells).cells] = True
         return Score(
-            float(departure_times(route, self.settings)[-1]),
+            trajectory.ends_s,
             float(covered.mean()),
             min(float(gains.sum()), 1.0),
-            budget_s - float(gains @ np.maximum(budget_s - times_s, 0)),
+            budget_s - float(gains @ np.maximum(budget_s - found_s, 0)),
         )

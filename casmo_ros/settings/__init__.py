@@ -23,7 +23,7 @@ from casmo_ros.settings.yaml_file import read_settings_file
 
 __all__ = ["Settings"]
 
-_PROFILES = ("onboard", "paper", "rough", "sitl")
+_PROFILES = ("fast", "onboard", "paper", "rough", "sitl")
 
 
 @dataclasses.dataclass(frozen=True)

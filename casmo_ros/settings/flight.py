@@ -14,14 +14,13 @@ class FlightSettings(Section):
 
     autopilot: str = setting("udpin://127.0.0.1:14540", "The MAVSDK address, such as serial:///dev/ttyTHS0:921600.")
     rest_height_m: float = setting(0.1, "The body's height over the map's floor before take-off.", "m", -0.5, 1)
-    time_reserve: float = setting(
-        0.12, "The share of the budget kept from the planner, for settling and facing the way of travel.", "", 0, 0.9
-    )
+    time_reserve: float = setting(0.03, "The share of the budget kept from the planner, for the unforeseen.", "", 0, 0.9)
+    continuous: bool = setting(False, "Round corners without a stop. casmo-plus then looks in passing, with no hovers.")
     face_travel: bool = setting(True, "Look along each leg before flying it, so that depth can guard it.")
     replan: bool = setting(True, "With casmo-plus, plan the rest again in flight.")
     arrival_m: float = setting(0.12, "How near a waypoint counts as there.", "m", 0.02, 1)
     arrival_yaw_deg: float = setting(10.0, "How near a subgoal's heading counts as there.", "deg", 1, 45)
-    corridor_m: float = setting(0.3, "How far the drone may stray from its leg.", "m", 0.05, 2)
+    corridor_m: float = setting(0.3, "How far the drone may stray from its trajectory.", "m", 0.05, 2)
     obstacle_margin_m: float = setting(0.25, "Kept from unmapped things, on top of the clearance.", "m", 0.1, 3)
     preflight_timeout_s: float = setting(20.0, "How long the checks, and then arming, may take.", "s", 1, 600)
     link_timeout_s: float = setting(

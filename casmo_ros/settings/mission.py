@@ -54,6 +54,8 @@ class VehicleSettings(Section):
     SECTION = "vehicle"
 
     speed_m_s: float = setting(0.2, "Speed along the route.", "m/s", 0.02, 2)
+    acceleration_m_s2: float = setting(1.5, "The most that a trajectory asks for.", "m/s2", 0.1, 4)
+    jerk_m_s3: float = setting(5.0, "How fast a trajectory's acceleration may change.", "m/s3", 0.5, 40)
     yaw_rate_deg_s: float = setting(120.0, "Turn rate.", "deg/s", 5, 200)
     hover_s: float = setting(3.0, "Time spent looking at each selected subgoal.", "s", 0.1, 60)
     clearance_m: float = setting(

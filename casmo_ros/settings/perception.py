@@ -59,6 +59,9 @@ class DetectorSettings(Section):
     confirm_frames: int = setting(
         3, "Views, 0.4 s or more apart, that must show an object before it is a target.", "", 2, 50
     )
+    rate_hz: float = setting(
+        2.0, "The frames a second that plans count on. A fast drone slows down if it gets fewer.", "Hz", 0.2, 30
+    )
     confirm_window_s: float = setting(10.0, "The time within which those views must fall.", "s", 0.1, 3600)
     checks: bool = setting(True, "Reject pictures and mirror images, by size, relief and the map's walls.")
     merge_distance_m: float = setting(

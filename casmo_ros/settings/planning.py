@@ -37,8 +37,9 @@ class PlannerSettings(Section):
         120.0, "casmo-plus stops improving after this long. A plan cut short is not repeatable.", "s", 0, 1e5
     )
     refine: bool = setting(True, "Let casmo-plus leave the lattice. It never leaves a list of planner.subgoals.")
-    settle_s: float = setting(
-        1.0, "What casmo-plus reckons a change of place to cost in real flight, beyond its leg.", "s", 0, 60
+    settle_s: float = setting(0.0, "What casmo-plus holds against a change of place, beyond its time.", "s", 0, 60)
+    ideal_vehicle: bool = setting(
+        False, "Price a leg as the longer of its move and its turn, as the paper does. Real flights take longer."
     )
     miss_probability: float = setting(
         0.3, "In replanning, the share of targets that can be detected from one side only.", "", 0, 0.95

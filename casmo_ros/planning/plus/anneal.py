@@ -12,28 +12,32 @@ from typing import NamedTuple
 import numpy as np
 
 from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.planning.motion import SHORT_LEG_M, Motion, leg_phases
 from casmo_ros.planning.plus.moves import propose, uniform
 from casmo_ros.planning.plus.places import Places, way_length_m
 from casmo_ros.planning.plus.views import Views, see
+from casmo_ros.planning.solids import point_of
 
 _MOVES_AT_A_STOP = 12
 _MOST_STOPS = 400
+_LONG_DETOUR_S = 2.0  # at least; or else a stop's time
 _LONG_DETOURS_SCORED = 0.03  # nearly all are bad, and timing a move is far cheaper than scoring it
 _OVERTIME_COSTS = (0.3, 10.0)  # for each second over a limit, at first and at last
 _TIME_COST = 0.005  # for each second of the route, so that none is spent on next to nothing
+_BETWEEN_VIEWS_S = 0.5  # in passing; closer ones melt into one as the trajectory is smoothed
+_BEND_M, _ROUNDED_BEND_S, _SHARP_BEND_S = 0.02, 0.7, 1.5  # a way this much longer than straight has a corner, at this cost
+_phases = lean_kernel(leg_phases)
 
 
 class Rules(NamedTuple):
-    speed_m_s: float
-    yaw_rate: float
-    subgoal_s: float
+    motion: Motion
+    subgoal_s: float  # 0 for views in passing
     settle_s: float  # after each change of place: it counts against the objective, but not against the limits
     start_yaw: float
-    home_yaw: float
     horizon_s: float  # the last hover must end by then
     budget_s: float  # and the drone must be home by then
     miss_s: float  # what a target that is never seen counts as
-    detour_s: float  # a move that adds more than this is a long detour
+    stop_s: float  # what a typical stop takes, with its leg
 
 
 class Arena(NamedTuple):
@@ -44,8 +48,32 @@ class Arena(NamedTuple):
 
 
 @lean_kernel
-def _leg_s(rules: Rules, length_m: float, turn: float) -> float:
-    return max(length_m / rules.speed_m_s, abs(turn - math.tau * np.rint(turn / math.tau)) / rules.yaw_rate)
+def leg_s(rules: Rules, length_m: float, offset: tuple, yaw: float, to_yaw: float) -> float:
+    """From leaving one view to reaching the next, near enough for a search. The trajectory has the last word."""
+    motion = rules.motion
+    before_s, move_s, after_s, _, _ = _phases(motion, length_m, offset, yaw, to_yaw)
+    if not motion.blend_s:
+        return move_s
+    level_m2 = offset[0] ** 2 + offset[1] ** 2
+    bends = length_m > math.sqrt(level_m2 + offset[2] ** 2) + _BEND_M
+    total_s = before_s + move_s + after_s + bends * (_ROUNDED_BEND_S if motion.is_continuous else _SHARP_BEND_S)
+    if not rules.subgoal_s:
+        return max(total_s, _BETWEEN_VIEWS_S)
+    look_s = (min(before_s, motion.settle_s) + motion.look_s) * (level_m2 > SHORT_LEG_M**2)
+    return total_s + look_s + max(motion.settle_s, (motion.blend_s + motion.ease_s - after_s) * (length_m > 1e-6))
+
+
+@lean_kernel
+def _offset(positions: np.ndarray, place: int, to: tuple) -> tuple[float, float, float]:
+    return to[0] - positions[place, 0], to[1] - positions[place, 1], to[2] - positions[place, 2]
+
+
+@lean_kernel
+def home_leg_s(rules: Rules, length_m: float) -> float:
+    """With a quarter turn at its start, and a stop at its end."""
+    motion = rules.motion
+    turn_s = math.pi / 2 / motion.yaw_rate_rad_s * (motion.sweep_rad < math.pi)
+    return length_m / motion.speed_m_s + turn_s + motion.settle_s + motion.blend_s + motion.ease_s
 
 
 @lean_kernel
@@ -59,15 +87,16 @@ def _time(arena: Arena, route: np.ndarray, begin: int, end: int, times_s: np.nda
     place, yaw = _pose(arena, route, begin - 1)
     for stop in range(begin, end):
         to_place, to_yaw = _pose(arena, route, stop)
-        leg_s = _leg_s(arena.rules, way_length_m(arena.places, place, to_place), to_yaw - yaw)
-        times_s[stop] = times_s[stop - 1] + leg_s + arena.rules.subgoal_s + arena.rules.settle_s * (to_place != place)
+        offset = _offset(arena.places.positions, place, point_of(arena.places.positions, to_place))
+        way_s = leg_s(arena.rules, way_length_m(arena.places, place, to_place), offset, yaw, to_yaw)
+        times_s[stop] = times_s[stop - 1] + way_s + arena.rules.subgoal_s + arena.rules.settle_s * (to_place != place)
         place, yaw = to_place, to_yaw
 
 
 @lean_kernel
 def _overtime_s(arena: Arena, route: np.ndarray, count: int, times_s: np.ndarray) -> float:
-    rules, (place, yaw) = arena.rules, _pose(arena, route, count - 1)
-    home_s = times_s[count - 1] + _leg_s(rules, arena.places.home_m[place], rules.home_yaw - yaw)
+    rules, place = arena.rules, _pose(arena, route, count - 1)[0]
+    home_s = times_s[count - 1] + home_leg_s(rules, arena.places.home_m[place])
     over_s = max(times_s[count - 1] - rules.horizon_s, home_s - rules.budget_s)
     if over_s > 0:
         for stop in range(count - 2, -1, -1):
@@ -133,7 +162,7 @@ def _sweep(
         _assign(trial, route, np.int64(0), at)
         trial_s[at - 1] = times_s[at - 1]
         for _ in range(_MOVES_AT_A_STOP):
-            end, resume = propose(arena.places, arena.yaws.shape[1], random, route, count, at, trial)
+            end, resume = propose(arena.places, arena.yaws.shape[1], not arena.rules.subgoal_s, random, route, count, at, trial)
             if end < 0:
                 continue
             trial_count = end + count - resume
@@ -142,7 +171,7 @@ def _sweep(
             joined = min(end + 1, trial_count)
             _time(arena, trial, at, joined, trial_s)
             delay_s = trial_s[joined - 1] - times_s[min(resume, count - 1)]
-            if delay_s > arena.rules.detour_s and uniform(random) > _LONG_DETOURS_SCORED:
+            if delay_s > max(arena.rules.stop_s, _LONG_DETOUR_S) and uniform(random) > _LONG_DETOURS_SCORED:
                 continue
             for stop in range(joined, trial_count):
                 trial[stop], trial_s[stop] = route[stop - end + resume], times_s[stop - end + resume] + delay_s

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,11 @@ from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.planning import gcb_tsp
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.plus.belief import Belief
-from casmo_ros.planning.plus.search import Errand, Search
+from casmo_ros.planning.plus.search import Errand, RouteSearch, Visit
 from casmo_ros.planning.plus.stretch import Work
 from casmo_ros.planning.plus.views import unseen
 from casmo_ros.planning.roadmap import Roadmap
-from casmo_ros.planning.route import Draft, chain, departure_times
+from casmo_ros.planning.route import Draft, Stop, chain, hover_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.visibility import Visibility
 
@@ -35,19 +36,20 @@ class Progress(NamedTuple):
 
 
 def plan_plus(ground: GroundSet, budget_s: float, began: float) -> Draft:
-    """The searched route, unless casmo or gcb-tsp finds things sooner."""
-    scene, start, drafts = ground.scene, ground.start, []
-    greedy_planners = [ground.plan_casmo] + [ground.plan_gcb_tsp] * (ground.size - 1 <= gcb_tsp.MAX_SUBGOALS)
-    for plan_greedily in greedy_planners:
+    """The searched route, unless casmo or gcb-tsp finds things sooner. They hover, so they rival no continuous flight."""
+    scene, start = ground.scene, ground.start
+    search = _search(ground, ground.roadmap, scene.visibility, 1.0, began + scene.settings.planner.time_limit_s)
+    visits = search.visits(Belief.of(scene.prior), Errand(0, start.yaw, budget_s))
+    searched = _fitted(ground, start, visits, np.array([start.position] * 2), budget_s)
+    drafts = [searched] * (len(searched.tree) > 1)
+    if drafts and not hover_seconds(scene.settings):
+        return searched
+    for plan_greedily in [ground.plan_casmo] + [ground.plan_gcb_tsp] * (ground.size - 1 <= gcb_tsp.MAX_SUBGOALS):
         with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
             drafts.append(plan_greedily(budget_s))
-    search = _search(ground, ground.roadmap, scene.visibility, 1.0, began + scene.settings.planner.time_limit_s)
-    stops = search.stops(Belief.of(scene.prior), Errand(0, start.yaw, start.yaw, budget_s))
-    if len(stops) > 1:
-        drafts.append(chain(start, stops, scene.settings.vehicle.hover_s))
     if not drafts:
         return ground.plan_casmo(budget_s)  # which says why there is no plan
-    return min(drafts, key=lambda draft: scene.score(draft.route, budget_s).expected_detection_s)
+    return min(drafts, key=lambda draft: scene.score(draft.trajectory, budget_s).expected_detection_s)
 
 
 def replan_plus(ground: GroundSet, pose: Pose, budget_s: float, progress: Progress, began: float) -> Draft:
@@ -65,22 +67,34 @@ def replan_plus(ground: GroundSet, pose: Pose, budget_s: float, progress: Progre
     belief = Belief.of(scene.prior, options.miss_probability, options.seed)
     belief = unseen(visibility, belief.with_glimpses(scene.voxel_map, progress.glimpses), progress.seen_from)
     way_out_s = float(np.linalg.norm(way_out - pose.position)) / ground.settings.vehicle.speed_m_s
-    errand = Errand(len(roadmap.positions) - 1, pose.yaw, ground.start.yaw, budget_s - way_out_s)
+    most_stretches = math.inf if hover_seconds(ground.settings) else 1  # a flight in passing asks again in time
+    errand = Errand(len(roadmap.positions) - 1, pose.yaw, budget_s - way_out_s, most_stretches)
     deadline = began + max(options.time_limit_s, _REPLAN_AT_LEAST_S)
-    stops = _search(ground, roadmap, visibility, _REPLAN_EFFORT, deadline).stops(belief, errand)
-    stops[0] = stops[0]._replace(corners=np.vstack([pose.position, stops[0].corners]))
-    draft = chain(pose, stops, ground.settings.vehicle.hover_s)
-    cost_s = departure_times(draft.route, ground.settings)[-1]
-    if cost_s > budget_s + 1e-6:
+    visits = _search(ground, roadmap, visibility, _REPLAN_EFFORT, deadline).visits(belief, errand)
+    draft = _fitted(ground, pose, visits, roadmap.path(errand.start, 0), budget_s)
+    if (cost_s := draft.trajectory.ends_s) > budget_s + 1e-6:
         raise BudgetTooSmallError(f"the way home takes {cost_s:.1f} s, and {budget_s:.1f} s are left. Go home now.")
     return draft
 
 
-def _search(ground: GroundSet, roadmap: Roadmap, visibility: Visibility, effort: float, deadline: float) -> Search:
+def _fitted(ground: GroundSet, start: Pose, visits: list[Visit], way_home: np.ndarray, budget_s: float) -> Draft:
+    """As many of the visits as the trajectory has time for. `way_home` is the one from the start."""
+    while True:
+        home = Stop(visits[-1].way_home if visits else way_home, ground.start.yaw, None)
+        first, *rest = [*(visit.stop for visit in visits), home]
+        first = first._replace(corners=np.vstack([start.position, first.corners]))  # it may begin with a way out
+        draft = ground.draft(*chain(start, [first, *rest], hover_seconds(ground.settings)))
+        takes_s = draft.trajectory.ends_s
+        if takes_s <= budget_s or not visits:
+            return draft
+        visits = visits[: int(len(visits) * budget_s / takes_s)]
+
+
+def _search(ground: GroundSet, roadmap: Roadmap, visibility: Visibility, effort: float, deadline: float) -> RouteSearch:
     options = ground.settings.planner
     fixed = None if options.refine and not options.subgoals else ground.subgoals
     work = Work(effort * options.effort, np.random.default_rng(options.seed), deadline)
-    return Search(roadmap, visibility, ground.settings, fixed, work)
+    return RouteSearch(roadmap, visibility, ground.settings, fixed, work)
 
 
 def _occluded(scene: Scene, progress: Progress) -> Visibility:

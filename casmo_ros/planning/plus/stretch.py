@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from casmo_ros.planning.leeway import ROOMY_M
 from casmo_ros.planning.plus.anneal import Arena, Rules, anneal
 from casmo_ros.planning.plus.belief import Belief
 from casmo_ros.planning.plus.places import District
@@ -16,7 +17,10 @@ from casmo_ros.planning.subgoals import Subgoals
 from casmo_ros.planning.visibility import Visibility
 
 _MOVES_AT_ONCE = 100_000  # between looks at the clock
-_OUTPOSTS_DRAWN = 30
+_OUTPOSTS_DRAWN, _OUTPOST_SHARE = 30, 0.2  # the farthest takes this share of the stretch to reach
+_COARSE_HEADINGS = 6  # for a first look at what each hub is worth
+_RISE_M = 0.3  # the most by which a drawn place is above or below its parent
+_PLACES_BY_EFFORT = 0.7  # the power of a small effort that scales the places
 _VIEWS_IN_A_STRETCH = 40  # about what it sees, in best views
 
 
@@ -27,15 +31,17 @@ class Stage(NamedTuple):
     per_column: float  # hypotheses sampled
     runs: int  # independent ones, of which the best goes on
     moves: int
-    hot: float  # temperatures, in seconds of expected detection time
+    hot: float  # temperatures, in expected detection time, as shares of a stop's
     cold: float
 
 
 STAGES = (
-    Stage(1200, 0.25, 24, 0.7, 4, 100_000, 0.6, 0.06),
-    Stage(1200, 0.17, 24, 1.0, 1, 300_000, 0.15, 0.015),
-    Stage(800, 0.07, 72, 2.0, 1, 200_000, 0.03, 0.002),
+    Stage(1200, 0.25, 24, 0.7, 4, 100_000, 0.06, 0.006),
+    Stage(1200, 0.17, 24, 1.0, 1, 300_000, 0.015, 0.0015),
+    Stage(800, 0.07, 72, 2.0, 1, 200_000, 0.003, 0.0002),
 )
+# Smoothing moves a view in passing by more than a last, fine stage would.
+PASSING_STAGES = (Stage(700, 0.25, 24, 0.5, 3, 150_000, 0.15, 0.015), Stage(600, 0.17, 24, 0.7, 1, 150_000, 0.03, 0.003))
 
 
 class Work(NamedTuple):
@@ -62,7 +68,7 @@ class Stretch:
     def plan(self, start: np.ndarray) -> np.ndarray:
         """The poses [n, 4] to hover at, after the position `start`."""
         hovers, stops = np.empty((0, 4)), np.zeros(1, np.int64)
-        for stage in STAGES:
+        for stage in STAGES if self._rules.subgoal_s else PASSING_STAGES:
             sample = self._belief.sampled(self._visibility.voxel_map, stage.per_column, self._work.random)
             if time.perf_counter() > self._work.deadline or not len(sample.cells):
                 break
@@ -88,12 +94,12 @@ class Stretch:
         positions, chances = arena.places.positions, weigh(arena.views)[0] ** 4 + 1e-300
         views = self._work.random.choice(len(chances), _OUTPOSTS_DRAWN, p=chances / chances.sum())
         away_m = np.linalg.norm(positions[views // arena.yaws.shape[1]] - positions[0], axis=1)
-        farthest_m = min(away_m.max(), arena.rules.horizon_s * arena.rules.speed_m_s / 5)
+        farthest_m = min(away_m.max(), _OUTPOST_SHARE * arena.rules.horizon_s * arena.rules.motion.speed_m_s)
         return [np.array([0, views[np.abs(away_m - farthest_m * (run + 1) / count).argmin()]]) for run in range(count)]
 
     def _run(self, arena: Arena, stops: np.ndarray, stage: Stage) -> tuple[np.ndarray, float]:
         moves = stage.moves * self._work.effort
-        temperatures = np.geomspace(stage.hot, stage.cold, math.ceil(moves / _MOVES_AT_ONCE) + 1).tolist()
+        temperatures = (self._rules.stop_s * np.geomspace(stage.hot, stage.cold, math.ceil(moves / _MOVES_AT_ONCE) + 1)).tolist()
         for span in zip(temperatures, temperatures[1:]):
             allowed = int(moves / (len(temperatures) - 1)) if time.perf_counter() < self._work.deadline else 0
             stops, cost = anneal(arena, stops, allowed, span, int(self._work.random.integers(2**62)))
@@ -107,11 +113,14 @@ class Stretch:
         parents, chances, spread_m = kept, np.ones(len(kept)), stage.spread * self._visibility.camera.range_m
         if not len(hovers):
             kept = np.vstack([kept, district.positions])
-            coarse = eyesight.views(kept, np.tile(np.arange(6) * math.tau / 6, (len(kept), 1)))
-            parents, chances = kept, weigh(coarse)[0].reshape(-1, 6).max(axis=1) ** 2 + 1e-300
-        count = int(stage.places * min(self._work.effort**0.7, 1.0))
+            coarse = eyesight.views(kept, np.tile(np.arange(_COARSE_HEADINGS) * math.tau / _COARSE_HEADINGS, (len(kept), 1)))
+            parents, chances = kept, weigh(coarse)[0].reshape(-1, _COARSE_HEADINGS).max(axis=1) ** 2 + 1e-300
+        count = int(stage.places * min(self._work.effort**_PLACES_BY_EFFORT, 1.0))
         drawn = random.choice(parents, count, p=chances / chances.sum())
-        drawn += random.uniform(-1, 1, drawn.shape) * [spread_m, spread_m, min(spread_m, 0.3)]
+        drawn += random.uniform(-1, 1, drawn.shape) * [spread_m, spread_m, min(spread_m, _RISE_M)]
+        if not self._rules.subgoal_s:  # or the trajectory would have to slow down there
+            roomy_m = district.roadmap.airspace.clearance_m + ROOMY_M
+            drawn = drawn[district.roadmap.airspace.distances(drawn, roomy_m) >= roomy_m]
         positions = np.vstack([start, kept, drawn[np.isfinite(district.anchors(drawn)[1]).any(axis=1)]])
         places = np.where(place_of == place_of[0], 0, place_of + 1)
         stops = places * stage.headings + np.append(0, np.rint(hovers[:, 3] / step).astype(int) % stage.headings)
