@@ -17,7 +17,7 @@ from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import NotFound
-from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Sighting, State, Telemetry
+from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Spotted, State, Telemetry
 from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.flight.thoroughness import Looks, not_found
 from casmo_ros.flight.ways import Submit, Ways, at_once
@@ -164,7 +164,7 @@ class Executive:
         if readable and depth_m.shape == (intrinsics.height, intrinsics.width):
             self._depth.append((time_s, depth_m, intrinsics))
 
-    def on_detections(self, time_s: float, posed: bool, glimpses: tuple[Sighting, ...]) -> None:
+    def on_detections(self, time_s: float, posed: bool, glimpses: tuple[Spotted, ...]) -> None:
         self._update(detector_time_s=time_s)
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
@@ -177,7 +177,7 @@ class Executive:
         if is_ours and np.isfinite(fit.map_from_odom).all():
             self._update(fit=fit)
 
-    def on_targets(self, targets: tuple[Sighting, ...]) -> None:
+    def on_targets(self, targets: tuple[Spotted, ...]) -> None:
         if self.tied_s is not None:
             self._update(targets=tuple(target for target in targets if target.time_s >= self.tied_s))
 

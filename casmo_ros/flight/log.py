@@ -8,7 +8,7 @@ from collections import Counter
 from typing import Any, Iterable, Mapping
 
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, Event, FoundTarget, Result, Unsearched, Visit
-from casmo_ros.flight.signals import Sighting
+from casmo_ros.flight.signals import Spotted
 from casmo_ros.mapping.fit import Fit
 from casmo_ros.perception.evidence import BY_OPERATOR, Candidate
 from casmo_ros.planning.plan import Region
@@ -28,8 +28,8 @@ class MissionLog:
     def __init__(self, wanted: Mapping[str, int]) -> None:
         self.wanted = wanted
         self.now_s = 0.0
-        self.targets: tuple[Sighting, ...] = ()
-        self.barred: tuple[Sighting, ...] = ()  # targets that the operator has rejected
+        self.targets: tuple[Spotted, ...] = ()
+        self.barred: tuple[Spotted, ...] = ()  # targets that the operator has rejected
         self.candidates: tuple[Candidate, ...] = ()
         self.visits: list[Visit] = []
         self.events: list[Event] = []
@@ -63,7 +63,7 @@ class MissionLog:
         self._endings.append((gravity, outcome, reason, detail))
         self._choose_ending()
 
-    def see(self, targets: tuple[Sighting, ...]) -> None:
+    def see(self, targets: tuple[Spotted, ...]) -> None:
         targets = tuple(target for target in targets if not any(_is_same(target, other) for other in self.barred))
         for target in targets[len(self.targets) :]:
             self.note("found", f"{_describe(target)}, id {target.id}")
@@ -136,7 +136,7 @@ class MissionLog:
         ]
         return [*self.candidates, *unanswered]
 
-    def _found(self, targets: Iterable[Sighting]) -> list[FoundTarget]:
+    def _found(self, targets: Iterable[Spotted]) -> list[FoundTarget]:
         return [
             FoundTarget(
                 seen.label, round(self._on_clock(seen.time_s), 3), seen.position, round(seen.confidence, 3), seen.id
@@ -148,11 +148,11 @@ class MissionLog:
         return self.planning_s if self._zero_s is None else max(self.planning_s, time_s - self._zero_s)
 
 
-def _describe(thing: Sighting | Candidate) -> str:
+def _describe(thing: Spotted | Candidate) -> str:
     x, y, z = thing.position
     return f"{thing.label} at ({x:.2f}, {y:.2f}, {z:.2f})"
 
 
-def _is_same(one: Sighting, other: Sighting) -> bool:
+def _is_same(one: Spotted, other: Spotted) -> bool:
     """A detector that restarts gives its ids again."""
     return one.id == other.id and abs(one.time_s - other.time_s) < 1e-3

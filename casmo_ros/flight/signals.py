@@ -83,7 +83,9 @@ class Fault(NamedTuple):
     detail: str
 
 
-class Sighting(NamedTuple):
+class Spotted(NamedTuple):
+    """A target or a glimpse, as the detector tells the mission of it."""
+
     label: str
     position: tuple[float, ...]
     confidence: float
@@ -100,9 +102,9 @@ class Observation:
     depth_time_s: float = -math.inf  # the stamp of the last depth image with readings
     detector_time_s: float = -math.inf  # the stamp of the last image that the detector processed
     looked_time_s: float = -math.inf  # the same, of those in which it could have placed a target
-    targets: tuple[Sighting, ...] = ()
+    targets: tuple[Spotted, ...] = ()
     candidates: tuple[Candidate, ...] = ()
-    glimpses: tuple[Sighting, ...] = ()
+    glimpses: tuple[Spotted, ...] = ()
     stalled: bool = False  # the watchdog has stopped the setpoints
     confidence: int | None = None  # the tracker's, if its driver reports one
     misplaced: str = ""  # why the frames may not be tied for this take-off

@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from casmo_ros import msg, names
-from casmo_ros.flight.signals import OdometrySample, PlanRequest, Sighting
+from casmo_ros.flight.signals import OdometrySample, PlanRequest, Spotted
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
 from casmo_ros.mapping.fit import Fit
 from casmo_ros.perception.boxes import Detection
@@ -108,7 +108,7 @@ def to_targets(time_s: float, detector: str, targets: Iterable[Any]) -> msg.Targ
 
 
 def from_targets(array: msg.TargetArray) -> Targets:
-    found = [Sighting(t.label, xyz(t.position), t.confidence, seconds(t.confirmed_at), t.id) for t in array.targets]
+    found = [Spotted(t.label, xyz(t.position), t.confidence, seconds(t.confirmed_at), t.id) for t in array.targets]
     return Targets(seconds(array.header.stamp), array.detector, found)
 
 

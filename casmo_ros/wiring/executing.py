@@ -6,7 +6,7 @@ import math
 from typing import Callable, Protocol
 
 from casmo_ros.flight.executive import Executive
-from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Sighting, Telemetry
+from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted, Telemetry
 from casmo_ros.wiring.signals import Detections, Handlers, Part, Signal, Targets, Tie
 
 _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial link should carry
@@ -87,13 +87,13 @@ class Executing(Part):
 
     def _on_targets(self, found: Targets) -> None:
         self.detector = found.detector
-        targets = (Sighting(t.label, t.position, t.confidence, t.time_s, t.id) for t in found.targets)
+        targets = (Spotted(t.label, t.position, t.confidence, t.time_s, t.id) for t in found.targets)
         self._executive.on_targets(tuple(targets))
 
     def _on_detections(self, frame: Detections) -> None:
         # A detection that is never confirmed is as much worth a second look as a faint one.
         boxes = (*frame.detections, *frame.glimpses)
         glimpses = tuple(
-            Sighting(box.label, box.position, box.confidence, frame.time_s) for box in boxes if box.position
+            Spotted(box.label, box.position, box.confidence, frame.time_s) for box in boxes if box.position
         )
         self._executive.on_detections(frame.time_s, frame.posed, glimpses)

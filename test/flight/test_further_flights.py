@@ -10,7 +10,7 @@ from support.flights import START, InstantPlanner, small_room, small_settings
 from casmo_ros.flight.executive import Executive
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.folder import further_folder, prepare_folder
-from casmo_ros.flight.signals import OdometrySample, Sighting, State, Telemetry
+from casmo_ros.flight.signals import OdometrySample, Spotted, State, Telemetry
 from casmo_ros.flight.whereabouts import on_spot
 from casmo_ros.geometry import Pose, invert, wrap_angle
 from casmo_ros.sim.direct import DirectFlight
@@ -75,7 +75,7 @@ def flies_well_again(flight):
 
 def test_after_a_new_battery_it_flies_from_where_it_lies_with_nothing_of_the_last_search(landed):
     executive, first_plan = landed.executive, landed.mission.plan
-    executive.on_targets((Sighting("dog", (2.0, 2.0, 0.2), 0.9, landed.drone.time_s),))
+    executive.on_targets((Spotted("dog", (2.0, 2.0, 0.2), 0.9, landed.drone.time_s),))
     executive._obstacles.points = np.array([[2.0, 1.5, 1.0]])
     landed.drone.autopilot.airframe.place[1] += 0.1
     landed.drone.autopilot.swap_battery(5.0)

@@ -34,9 +34,12 @@ class Arena:
         return self.view_cells[self.view_starts[view] : self.view_starts[view + 1]]
 
 
-class Sighting(NamedTuple):
+class Glance(NamedTuple):
     cells: np.ndarray  # those that the camera saw
     targets: frozenset[int]
+
+
+Sighting = Glance  # as room.py still calls it
 
 
 class World(Protocol):
@@ -48,7 +51,7 @@ class World(Protocol):
     @property
     def arena(self) -> Arena: ...
 
-    def look(self, position: int, direction: int) -> Sighting: ...
+    def look(self, position: int, direction: int) -> Glance: ...
 
 
 class Episode:

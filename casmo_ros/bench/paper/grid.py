@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from casmo_ros.bench.paper.arena import AXES, Arena, Sighting
+from casmo_ros.bench.paper.arena import AXES, Arena, Glance
 from casmo_ros.errors import CasmoError
 from casmo_ros.settings import Settings
 
@@ -89,16 +89,16 @@ class GridWorld:
         self.start = start
         self.target_count = int(owners.max()) + 1
 
-    def look(self, position: int, direction: int) -> Sighting:
+    def look(self, position: int, direction: int) -> Glance:
         grid, here = self._grid, self.arena.positions[position]
         cells = self.arena.cells_in_view(position, direction)
         if self.owners[cells].max(initial=_EMPTY) == _EMPTY:
-            return Sighting(cells, frozenset())
+            return Glance(cells, frozenset())
         cells = grid.cell_at(here + grid.offsets[direction])
         crossed, before = grid.sight_lines[direction]
         hidden = ((self.owners[grid.cell_at(here + crossed)] >= 0) & before).any(axis=1)
         cells = cells[(cells >= 0) & ~hidden]
-        return Sighting(cells, frozenset(self.owners[cells].tolist()) - {_EMPTY})
+        return Glance(cells, frozenset(self.owners[cells].tolist()) - {_EMPTY})
 
 
 def random_world(grid: Grid, target_count: int, seed: int, trial: int) -> GridWorld:
