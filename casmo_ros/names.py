@@ -10,6 +10,7 @@ TREE = "casmo/tree"  # latched
 ROUTE = "casmo/route"  # latched
 MARKERS = "casmo/markers"  # latched
 STATUS = "casmo/status"  # latched
+AWAITING = "casmo/awaiting"  # latched
 MAP_TO_ODOM = "casmo/map_to_odom"  # latched; a new one begins a mission
 START_GUESS = "casmo/start_guess"  # latched; a new one makes the localiser begin again
 LOCALISATION = "casmo/localisation"

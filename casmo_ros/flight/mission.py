@@ -59,6 +59,11 @@ class Mission:
             return len(self._search.route.hovers())
         return sum(point.hover_s > 0 for point in self.plan.route) if self.plan else 0
 
+    @property
+    def is_planning(self) -> bool:
+        """Whether it waits for a plan, a replan or a way."""
+        return self.state is State.PLANNING or (self._search is not None and self._search.is_planning)
+
     def step(self, seen: Observation) -> Commands:
         dt_s = seen.now_s - self._stepped_s if seen.now_s > self._stepped_s else 0.0
         clock_went_back = seen.now_s < self._stepped_s

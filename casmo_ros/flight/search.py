@@ -21,7 +21,6 @@ from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.plan import Plan, Waypoint
 from casmo_ros.settings import Settings
 
-FINDING_A_WAY = "finding a way"
 _LOOK_ROUND_RAD = 1.2 * math.tau
 _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
@@ -56,6 +55,10 @@ class Search:
         self._looked_round_rad = 0.0
         self._next_leg()
 
+    @property
+    def is_planning(self) -> bool:
+        return self.replanning.is_waiting or (self._awaited is not None and not self._awaited[0].done())
+
     def step(self, seen: Observation, dt_s: float) -> PlanRequest | None:
         self.replanning.watch(seen)
         self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
@@ -76,7 +79,7 @@ class Search:
             if self.paused:
                 self.hold(seen, dt_s, "paused by the operator", State.PAUSED)
             elif self._awaited is not None:
-                self.state, self.detail = State.RETURNING if self._returning else State.HOLDING, FINDING_A_WAY
+                self.state, self.detail = State.RETURNING if self._returning else State.HOLDING, "finding a way"
             elif self._is_blocked(seen):
                 self._wait_then_detour(seen, dt_s)
             elif self._is_unsure and self._closes_in(seen):

@@ -18,6 +18,7 @@ from casmo_ros import msg, names
 from casmo_ros.action import Search
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
+from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, CasmoNode, run_node
 from casmo_ros.nodes.operating import Progress
 from casmo_ros.recording.report import write_report
@@ -39,6 +40,7 @@ class DemoNode(CasmoNode):
         self._recorder = self.create_client(Trigger, names.FINISH_RECORDING)
         self.create_subscription(String, names.SCORE, self._on_score, LATCHED)
         self.create_wall_timer(0.1, self._advance)
+        self._awaiting = AwaitingListener(self)
         self._progress = Progress()
         self._progress.listen(self)
         self._status = msg.MissionStatus(state=State.IDLE.value, detail="the executor has not started")
@@ -104,7 +106,7 @@ class DemoNode(CasmoNode):
             self._search.send_goal_async(Search.Goal())
 
     def _awaited(self) -> str:
-        if self._status.detail != "ready":
+        if self._awaiting.code != Awaiting.START:
             return self._status.detail
         if not self._recorder.service_is_ready():
             return "the recorder is not running"

@@ -13,6 +13,7 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.task import Future
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -26,6 +27,7 @@ from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
 from casmo_ros.flight.vehicle import Vehicle
 from casmo_ros.nodes import convert
+from casmo_ros.nodes.awaiting import Awaiting
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
 from casmo_ros.srv import Plan as PlanService
@@ -63,9 +65,11 @@ class ExecutorNode(CasmoNode):
         self._awaited: Future | None = None
         self._asking: tuple[PlanRequest, futures.Future[Any]] | None = None
         self._status = msg.MissionStatus(state=State.IDLE.value)
+        self._awaiting: Awaiting | None = None
         self._asked_wall_s = self._ticked_wall_s = time.monotonic()
 
         self._status_out = self.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
+        self._awaiting_out = self.create_publisher(String, names.AWAITING, LATCHED)
         self._tf_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._planner = self.create_client(PlanService, names.PLAN)
         for command, name in names.OPERATOR_SERVICES.items():
@@ -94,7 +98,7 @@ class ExecutorNode(CasmoNode):
 
     def diagnose(self) -> tuple[bytes, str]:
         status = self._status
-        troubled = status.state == State.HOLDING or (status.state == State.IDLE and status.detail != "ready")
+        troubled = status.state == State.HOLDING or self._awaiting in (None, Awaiting.READINESS)
         level = ERROR if status.outcome == ABORTED else WARN if troubled else OK
         return level, f"{status.state}: {status.detail}".rstrip(": ")
 
@@ -266,8 +270,11 @@ class ExecutorNode(CasmoNode):
         # The others linger while this is set, and a simulated clock must run until the end has been announced.
         status.in_flight = bool(self._executive.in_flight or (before.in_flight and self._finished is not None))
         if mission is None:
-            status.detail = self._refusal() or "; ".join(self._executive.missing_for_arming()) or "ready"
+            hindrance = self._refusal() or "; ".join(self._executive.missing_for_arming())
+            status.detail = hindrance or "ready"
+            awaiting = Awaiting.READINESS if hindrance else Awaiting.START
         else:
+            awaiting = Awaiting.PLAN if mission.is_planning else Awaiting.NOTHING
             log = mission.log
             status.detail, status.outcome, status.reason = mission.detail, log.outcome, log.reason
             status.directory = str(self._folder)
@@ -275,6 +282,9 @@ class ExecutorNode(CasmoNode):
             status.visited, status.planned = len(log.visits), len(log.visits) + mission.hovers_left
             status.wanted = sum(log.wanted.values())
             status.found = status.wanted - sum(log.missing().values())
+        if awaiting is not self._awaiting:
+            self._awaiting = awaiting
+            self._awaiting_out.publish(String(data=awaiting.value))
         self._status = status
         self._status_out.publish(status)
         if self._goal is not None:

@@ -18,10 +18,10 @@ from tf2_msgs.msg import TFMessage
 
 from casmo_ros import msg, names
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.search import FINDING_A_WAY
 from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
 from casmo_ros.nodes import convert
+from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.images import to_camera_info, to_image
 from casmo_ros.nodes.wires import Wires
@@ -53,6 +53,7 @@ class SimNode(CasmoNode):
         self._pids = self._find_victims()
         self._simulation = Simulation(voxel_map, self.settings, parse_address(self.settings.flight.autopilot)[1][1])
         self._pacer = Pacer(self.settings.sim.max_speed)
+        self._awaiting = AwaitingListener(self)
         self._wires = [Wires(self, self._simulation.paths, own=[Signal.FIT])]
         self._oracle: Handlers = {}  # the inputs of the detector's stand-in, which lives here with the truth
         if self.settings.sim.ground_truth:
@@ -90,12 +91,6 @@ class SimNode(CasmoNode):
         self._pacer.executor.answered(convert.seconds(status.header.stamp))
         for wires in self._wires:
             wires.follow_status(status)
-        # Planning takes real time, which a fast clock would multiply.
-        planning = status.state in (State.IDLE, State.PLANNING, State.DONE) or status.detail in (
-            "replanning",
-            FINDING_A_WAY,
-        )
-        self._pacer.real_time = planning or self._wake_executor_s < math.inf
         if status.state not in _BEFORE_SEARCH and status.in_flight:
             self._simulation.start_fault_clock()
         if status.state == State.DONE != self._state and self.settings.sim.stay_up:
@@ -105,6 +100,9 @@ class SimNode(CasmoNode):
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         drone = self._simulation.drone
         executor.spin_once(timeout_sec=0.0)
+        # Planning takes real time, which a fast clock would multiply. The executor's watchdog counts it too.
+        waits = self._awaiting.code != Awaiting.NOTHING or self._state == State.DONE
+        self._pacer.real_time = waits or self._wake_executor_s < math.inf
         poses_heard = drone.listen(0.0)
         if poses_heard is not None:
             self._pacer.poses.answered(poses_heard)
@@ -154,7 +152,6 @@ class SimNode(CasmoNode):
             self._pacer.executor.dismiss()
             self._pacer.poses.dismiss()
         if fault == "executor_hung":
-            self._pacer.real_time = True  # the watchdog counts real time
             self._wake_executor_s = self._simulation.drone.time_s + _HANG_S
         if fault == "detector_dead":
             self._pacer.detector.dismiss()

@@ -8,7 +8,6 @@ import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
 
 from casmo_ros.flight.frames import SLEW_M_S, move
-from casmo_ros.flight.search import FINDING_A_WAY
 from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
@@ -172,7 +171,7 @@ def test_the_pose_flows_and_the_drone_waits_while_a_way_is_searched():
         return jobs[-1][0]
 
     def work_slowly(flight, commands):
-        if flight.mission.detail == FINDING_A_WAY:
+        if flight.mission.is_planning and commands.setpoint is not None:
             waited.append(move(flight.executive._frames.map_from_local, commands.setpoint))
         if jobs and flight.drone.time_s > jobs[0][2] + 2:
             future, job, _ = jobs.pop(0)

@@ -12,6 +12,7 @@ rclpy = pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from std_msgs.msg import String  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from casmo_ros import msg, names, srv  # noqa: E402
@@ -71,14 +72,16 @@ def test_the_operator_rejects_a_target_by_the_id_that_is_printed(tmp_path, ros):
 
 def test_start_pause_resume_and_home(tmp_path, ros):
     node, until = ros
-    statuses = watch_status(node)
+    statuses, awaiting = watch_status(node), []
+    node.create_subscription(String, names.AWAITING, lambda code: awaiting.append(code.data), 10)
     with running_demo(tmp_path, mission__autostart=False, mission__budget_s=3000, sim__max_speed=4) as (demo, _):
-        until(lambda: statuses[-1].detail == "ready")
+        until(lambda: awaiting[-1:] == ["start"])
         refused = casmo("pause")
         assert (refused.returncode, "no mission" in refused.stderr) == (1, True)
         assert not any(status.in_flight for status in statuses)  # launching never arms
         assert casmo("start").returncode == 0
         until(lambda: statuses[-1].state == "flying")
+        assert awaiting[-3:] == ["start", "plan", "nothing"]
         assert "under way" in casmo("start").stderr
         assert casmo("pause").returncode == 0
         until(lambda: statuses[-1].state == "paused")
