@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import math
-import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures import TimeoutError as FutureTimeoutError
-from typing import Any, Iterator
+from typing import Iterator
 
 import mavsdk
-from mavsdk.plugins import action, mocap, offboard, param, telemetry
+from mavsdk.plugins import action, mocap, param, telemetry
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight import frames
 from casmo_ros.flight.autopilot_clock import AutopilotClock
 from casmo_ros.flight.px4_messages import Px4Messages
+from casmo_ros.flight.setpoint_stream import SetpointStream
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, Telemetry
 
 _MODES = {
@@ -79,19 +79,13 @@ class Vehicle:
     """Call `open`, then `keep_alive` often, and `close` at the end."""
 
     def __init__(self, url: str, watchdog_s: float) -> None:
-        self.stalled = False
-        self.watchdog_s = watchdog_s
+        self.stream = SetpointStream(watchdog_s)
         self._url = url
         self._connected_s = -math.inf
         self._client: mavsdk.Mavsdk | None = None
         self._system: mavsdk.System | None = None
-        self._offboard: offboard.Offboard | None = None
-        self._stream_lock = threading.Lock()
         self._worker = ThreadPoolExecutor(1, "autopilot")
         self._pending: Future[str] | None = None
-        self._closing = threading.Event()
-        self._watchdog = threading.Thread(target=self._watch, name="watchdog", daemon=True)
-        self._alive_s = time.monotonic()
         self._attitude_age, self._position_age, self._global_age = _Freshness(), _Freshness(), _Freshness()
         self._clock = AutopilotClock()
         self._uptime_us = 0
@@ -103,11 +97,9 @@ class Vehicle:
 
     def open(self) -> None:
         self._client = _open(self._url)
-        self._watchdog.start()
 
     def close(self) -> None:
-        self._closing.set()
-        self._stop_stream()
+        self.stream.close()
         self._worker.shutdown()
         self._reader.shutdown()
         if self._client is not None:
@@ -118,13 +110,17 @@ class Vehicle:
         """By the wall clock, unlike the ages in `telemetry`."""
         return self._system is not None and self._system.is_connected()
 
+    @property
+    def stalled(self) -> bool:
+        """The watchdog has ended the setpoints."""
+        return self.stream.stalled
+
     def begin_mission(self) -> None:
         """The last flight's stall or refusal is not this one's."""
-        self.stalled, self._pending = False, None
+        self.stream.stalled, self._pending = False, None
 
     def keep_alive(self) -> None:
-        self._check_for_stall()
-        self._alive_s = time.monotonic()
+        self.stream.keep_alive()
 
     def telemetry(self, now_s: float) -> Telemetry:
         self.keep_alive()
@@ -142,7 +138,7 @@ class Vehicle:
             self._clock.hear(attitude.timestamp_us * 1e-6, now_s)
         armed = source.armed()
         self._watch_setup(attitude.timestamp_us, armed)
-        if self._offboard is not None and abs(now_s - self._mode_asked_s) >= _MODE_PERIOD_S:
+        if self.stream.is_running and abs(now_s - self._mode_asked_s) >= _MODE_PERIOD_S:
             self._mode_asked_s = now_s
             self._messages.ask_for_mode()
         known = math.isfinite(sum(position) + attitude.yaw_deg)
@@ -190,14 +186,9 @@ class Vehicle:
 
     def send(self, commands: Commands) -> None:
         if commands.setpoint is None:
-            self._stop_stream()
+            self.stream.stop()
         else:
-            with self._stream_lock:
-                if not self.stalled:
-                    self._offboard = self._offboard or offboard.Offboard(self._system)
-                    # A setpoint that cannot be sent shows as a lost link.
-                    with contextlib.suppress(mavsdk.MavsdkError):
-                        self._offboard.set_position_ned(offboard.PositionNedYaw(*frames.to_ned(commands.setpoint)))
+            self.stream.send(commands.setpoint, commands.velocity, commands.acceleration)
         if commands.action is not None and not self.stalled:
             self._pending = self._worker.submit(self._act, commands.action)
 
@@ -210,6 +201,7 @@ class Vehicle:
         self._mocap, self._parameters = mocap.Mocap(system), param.Param(system)
         self._messages = Px4Messages(system)
         self._messages.answer_timesync()
+        self.stream.attach(system, self._telemetry)
         self._system = system
         return True
 
@@ -252,35 +244,11 @@ class Vehicle:
     def _act(self, wanted: Action) -> str:
         try:
             if wanted is Action.START_OFFBOARD:
-                # The lock keeps the plugin from being destroyed under the call, but must not be held while it waits.
-                answer: Future[Any] = Future()
-                with self._stream_lock:
-                    if self._offboard is None:
-                        return ""
-                    self._offboard.start_async(lambda result, _user_data: answer.set_result(result))
-                result = answer.result(timeout=5)
-                return "" if result == offboard.OffboardResult.SUCCESS else f"offboard was refused ({result.name})"
+                return self.stream.request_offboard()
             getattr(self._action, wanted.name.lower())()
         except (mavsdk.MavsdkError, FutureTimeoutError) as error:
             return f"{wanted.name.lower()} failed ({error or 'no answer'})"
         return ""
-
-    def _stop_stream(self) -> None:
-        """Offboard.stop() would also command Hold, over the pilot's head. Destroying the plugin sends nothing."""
-        with self._stream_lock:
-            if self._offboard is not None:
-                self._offboard.destroy()
-                self._offboard = None
-
-    def _watch(self) -> None:
-        while not self._closing.wait(0.2):
-            self._check_for_stall()
-
-    def _check_for_stall(self) -> None:
-        """MAVSDK repeats the last setpoint from native code, which would hide a hung executor from the failsafe."""
-        if self._offboard is not None and time.monotonic() - self._alive_s > self.watchdog_s:
-            self.stalled = True
-            self._stop_stream()
 
 
 def _percent(reported: float) -> float:

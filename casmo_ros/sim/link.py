@@ -21,6 +21,8 @@ _ACCEPTED, _REJECTED, _DENIED, _UNSUPPORTED = 0, 1, 2, 3
 _SENSORS_PRESENT, _SENSORS_ENABLED, _SENSORS_HEALTHY, _PREARM = 0x200C00B, 0x201C00B, 0x0320C83F, 0x10000000
 _RC_RECEIVER = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 _SYNC_SAMPLES, _SYNC_ROUND_TRIP_S = 500, 0.01
+_IGNORE_POSE = 0b111 | mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE
+_IGNORE_VX = mavlink.POSITION_TARGET_TYPEMASK_VX_IGNORE  # the next five bits are vy, vz, ax, ay and az
 _BASE_MODES = {Px4Mode.OFFBOARD: 17, Px4Mode.POSITION: 81}
 CONTROL_COMMANDS = (mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, mavlink.MAV_CMD_NAV_LAND)
 
@@ -176,8 +178,17 @@ class AutopilotLink:
             self._sync_offset_s += (offset_s - self._sync_offset_s) / min(self._sync_samples, _SYNC_SAMPLES)
 
     def _on_set_position_target_local_ned(self, message: Any) -> None:
+        """It flies only to a whole pose. What the mask leaves out of the feed-forward is zero."""
+        if message.coordinate_frame != mavlink.MAV_FRAME_LOCAL_NED or message.type_mask & _IGNORE_POSE:
+            return
+        fields = (message.vx, message.vy, message.vz, message.afx, message.afy, message.afz)
+        ahead = [
+            value if math.isfinite(value) and not message.type_mask & (_IGNORE_VX << bit) else 0.0
+            for bit, value in enumerate(fields)
+        ]
         pose = frames.from_ned(message.x, message.y, message.z, math.degrees(message.yaw))
-        self.autopilot.receive_setpoint(pose._replace(yaw=wrap_angle(pose.yaw)))
+        velocity, acceleration = frames.to_frd(ahead[:3]), frames.to_frd(ahead[3:])  # the flip is its own inverse
+        self.autopilot.receive_setpoint(pose._replace(yaw=wrap_angle(pose.yaw)), velocity, acceleration)
 
     def _on_odometry(self, message: Any) -> None:
         captured_s = message.time_usec * 1e-6 + self._sync_offset_s

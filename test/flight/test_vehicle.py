@@ -9,14 +9,16 @@ import pytest
 from support.flights import wait_until
 
 from casmo_ros.flight.firmware import Firmware
+from casmo_ros.flight.setpoint_stream import STALE_S
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample
 from casmo_ros.flight.vehicle import LinkError, Vehicle, connect
 from casmo_ros.geometry import Pose
 from casmo_ros.sim.airframe import Airframe
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode
-from casmo_ros.sim.link import AutopilotLink, free_port
+from casmo_ros.sim.link import AutopilotLink, free_port, mavlink
 
 STILL = (0, 0, 0)
+MOVING = Commands(Pose(1, 2, 3, 0.5), velocity=(0.5, 0.25, 0.125), acceleration=(-1, -2, -3))
 
 
 class Bench:
@@ -60,6 +62,24 @@ class Bench:
         assert self.act(Action.START_OFFBOARD) == ""
         self.until(lambda heard: heard.armable and heard.mode is Mode.OFFBOARD)
         assert self.act(Action.ARM) == ""
+
+    def overhear_setpoints(self):
+        """From now on, each as x, y, z, yaw, velocity and acceleration."""
+        heard, receive = [], self.autopilot.receive_setpoint
+        self.autopilot.receive_setpoint = lambda *parts: heard.append(np.concatenate(parts)) or receive(*parts)
+        return heard
+
+    def pass_time(self, seconds):
+        """On the autopilot's clock, until the client knows. The executor does nothing."""
+        self.autopilot.step(seconds)
+        self.link.send()
+        wait_until(lambda: self.vehicle.stream._uptime_us() == round(self.autopilot.uptime_s * 1000) * 1000)
+
+    def await_repeats(self, heard, count):
+        """MAVSDK makes 20 a second of real time, while the autopilot's clock stands still."""
+        wanted = len(heard) + count
+        wait_until(lambda: self.link.receive(0.01) or len(heard) >= wanted)
+        return heard[-1]
 
 
 def test_no_autopilot_is_an_error_with_the_address():
@@ -187,11 +207,76 @@ def test_px4_places_a_late_pose_at_its_capture_in_simulated_time_and_after_the_c
 def test_the_watchdog_ends_mavsdk_s_resending_when_python_hangs():
     with Bench() as bench:
         bench.take_off()
-        bench.vehicle.watchdog_s = 0.3
+        bench.vehicle.stream.watchdog_s = 0.3
         wait_until(lambda: bench.step() or (bench.vehicle.stalled and bench.autopilot.failsafe))
         bench.vehicle.send(Commands(Pose(0, 0, 1), Action.START_OFFBOARD))
         bench.until(lambda heard: not heard.armed)
         assert bench.autopilot.returns_to_offboard == 0
-        bench.vehicle.watchdog_s = 60
+        bench.vehicle.stream.watchdog_s = 60
         bench.vehicle.begin_mission()
         bench.take_off()
+
+
+def test_every_setpoint_on_the_wire_has_the_feed_forward_in_ned_and_no_yaw_rate():
+    with Bench() as bench:
+        heard = []
+        bench.link._on_set_position_target_local_ned = heard.append
+        bench.vehicle.send(MOVING)
+        bench.await_repeats(heard, 3)
+    for one in heard:  # the first is sent by other code than the repeats
+        assert (one.type_mask, one.x, one.y, one.z, one.yaw) == (2048, 1, -2, -3, pytest.approx(-0.5))
+        assert (one.vx, one.vy, one.vz, one.afx, one.afy, one.afz) == (0.5, -0.25, -0.125, -1, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("mask", "ahead"),
+    [
+        (2048, [1, -2, -3, 4, -5, 0]),
+        (2552, [0] * 6),
+        (2496, [1, -2, -3, 0, 0, 0]),
+        (2080, [1, -2, 0, 4, -5, 0]),
+        (7, None),
+    ],
+)
+def test_the_built_in_autopilot_honours_the_type_mask(mask, ahead):
+    bench = Bench()
+    with contextlib.closing(bench.link):
+        heard = bench.overhear_setpoints()
+        fields = (0, 1, 1, mavlink.MAV_FRAME_LOCAL_NED, mask, 0, 0, -1, 1, 2, 3, 4, 5, math.nan, 0, 0)
+        bench.link._on_set_position_target_local_ned(mavlink.MAVLink_set_position_target_local_ned_message(*fields))
+    assert [row[4:].tolist() for row in heard] == ([ahead] if ahead else [])
+
+
+def test_a_setpoint_loses_its_feed_forward_by_the_autopilot_s_clock_and_flight_goes_on():
+    moving = pytest.approx([*MOVING.setpoint, *MOVING.velocity, *MOVING.acceleration])
+    with Bench() as bench:
+        bench.take_off()
+        heard, commands = bench.overhear_setpoints(), bench.link.commands_heard
+        for _ in range(2):
+            bench.pass_time(0.01)
+            bench.vehicle.send(MOVING)
+            bench.pass_time(STALE_S - 0.01)
+            assert bench.await_repeats(heard, 10) == moving  # a slow simulation is no hang
+            bench.pass_time(0.02)
+            wait_until(lambda: not bench.await_repeats(heard, 1)[4:].any())
+            assert bench.await_repeats(heard, 2) == pytest.approx([*MOVING.setpoint, *STILL, *STILL])
+        assert (bench.vehicle.stalled, bench.autopilot.mode) == (False, Px4Mode.OFFBOARD)
+        assert bench.link.commands_heard == commands
+
+
+@pytest.mark.parametrize("mode", [Px4Mode.POSITION, Px4Mode.LAND])
+def test_the_watchdog_sends_nothing_once_offboard_has_ended(mode):
+    with Bench() as bench:
+        bench.take_off()
+        bench.pass_time(0.01)
+        bench.vehicle.send(MOVING)
+        stream, sent = bench.vehicle.stream, []
+        stream._offboard.set_position_velocity_acceleration_ned = lambda *parts: sent.append(parts)
+        bench.autopilot.has_pilot = True
+        bench.autopilot.select(mode)
+        bench.link._send_heartbeat()
+        wait_until(lambda: bench.vehicle.telemetry(bench.now_s).mode is not Mode.OFFBOARD)
+        bench.pass_time(2 * STALE_S)
+        wait_until(lambda: stream._moving is None)
+        bench.vehicle.send(Commands())  # which waits for the watchdog's turn to end
+        assert not sent
