@@ -11,8 +11,10 @@ from casmo_ros.settings import Settings
 
 _CHECK = "parameters"
 _BY_VERSION = ("COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD")  # PX4 1.18 replaced the first with the second
+_VERTICAL = ("MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN")
 _PX4_DEFAULTS = {"MAN_OVERRIDE_SPD": 1.0, "COM_RCL_EXCEPT": 0}  # which indoor.params leaves alone
 _MOST_UNANSWERED = 3  # each takes seconds
+_HEADROOM_M_S, _LEAST_HEADROOM_M_S = 0.5, 0.25  # PX4 limits the sum of our velocity and its own correction
 
 
 class _Rule(NamedTuple):
@@ -26,6 +28,7 @@ def _rules(settings: Settings) -> list[_Rule]:
     """The first rule that a parameter breaks is the one reported."""
     speed, silence_s = settings.vehicle.speed_m_s, settings.flight.link_timeout_s
     no_takeover = "moving a stick would not take over"
+    ours = f"vehicle.speed_m_s ({speed:g})"
     return [
         _Rule("EKF2_EV_CTRL", FAIL, "PX4 ignores the tracker's position or heading", lambda bits: int(bits) & 9 == 9),
         _Rule("EKF2_HGT_REF", WARN, "height does not follow the tracker"),
@@ -43,8 +46,10 @@ def _rules(settings: Settings) -> list[_Rule]:
         _Rule("COM_LOW_BAT_ACT", WARN, "PX4 does not land on an empty battery"),
         _Rule("COM_RC_OVERRIDE", FAIL, no_takeover, lambda bits: bool(int(bits) & 2)),
         _Rule("MAN_OVERRIDE_SPD", FAIL, no_takeover, lambda threshold: threshold >= 0),
-        _Rule("MPC_XY_VEL_MAX", FAIL, "not over vehicle.speed_m_s", lambda limit: limit > speed),
+        _Rule("MPC_XY_VEL_MAX", FAIL, f"not over {ours}, so the drone falls behind", lambda limit: limit > speed),
+        _Rule("MPC_XY_VEL_MAX", WARN, f"too near {ours} to catch up", lambda top: top >= speed + _LEAST_HEADROOM_M_S),
         _Rule("MPC_XY_VEL_MAX", WARN, "a bad pose could be chased at that speed", lambda limit: limit <= speed + 2),
+        *(_Rule(name, WARN, f"under {ours}, so steep legs lag", lambda limit: limit >= speed) for name in _VERTICAL),
     ]
 
 
@@ -52,7 +57,8 @@ def check_parameters(read: Callable[[str, type], float | None], settings: Settin
     """`read` gives a parameter by its name and type, or None if the autopilot does not."""
     recommended = {**_PX4_DEFAULTS, **indoor_parameters()}
     for name, least in (
-        ("MPC_XY_VEL_MAX", settings.vehicle.speed_m_s + 0.5),
+        ("MPC_XY_VEL_MAX", settings.vehicle.speed_m_s + _HEADROOM_M_S),
+        *((name, settings.vehicle.speed_m_s) for name in _VERTICAL),
         ("COM_OF_LOSS_T", settings.flight.link_timeout_s + 0.2),
     ):
         recommended[name] = max(recommended[name], least)
@@ -62,7 +68,7 @@ def check_parameters(read: Callable[[str, type], float | None], settings: Settin
     for name in dict.fromkeys(rule.name for rule in rules):
         value = read(name, type(recommended[name]))
         if value is not None:
-            values[name] = value
+            values[name] = round(value, 5)  # in 32 bits, 1.3 is under 1.3
         elif name not in _BY_VERSION:
             unanswered.append(name)
         if len(unanswered) == _MOST_UNANSWERED:

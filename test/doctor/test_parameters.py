@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 from casmo_ros.doctor.parameters import check_parameters
@@ -49,9 +50,22 @@ def test_a_bad_value_is_reported_once_and_its_remedy_works(name, value, level):
     assert check({**INDOOR, name: remedy})[0].level == "ok"
 
 
-def test_the_speed_limit_follows_the_search_speed():
-    (finding,) = check(INDOOR, Settings().updated({"vehicle.speed_m_s": 1.5}))
-    assert finding.level == "fail" and finding.message.endswith("Set it to 2.")
+@pytest.mark.parametrize(
+    ("speed", "limit", "level"), [(0.2, 1.0, "ok"), (1.0, 1.0, "fail"), (1.0, 1.1, "warn"), (1.0, 1.5, "ok")]
+)
+def test_the_speed_limit_must_leave_room_to_catch_up(speed, limit, level):
+    (finding,) = check({**INDOOR, "MPC_XY_VEL_MAX": limit}, Settings().updated({"vehicle.speed_m_s": speed}))
+    assert finding.level == level
+    assert level == "ok" or ("vehicle.speed_m_s (1)" in finding.message and finding.message.endswith("Set it to 1.5."))
+
+
+def test_the_shipped_limits_suit_1_m_s_and_the_remedies_for_more_work_in_32_bits():
+    assert check(INDOOR, Settings().updated({"vehicle.speed_m_s": 1.0}))[0].level == "ok"
+    faster = Settings().updated({"vehicle.speed_m_s": 1.8})
+    remedies = {one.message.split()[0]: float(one.message.split()[-1][:-1]) for one in check(INDOOR, faster)}
+    assert remedies == {"MPC_XY_VEL_MAX": 2.3, "MPC_Z_VEL_MAX_UP": 1.8, "MPC_Z_VEL_MAX_DN": 1.8}
+    held = {name: float(np.float32(value)) for name, value in remedies.items()}
+    assert check({**INDOOR, **held}, faster)[0].level == "ok"
 
 
 def test_a_silent_autopilot_is_not_asked_for_every_parameter():
