@@ -76,6 +76,14 @@ def test_only_nodes_import_ros():
     assert {package_of(module) for module in MODULES if any(map(ROS.match, imports(module)))} == {"nodes"}
 
 
+def test_one_module_alone_uses_the_private_parts_of_rclpy():
+    private = re.compile(r"\._parameter_overrides|\.handle\b|rclpy\.impl|_rclpy\b")
+    users = [
+        module for module, path in MODULES.items() if package_of(module) == "nodes" and private.search(path.read_text())
+    ]
+    assert users == ["casmo_ros.nodes.rclpy_internals"]
+
+
 def test_planning_depends_on_maps_alone():
     assert MAY_IMPORT["planning"] == {"maps"}
     assert not MAY_IMPORT["maps"]

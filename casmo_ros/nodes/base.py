@@ -22,6 +22,7 @@ from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.maps.describe import summary
 from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes.deadline import leave_dds
+from casmo_ros.nodes.rclpy_internals import parameter_overrides
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import ros_value
 
@@ -90,7 +91,7 @@ class CasmoNode(Node):
 
     def _declare_settings(self) -> Settings:
         # rclpy ignores an override that nobody declares, which would hide a misspelt key.
-        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        given = parameter_overrides(self)
         ours = {name: value for name, value in given.items() if not name.startswith(("use_sim_time", "qos_overrides"))}
         settings = Settings().updated(ours)
         values = settings.values()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any, Iterator
 
 import cv2
 from rclpy.executors import SingleThreadedExecutor
@@ -34,18 +33,6 @@ _STARVED_S = 3.0
 _ODOMETRY_QUEUE = 400  # two seconds at a T265's full rate
 
 
-class _Input(Polled):
-    def messages(self) -> Iterator[Any]:
-        """Decoded in place: taking an image as bytes first would copy it twice more."""
-        handle = self._subscription.handle
-        with handle:
-            for _ in range(self._depth):
-                message_and_info = handle.take_message(self._subscription.msg_type, False)
-                if message_and_info is None:
-                    return
-                yield message_and_info[0]
-
-
 class DetectorNode(CasmoNode):
     def __init__(self) -> None:
         super().__init__("detector")
@@ -62,12 +49,12 @@ class DetectorNode(CasmoNode):
         self._vision = VisionPublisher(self, self.pipeline)
         topics = self.settings.topics
         # One pass of rclpy's executor costs a millisecond, several times what reading a message does; so we poll.
-        self._ties = _Input(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
-        self._fits = _Input(self, names.LOCALISATION, messages.LOCALISATION, 1)
-        self._colors = _Input(self, topics.color, "sensor_msgs/msg/Image", 1)
-        self._depths = _Input(self, topics.depth, "sensor_msgs/msg/Image", 1)
-        self._camera_infos = _Input(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
-        self._odometry = _Input(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
+        self._ties = Polled(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
+        self._fits = Polled(self, names.LOCALISATION, messages.LOCALISATION, 1)
+        self._colors = Polled(self, topics.color, "sensor_msgs/msg/Image", 1)
+        self._depths = Polled(self, topics.depth, "sensor_msgs/msg/Image", 1)
+        self._camera_infos = Polled(self, topics.camera_info, "sensor_msgs/msg/CameraInfo", 1)
+        self._odometry = Polled(self, topics.odometry, "nav_msgs/msg/Odometry", _ODOMETRY_QUEUE)
         self._part.send_targets(0.0)
         self.get_logger().info(f"running {self.pipeline.detector.description}")
 

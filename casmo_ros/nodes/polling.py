@@ -1,15 +1,16 @@
-"""Subscriptions that are read in batches, as bytes, which spares waking rclpy's executor for each message."""
+"""Subscriptions that are read in batches, which spares waking rclpy's executor for each message."""
 
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from typing import Any, Iterator
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from casmo_ros.nodes.base import sensor_qos
+from casmo_ros.nodes.rclpy_internals import take_waiting
 
 
 class _NeverCalled(ReentrantCallbackGroup):
@@ -34,12 +35,8 @@ class Polled:
 
     def take(self) -> list[bytes]:
         """What has arrived since the last call, oldest first."""
-        taken: list[bytes] = []
-        handle = self._subscription.handle
-        with handle:
-            while len(taken) < self._depth:
-                message_and_info = handle.take_message(self._subscription.msg_type, True)
-                if message_and_info is None:
-                    break
-                taken.append(message_and_info[0])
-        return taken
+        return list(take_waiting(self._subscription, self._depth, raw=True))
+
+    def messages(self) -> Iterator[Any]:
+        """The same, decoded in place: taking an image as bytes first would copy it twice more."""
+        return take_waiting(self._subscription, self._depth, raw=False)
