@@ -11,6 +11,7 @@ from typing import Any, Callable, Iterator, NamedTuple
 import cv2
 import numpy as np
 
+from casmo_ros.bench.tables import print_table
 from casmo_ros.errors import CasmoError, import_extra
 from casmo_ros.files import read_text
 from casmo_ros.geometry import Intrinsics, Pose, rotation_from_quaternion, transform, transform_points
@@ -106,6 +107,15 @@ def compare(cases: Iterator[Case], seed: int) -> dict[str, dict[str, Any]]:
                 found = method(depth_m, lens, guess)
                 rows.setdefault(name, []).append((math.dist(found[:3, 3], truth[:3, 3]), time.process_time() - began_s))
     return {name: _figures(*np.array(pairs).T) for name, pairs in rows.items()}
+
+
+def print_errors(results: dict[str, dict[str, dict[str, Any]]]) -> None:
+    for name, figures in results.items():
+        rows = [
+            [method, *(f"{row[key]:.3f}" for key in ("median_m", "rms_m", "worst_m")), f"{row['mean_ms']:.1f}"]
+            for method, row in figures.items()
+        ]
+        print_table(f"Error of one match, on {name} frames", ["Method", "Median, m", "RMS, m", "Worst, m", "ms"], rows)
 
 
 def _figures(errors_m: np.ndarray, times_s: np.ndarray) -> dict[str, Any]:

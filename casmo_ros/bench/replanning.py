@@ -10,6 +10,7 @@ import numpy as np
 
 from casmo_ros.bench.missions import Row, mission_row
 from casmo_ros.bench.paper.trials import margin95
+from casmo_ros.bench.tables import estimate_text, print_table
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.planning import warm_up
 from casmo_ros.settings import Settings
@@ -72,3 +73,16 @@ def summarise(pairs: Sequence[Pair]) -> dict[str, dict[str, Any]]:
         means = {"fixed": fixed.mean(), "replanned": replanned.mean(), "saved": saved.mean()}
         summary[key] = {**means, "saved_ci95": margin95(saved.tolist())}
     return summary
+
+
+def print_summary(summary: dict[str, dict[str, Any]], seeds: int) -> None:
+    rows = []
+    for key, title in {**{key: f"{title}, s" for key, title in FIGURES.items()}, **COUNTS}.items():
+        line = summary[key]
+        saved = estimate_text(line["saved"], line["saved_ci95"], None, 1) if key in FIGURES else ""
+        rows.append([title, f"{round(line['fixed'], 1)}", f"{round(line['replanned'], 1)}", saved])
+    print_table(
+        f"casmo-plus on {seeds} paired seeds, +/- the 95 % interval. A miss counts as the budget.",
+        ["", "Without replanning", "With it", "Saved"],
+        rows,
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from casmo_ros.bench.decoys import DEFAULTS, DecoyTrial, Pair, table
+from casmo_ros.bench.tables import print_table
 from casmo_ros.cli import experiments
 from casmo_ros.cli.options import add_setting_option, settings_from
 from casmo_ros.errors import SettingsError
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     title = (
         f"{len(pairs)} seeds from {settings.sim.seed}, each flown with and without {', '.join(settings.sim.decoys)}."
     )
-    experiments.print_table(title, ["", "With decoys", "Without"], table(pairs))
+    print_table(title, ["", "With decoys", "Without"], table(pairs))
     results = {"settings": settings.changed(), "pairs": [pair._asdict() for pair in pairs]}
     write_json(arguments.output, {"format_version": 1, **results})
     print(f"\nWrote {arguments.output}.")

@@ -12,7 +12,7 @@ from casmo_ros.bench.detector import summary
 from casmo_ros.bench.detector.fitting import LEAST_THINGS, fit_curves
 from casmo_ros.bench.detector.load import load_data_set
 from casmo_ros.bench.detector.scoring import score
-from casmo_ros.cli.experiments import print_table
+from casmo_ros.bench.tables import print_table
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
 from casmo_ros.errors import CasmoError
 from casmo_ros.perception.detector import open_model

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
 from casmo_ros.bench.paper import ex1
 from casmo_ros.bench.paper.grid import random_world, shared_grid
 from casmo_ros.bench.paper.routes import lattice
 from casmo_ros.bench.paper.trials import Outcome
 from casmo_ros.cli import experiments
-from casmo_ros.cli.experiments import MAX_TARGETS, estimate_text, number_within, print_table
+from casmo_ros.cli.experiments import MAX_TARGETS, number_within
 from casmo_ros.cli.options import add_setting_option, settings_from
 from casmo_ros.settings import Settings
 
@@ -51,30 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     trials = ex1.list_trials(setup, methods, sizes, target_counts, arguments.trials)
     rows = ex1.summarise(trials, experiments.run_with_progress(trials, Outcome, arguments, arguments.jobs))
     curves = {(method, size): ex1.coverage_curve(setup, method, size) for size in sizes for method in planners}
-
-    legend = f"mean of {arguments.trials} trials +/- its 95 % interval (published)"
-    _print_means(f"Table II. Targets found: {legend}", rows, "found", "found_ci95", 2)
-    _print_means(f"Table III. Minutes to detection: {legend}", rows, "ettd_min", "ettd_ci95_min", 1)
-    if curves:
-        budgets = [f"{point['budget_min']:.3g}" for point in next(iter(curves.values()))]
-        print_table(
-            "Coverage in % against the budget in minutes",
-            ["Method", "Size", *budgets],
-            [
-                [method, str(size), *(f"{100 * point['coverage']:.1f}" for point in curve)]
-                for (method, size), curve in curves.items()
-            ],
-        )
+    ex1.print_tables(rows, curves, arguments.trials)
     coverage = [point for curve in curves.values() for point in curve]
     results = {"settings": settings.changed(), "spacing": setup.spacing, "rows": rows, "coverage": coverage}
     experiments.save_results(arguments, results)
     return 0
-
-
-def _print_means(title: str, rows: list[dict[str, Any]], key: str, margin_key: str, digits: int) -> None:
-    lines: dict[str, list[str]] = {}
-    for row in rows:
-        text = estimate_text(row[key], row[margin_key], row[f"published_{key}"], digits)
-        lines.setdefault(row["method"], [row["method"]]).append(text)
-    cases = dict.fromkeys(f"{row['size']}^3, {row['targets']} targets" for row in rows)
-    print_table(title, ["Method", *cases], list(lines.values()))

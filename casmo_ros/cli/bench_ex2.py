@@ -10,7 +10,7 @@ from casmo_ros.bench.paper import ex2
 from casmo_ros.bench.paper.room import shared_room
 from casmo_ros.bench.paper.trials import Outcome
 from casmo_ros.cli import experiments
-from casmo_ros.cli.experiments import MAX_TARGETS, estimate_text, number_within, print_table
+from casmo_ros.cli.experiments import MAX_TARGETS, number_within
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import add_setting_option, add_start_option, settings_from
 from casmo_ros.errors import CasmoError, MapError, SettingsError
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     subgoals = len(plans["CASMO"].tree) - 1 if "CASMO" in plans else None
     print(f"{settings.map.path or 'The built-in room'}, from {point_text(room.start.position)}", end="")
     print(f", with {subgoals} subgoals." if subgoals else ".")
-    _print_table_four(rows, arguments)
+    ex2.print_table_four(rows, arguments.placements, arguments.trials)
     flights = _fly(arguments, settings, [row for row in rows if row["method"] in planners]) if arguments.fly else []
     results = {"settings": room.settings.changed(), "subgoals": subgoals, "rows": rows, "flights": flights}
     experiments.save_results(arguments, results)
@@ -88,23 +88,6 @@ def _check(arguments: argparse.Namespace, settings: Settings, planners: list[str
         raise CasmoError("--fly needs a planner that flies. Add CASMO or GCB-TSP to --methods.")
 
 
-def _print_table_four(rows: list[dict[str, Any]], arguments: argparse.Namespace) -> None:
-    print_table(
-        f"Table IV. {arguments.placements} placements x {arguments.trials} trials, +/- the 95 % interval (published)",
-        ["Method", "Seconds to detection", "Standard deviation", "Coverage, %", "Targets found"],
-        [
-            [
-                row["method"],
-                estimate_text(row["ettd_s"], row["ettd_ci95_s"], row["published"]["ettd_s"], 0),
-                estimate_text(row["std_s"], None, row["published"]["std_s"], 0),
-                estimate_text(100 * row["coverage"], None, 100 * row["published"]["coverage"], 1),
-                f"{row['found']:.2f}",
-            ]
-            for row in rows
-        ],
-    )
-
-
 def _fly(arguments: argparse.Namespace, settings: Settings, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     quick = {
         ex2.Flight(settings, row["method"], placement): row["placements"][placement]
@@ -116,19 +99,5 @@ def _fly(arguments: argparse.Namespace, settings: Settings, rows: list[dict[str,
         {"method": flight.method, "placement": flight.placement, **result._asdict(), "quick_model": quick[flight]}
         for flight, result in zip(quick, flown)
     ]
-    print_table(
-        "Flown through ROS (the quick model's mean)",
-        ["Method", "Placement", "Seconds to detection", "Targets found", "Outcome", "Detector"],
-        [
-            [
-                flight["method"],
-                str(flight["placement"]),
-                f"{flight['mean_detection_s']:.0f} ({flight['quick_model']['ettd_s']:.0f})",
-                f"{flight['found']} ({flight['quick_model']['found']:.1f})",
-                flight["outcome"],
-                flight["detector"],
-            ]
-            for flight in flights
-        ],
-    )
+    ex2.print_flights(flights)
     return flights

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from casmo_ros.bench.localising import compare, real_cases, simulated_cases
-from casmo_ros.cli.experiments import number_within, print_table
+from casmo_ros.bench.localising import compare, print_errors, real_cases, simulated_cases
+from casmo_ros.cli.experiments import number_within
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
 from casmo_ros.files import write_json
 from casmo_ros.settings import Settings
@@ -28,12 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     results = {"simulated": compare(simulated_cases(settings, arguments.flats), settings.sim.seed)}
     if real:
         results["real"] = compare(iter(real), settings.sim.seed)
-    for name, figures in results.items():
-        rows = [
-            [method, *(f"{row[key]:.3f}" for key in ("median_m", "rms_m", "worst_m")), f"{row['mean_ms']:.1f}"]
-            for method, row in figures.items()
-        ]
-        print_table(f"Error of one match, on {name} frames", ["Method", "Median, m", "RMS, m", "Worst, m", "ms"], rows)
+    print_errors(results)
     if arguments.output:
         write_json(arguments.output, {"format_version": 1, **results})
     return 0

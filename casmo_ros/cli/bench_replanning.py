@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from casmo_ros.bench.replanning import COUNTS, FIGURES, Pair, PairedTrial, summarise
+from casmo_ros.bench.replanning import Pair, PairedTrial, print_summary, summarise
 from casmo_ros.cli import experiments
 from casmo_ros.cli.options import add_setting_option, settings_from
 from casmo_ros.errors import SettingsError
@@ -27,16 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     trials = [PairedTrial(settings, settings.sim.seed + number) for number in range(arguments.trials)]
     pairs = experiments.run_with_progress(trials, Pair, arguments, arguments.jobs)
     summary = summarise(pairs)
-    rows = []
-    for key, title in {**{key: f"{title}, s" for key, title in FIGURES.items()}, **COUNTS}.items():
-        line = summary[key]
-        saved = experiments.estimate_text(line["saved"], line["saved_ci95"], None, 1) if key in FIGURES else ""
-        rows.append([title, f"{round(line['fixed'], 1)}", f"{round(line['replanned'], 1)}", saved])
-    experiments.print_table(
-        f"casmo-plus on {len(pairs)} paired seeds, +/- the 95 % interval. A miss counts as the budget.",
-        ["", "Without replanning", "With it", "Saved"],
-        rows,
-    )
+    print_summary(summary, len(pairs))
     results = {"settings": settings.changed(), "summary": summary, "pairs": [pair._asdict() for pair in pairs]}
     write_json(arguments.output, {"format_version": 1, **results})
     print(f"\nWrote {arguments.output}.")

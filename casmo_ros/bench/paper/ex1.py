@@ -13,6 +13,7 @@ from casmo_ros.bench.paper.grid import random_world, shared_grid
 from casmo_ros.bench.paper.routes import follow_route, plan_route
 from casmo_ros.bench.paper.sweeps import search_exhaustively, search_randomly
 from casmo_ros.bench.paper.trials import Outcome, margin95
+from casmo_ros.bench.tables import estimate_text, print_table
 from casmo_ros.settings import Settings
 
 POMDP_METHODS = ("MR-POUCT", "Options+POUCT", "POMCP", "Porollout", "POUCT")
@@ -127,3 +128,28 @@ def summarise(trials: Sequence[GridTrial], outcomes: Sequence[Outcome]) -> list[
             }
         )
     return rows
+
+
+def print_tables(rows: list[dict[str, Any]], curves: dict[tuple[str, int], list[dict[str, Any]]], trials: int) -> None:
+    legend = f"mean of {trials} trials +/- its 95 % interval (published)"
+    _print_means(f"Table II. Targets found: {legend}", rows, "found", "found_ci95", 2)
+    _print_means(f"Table III. Minutes to detection: {legend}", rows, "ettd_min", "ettd_ci95_min", 1)
+    if curves:
+        budgets = [f"{point['budget_min']:.3g}" for point in next(iter(curves.values()))]
+        print_table(
+            "Coverage in % against the budget in minutes",
+            ["Method", "Size", *budgets],
+            [
+                [method, str(size), *(f"{100 * point['coverage']:.1f}" for point in curve)]
+                for (method, size), curve in curves.items()
+            ],
+        )
+
+
+def _print_means(title: str, rows: list[dict[str, Any]], key: str, margin_key: str, digits: int) -> None:
+    lines: dict[str, list[str]] = {}
+    for row in rows:
+        text = estimate_text(row[key], row[margin_key], row[f"published_{key}"], digits)
+        lines.setdefault(row["method"], [row["method"]]).append(text)
+    cases = dict.fromkeys(f"{row['size']}^3, {row['targets']} targets" for row in rows)
+    print_table(title, ["Method", *cases], list(lines.values()))

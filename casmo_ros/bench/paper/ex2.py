@@ -11,6 +11,7 @@ from casmo_ros.bench.paper import published
 from casmo_ros.bench.paper.arena import Episode
 from casmo_ros.bench.paper.room import RoomWorld, shared_room
 from casmo_ros.bench.paper.trials import Outcome, margin95
+from casmo_ros.bench.tables import estimate_text, print_table
 from casmo_ros.settings import Settings
 
 PLANNERS = {"CASMO": "casmo", "GCB-TSP": "gcb-tsp"}
@@ -114,3 +115,38 @@ class Flight:
         settings = self.settings.updated({"planner.name": PLANNERS[self.method], "flight.time_reserve": 0})
         row = fly_demo(settings, settings.sim.seed + self.placement)
         return Flown(*(row[name] for name in Flown._fields))
+
+
+def print_table_four(rows: list[dict[str, Any]], placements: int, trials: int) -> None:
+    print_table(
+        f"Table IV. {placements} placements x {trials} trials, +/- the 95 % interval (published)",
+        ["Method", "Seconds to detection", "Standard deviation", "Coverage, %", "Targets found"],
+        [
+            [
+                row["method"],
+                estimate_text(row["ettd_s"], row["ettd_ci95_s"], row["published"]["ettd_s"], 0),
+                estimate_text(row["std_s"], None, row["published"]["std_s"], 0),
+                estimate_text(100 * row["coverage"], None, 100 * row["published"]["coverage"], 1),
+                f"{row['found']:.2f}",
+            ]
+            for row in rows
+        ],
+    )
+
+
+def print_flights(flights: list[dict[str, Any]]) -> None:
+    print_table(
+        "Flown through ROS (the quick model's mean)",
+        ["Method", "Placement", "Seconds to detection", "Targets found", "Outcome", "Detector"],
+        [
+            [
+                flight["method"],
+                str(flight["placement"]),
+                f"{flight['mean_detection_s']:.0f} ({flight['quick_model']['ettd_s']:.0f})",
+                f"{flight['found']} ({flight['quick_model']['found']:.1f})",
+                flight["outcome"],
+                flight["detector"],
+            ]
+            for flight in flights
+        ],
+    )
