@@ -19,6 +19,11 @@ _GRAVITY_M_S2 = 9.81
 VELOCITY_GAIN = 2 * _DAMPING * _NATURAL_RAD_S
 POSITION_GAIN = _NATURAL_RAD_S**2 / VELOCITY_GAIN
 NO_MOTION = np.zeros((2, 4))
+# Fitted to PX4 in Gazebo. Its damping (MPC_XY_VEL_D_ACC) opposes a level acceleration that is fed forward, and the
+# frame must tilt first.
+_FED_SHARE = np.array([1 / 1.2, 1 / 1.2, 1.0, 1.0])
+_FED_LAG_S = np.array([0.1, 0.1, 0.0, 0.0])
+_SETPOINT_AGE_S = 0.05
 
 
 class BodyState(NamedTuple):
@@ -34,6 +39,7 @@ class Airframe:
         self.push = np.zeros(4)  # an outside acceleration, such as wind
         self.snagged = False  # held sideways, as by a net
         self._acceleration = np.zeros(4)
+        self._fed = np.zeros(4)  # what has come through of the acceleration that is fed forward
 
     def follow(
         self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None, ahead: np.ndarray = NO_MOTION
@@ -42,7 +48,9 @@ class Airframe:
 
         The rows of `ahead` are the velocity and the acceleration to feed forward.
         """
-        wanted = VELOCITY_GAIN * (POSITION_GAIN * error + ahead[0] - self.rate) + ahead[1]
+        self._fed += (_FED_SHARE * ahead[1] - self._fed) * (dt_s / (_FED_LAG_S + dt_s))
+        error = error - _SETPOINT_AGE_S * ahead[0]
+        wanted = VELOCITY_GAIN * (POSITION_GAIN * error + ahead[0] - self.rate) + self._fed
         if sink_m_s is not None:
             wanted[2] = 3.0 * (-sink_m_s - self.rate[2])
         self._acceleration += (wanted - self._acceleration) * (dt_s / (_LAG_S + dt_s))
@@ -54,7 +62,7 @@ class Airframe:
 
     def rest(self, z: float) -> None:
         self.place[2] = z
-        self.rate[:] = self._acceleration[:] = 0.0
+        self.rate[:] = self._acceleration[:] = self._fed[:] = 0.0
 
     def state(self) -> BodyState:
         yaw, (ax, ay) = self.place[3], self._acceleration[:2]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from support.manoeuvres import CRUISE, CRUISE_S, bend, line
 
 from casmo_ros.geometry import Pose
 from casmo_ros.sim.airframe import Airframe
@@ -68,6 +69,35 @@ def test_it_trails_a_moving_setpoint(flying):
     for step in range(160):
         run(flying, 0.05, HOVER._replace(x=step * 0.01))
     assert 1.59 - flying.airframe.place[0] == pytest.approx(0.24, abs=0.03)
+
+
+def follow(autopilot, path, seconds):
+    """Offsets from the hover at each tick: the drone's and the path's."""
+    rows = []
+    for time_s in np.arange(0, seconds, 0.05):
+        offset, velocity, acceleration, _ = path(time_s)
+        rows.append((autopilot.airframe.place[:3] - HOVER[:3], offset))
+        autopilot.receive_setpoint(Pose(*HOVER[:3] + offset), velocity, acceleration)
+        run(autopilot, 0.05, setpoint=None)
+    return np.array(rows).transpose(1, 0, 2)
+
+
+def test_with_feed_forward_it_strays_from_a_curve_as_far_as_px4(flying):
+    flown, wanted = follow(flying, bend(), 11)
+    assert np.linalg.norm(flown - wanted, axis=1).max() == pytest.approx(0.20, rel=0.15)
+
+
+@pytest.mark.parametrize(("m_s2", "stop_m"), [(3, 0.37), (4, 0.34)])
+def test_it_needs_as_far_as_px4_to_stop_from_1_m_s(flying, m_s2, stop_m):
+    flown, _ = follow(flying, line(*CRUISE, (1 / m_s2, -m_s2)), 7)
+    assert flown[:, 0].max() - np.interp(CRUISE_S / 0.05, range(len(flown)), flown[:, 0]) == pytest.approx(
+        stop_m, rel=0.15
+    )
+
+
+def test_without_setpoints_it_coasts_no_less_far_than_px4(flying):
+    _, wanted = follow(flying, line(*CRUISE), CRUISE_S)
+    assert 1.14 < run(flying, 4, setpoint=None)[:, 0].max() - wanted[-1, 0] < 1.4
 
 
 def test_in_the_air_it_refuses_hold_and_disarming(flying):
