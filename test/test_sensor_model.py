@@ -43,3 +43,36 @@ def test_a_bad_model_is_named(tmp_path, curves):
     (tmp_path / "model.json").write_text(f'{{"format_version": 1, "curves": {curves}}}')
     with pytest.raises(CasmoError, match=r"model\.json: .*casmo bench detector"):
         SensorModel(Settings().updated({"detector.sensor_model": str(tmp_path / "model.json")}))
+
+
+def test_a_sweep_costs_small_things_most_and_counts_by_the_exposure():
+    sweeps_rad_s = np.array([0, 0.5, 1, 2])
+    person, cup = (
+        SHIPPED.chance(label, 2, None, sweeps_rad_s) / SHIPPED.chance(label, 2) for label in ("person", "cup")
+    )
+    assert person[0] == cup[0] == 1 and (np.diff(person) < 0).all() and (cup[1:] < person[1:]).all()
+    quicker = SensorModel(Settings().updated({"camera.exposure_s": Settings().camera.exposure_s / 2}))
+    assert quicker.chance("cup", 2, sweep_rad_s=-2) == pytest.approx(SHIPPED.chance("cup", 2, sweep_rad_s=1))
+
+
+def test_the_plain_model_ignores_blur():
+    plain = SensorModel(Settings().updated_from_file("paper"))
+    assert plain.chance("cup", [[1], [4]], sweep_rad_s=[0, 9]).tolist() == [[1, 1], [0, 0]]
+
+
+def test_a_model_has_its_own_blur_or_else_the_shipped_one(tmp_path):
+    def kept(model):
+        return model.chance("cup", 1, sweep_rad_s=1) / model.chance("cup", 1)
+
+    def model_with(blur):
+        path = tmp_path / "model.json"
+        path.write_text(
+            f'{{"format_version": 1, {blur} "curves": {{"*": {{"top": 1, "half_px": 9, "steepness": 2}}}}}}'
+        )
+        return SensorModel(Settings().updated({"detector.sensor_model": str(path)}))
+
+    assert kept(model_with("")) == pytest.approx(kept(SHIPPED)) and kept(SHIPPED) < 0.9
+    assert kept(model_with('"blur": {"half_px": 900, "growth": 0, "steepness": 2},')) > 0.99
+    for bad in ("3", '{"half_px": 9}', '{"half_px": 0, "growth": 0, "steepness": 2}'):
+        with pytest.raises(CasmoError, match=r"model\.json: its blur .*casmo bench detector"):
+            model_with(f'"blur": {bad},')

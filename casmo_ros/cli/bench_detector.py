@@ -8,11 +8,12 @@ from pathlib import Path
 import cv2
 from tqdm import tqdm
 
-from casmo_ros.bench.detector import summary
+from casmo_ros.bench.detector import smearing, summary
 from casmo_ros.bench.detector.fitting import LEAST_THINGS, fit_curves
 from casmo_ros.bench.detector.load import load_data_set
 from casmo_ros.bench.detector.scoring import score
 from casmo_ros.bench.tables import print_table
+from casmo_ros.cli.experiments import number_within
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
 from casmo_ros.errors import CasmoError
 from casmo_ros.perception.detector import open_model
@@ -31,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the fitted model, for detector.sensor_model (%(default)s). The plot goes beside it, as .png",
     )
+    parser.add_argument(
+        "--blur",
+        type=number_within(0, 1_000_000),
+        default=0,
+        metavar="N",
+        help="also smear N of the pictures, to fit what motion blur costs. Otherwise the model takes YOLOv5n's figures",
+    )
     add_setting_option(parser, "--weights", "detector.weights")
     add_setting_option(parser, "--threshold", "detector.threshold")
     add_config_options(parser)
@@ -42,8 +50,11 @@ def run(arguments: argparse.Namespace) -> int:
     cv2.setNumThreads(settings.detector.threads)
     detector = open_model(settings.detector)
     data_set = load_data_set(arguments.folder, detector.labels)
-    with tqdm(total=len(data_set.pictures), unit="picture", disable=None) as bar:
+    sample = smearing.spread_over(data_set, arguments.blur)
+    total = len(data_set.pictures) + len(smearing.SMEARS_PX) * len(sample.pictures)
+    with tqdm(total=total, unit="picture", disable=None) as bar:
         result = score(detector, data_set, settings.detector, bar.update)
+        smeared = smearing.find_smeared(detector, sample, settings.detector, bar.update) if sample.pictures else None
     curves = fit_curves(result.things)
     source = (
         f"{detector.description} at {settings.detector.threshold:g}: "
@@ -53,12 +64,16 @@ def run(arguments: argparse.Namespace) -> int:
     print_table(*summary.size_table(result))
     print_table(*summary.class_table(result, curves, settings))
     print_table(*summary.calibration_table(result))
+    if smeared:
+        print_table(*smearing.blur_table(smeared, len(sample.pictures)))
     print()
     for note in result.notes:
         print(f"{note}.")
     if len(result.things) < LEAST_THINGS:
         print("So few things leave the curve mostly a guess. Label some hundreds, large and small.")
-    save_curves(output, curves, source)
+    if smeared and len(smeared[0]) < 5 * LEAST_THINGS:
+        print("So few finds leave the blur mostly a guess. Give --blur some hundreds of pictures.")
+    save_curves(output, curves, source, smearing.fit_blur(smeared) if smeared else None)
     summary.plot(result, curves, source, output.with_suffix(".png"))
     print(f"Wrote {output.with_suffix('.png')} and {output}. Plan with it: --set detector.sensor_model={output}")
     return 0

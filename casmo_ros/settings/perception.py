@@ -30,6 +30,13 @@ class CameraSettings(Section):
         group=2,
     )
     frame_rate_hz: int = setting(15, "Frames a second. The D435i has 6, 15, 30 and 60.", "Hz", 1, 300)
+    exposure_s: float = setting(
+        0.0156,
+        "The colour image's, for motion blur in planning and simulation. It does not set the camera.",
+        "s",
+        0,
+        0.2,
+    )
     imu: bool = setting(True, "Publish the camera's IMU, if it has one.")
     rectified: bool = setting(False, "The images are already rectified, so ignore the distortion in the camera info.")
 

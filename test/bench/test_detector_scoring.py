@@ -7,10 +7,12 @@ from support.portrait import far_portrait, portrait
 
 from casmo_ros.bench.detector.fitting import fit_curves
 from casmo_ros.bench.detector.labels import Thing
-from casmo_ros.bench.detector.scoring import Outcome, match
+from casmo_ros.bench.detector.scoring import Outcome, match, smeared
+from casmo_ros.bench.detector.smearing import SMEARS_PX, fit_blur
 from casmo_ros.cli import main
+from casmo_ros.files import config_path
 from casmo_ros.perception.boxes import Detection
-from casmo_ros.sensor_model import ANY_CLASS, Curve, load_curves, save_curves
+from casmo_ros.sensor_model import ANY_CLASS, Blur, Curve, load_blur, load_curves, save_curves
 
 SIDES = st.sampled_from([10.0, 12.0, 40.0])
 LABELS, BOXES = st.sampled_from("ab"), st.tuples(SIDES, SIDES, SIDES, SIDES)
@@ -53,6 +55,19 @@ def test_finding_all_or_nothing_still_gives_a_model_that_loads(tmp_path, is_foun
     assert load_curves(tmp_path / "model.json")["cup"].chance(50) == pytest.approx(float(is_found), abs=0.02)
 
 
+def test_a_smear_is_as_long_as_asked():
+    line = np.zeros((1, 9, 3), np.uint8)
+    line[0, 4] = 200
+    assert smeared(line, 4)[0, :, 0].tolist() == [0, 0, 25, 50, 50, 50, 25, 0, 0]
+
+
+def test_the_fit_recovers_what_blur_costs():
+    truth, random = Blur(6, 0.8, 3), np.random.default_rng(0)
+    things = [Outcome(0, "cup", size_px, True) for size_px in np.exp(random.uniform(2, 6, 3000))]
+    found = {px: [one for one in things if random.random() < truth.kept(px, one.size_px)] for px in SMEARS_PX}
+    assert fit_blur(found) == pytest.approx(truth, rel=0.1)
+
+
 def test_the_command_scores_plots_and_writes_a_model(weights, tmp_path, capsys):
     pictures = {"near": portrait(), "hidden": far_portrait(4, 0, 0)}
     for name in (*pictures, "damaged"):
@@ -61,10 +76,12 @@ def test_the_command_scores_plots_and_writes_a_model(weights, tmp_path, capsys):
             cv2.imencode(".png", pictures[name][..., ::-1])[1] if name in pictures else b""
         )
     output = tmp_path / "out" / "model.json"
-    assert main(["bench", "detector", str(tmp_path), "--weights", str(weights), "-o", str(output)]) == 0
+    assert main(["bench", "detector", str(tmp_path), "--weights", str(weights), "--blur", "9", "-o", str(output)]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "| all | 2 | 50.0 % | 1 | 100.0 % |" in printed and "damaged.png: is not a picture" in printed
     assert load_curves(output)[ANY_CLASS].chance(500) == pytest.approx(0.55, abs=0.15)
+    assert "| over 256 | 1 | 1 (1) |" in printed and "leave the blur mostly a guess" in printed
+    assert load_blur(output) != load_blur(config_path("yolov5n_sensor_model.json"))
     assert cv2.imread(str(output.with_suffix(".png"))).std() > 10
 
 

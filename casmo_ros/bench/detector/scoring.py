@@ -6,6 +6,7 @@ import math
 import time
 from typing import Callable, Collection, NamedTuple, Sequence
 
+import cv2
 import numpy as np
 
 from casmo_ros.bench.detector.labels import DataSet, LabelsError, Thing, counted
@@ -36,7 +37,11 @@ class Score(NamedTuple):
 
 
 def score(
-    detector: Detector, data_set: DataSet, settings: DetectorSettings, on_picture: Callable[[], object] = lambda: None
+    detector: Detector,
+    data_set: DataSet,
+    settings: DetectorSettings,
+    on_picture: Callable[[], object] = lambda: None,
+    smear_px: float = 0.0,
 ) -> Score:
     """Only classes that are labelled somewhere count: the others' detections cannot be judged."""
     classes = {thing.label for picture in data_set.pictures for thing in picture.things}
@@ -48,10 +53,11 @@ def score(
         except ImageError as error:
             unusable.append(str(error).rstrip("."))
             continue
+        scale = INPUT_PIXELS / max(rgb.shape[:2])
+        rgb = smeared(rgb, smear_px / scale) if smear_px else rgb
         started_s = time.process_time()
         found = _detect(detector, rgb, classes, settings)
         cpu_s += time.process_time() - started_s
-        scale = INPUT_PIXELS / max(rgb.shape[:2])
         for box, is_matched in match(labelled, found):
             outcome = Outcome(index, box.label, scale * math.sqrt(box.box[2] * box.box[3]), is_matched)
             if isinstance(box, Detection):
@@ -64,6 +70,13 @@ def score(
         raise LabelsError(f"{cause}. No labelled thing is left to find. Export the pictures and labels again.")
     count = len(data_set.pictures) - len(unusable)
     return Score(things, detections, count, cpu_s / count, data_set.notes + notes)
+
+
+def smeared(rgb: np.ndarray, length_px: float) -> np.ndarray:
+    """Sideways, as by a camera that turns."""
+    reach = math.ceil(length_px / 2)
+    weights = np.clip(length_px / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
+    return cv2.filter2D(rgb, -1, weights[None] / weights.sum())
 
 
 def match(labelled: Sequence[Thing], found: Sequence[Detection]) -> list[tuple[Thing | Detection, bool]]:

@@ -29,10 +29,9 @@ class Table(NamedTuple):
 
 
 def size_table(score: Score) -> Table:
-    names = _band_names(_SIZE_EDGES_PX)
     rows = [
         [name, *_counted_share(things), *_counted_share(detections)]
-        for name, things, detections in zip(names, _by_size(score.things), _by_size(score.detections))
+        for name, things, detections in zip(size_names(), by_size(score.things), by_size(score.detections))
     ]
     rows.append(["all", *_counted_share(score.things), *_counted_share(score.detections)])
     title = f"By size: the square root of a box's area, in a picture scaled to {INPUT_PIXELS} pixels"
@@ -89,7 +88,7 @@ def plot(score: Score, curves: Mapping[str, Curve], title: str, path: Path) -> N
 
 
 def _plot_shares(axes: Axes, outcomes: Sequence[Outcome], colour: str) -> None:
-    for band in filter(None, _by_size(outcomes)):
+    for band in filter(None, by_size(outcomes)):
         matched, count = sum(outcome.is_matched for outcome in band), len(band)
         cautious = (matched + 1) / (count + 2)  # or 1 of 1 would look certain
         error = math.sqrt(cautious * (1 - cautious) / count)
@@ -101,9 +100,13 @@ def _of_class(outcomes: Sequence[Outcome], label: str) -> list[Outcome]:
     return [outcome for outcome in outcomes if label in (ANY_CLASS, outcome.label)]
 
 
-def _by_size(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+def by_size(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
     bands = zip(_SIZE_EDGES_PX, _SIZE_EDGES_PX[1:])
     return [[outcome for outcome in outcomes if low <= outcome.size_px < high] for low, high in bands]
+
+
+def size_names() -> list[str]:
+    return _band_names(_SIZE_EDGES_PX)
 
 
 def _band_names(edges: Sequence[float]) -> list[str]:
