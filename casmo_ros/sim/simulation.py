@@ -14,7 +14,9 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim import figures
+from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.backends import Backend, BuiltInBackend
+from casmo_ros.sim.blur import CameraMotion, blurred
 from casmo_ros.sim.drones import BuiltInDrone, Drone
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
 from casmo_ros.sim.gazebo.backend import GazeboBackend
@@ -31,6 +33,12 @@ class Step(NamedTuple):
     odometry: list[OdometrySample]
     frame: Frame | None
     faults: list[str]  # those that begin now
+
+
+class TrueView(NamedTuple):
+    time_s: float
+    map_from_optical: np.ndarray
+    motion: CameraMotion
 
 
 def flies_px4(settings: Settings) -> bool:
@@ -59,7 +67,9 @@ class Simulation:
         self.tracker = Tracker(sim, ground)
         self.active_faults: set[str] = set()
         self.paths = Paths()
-        self._views: deque[Frame] = deque(maxlen=8)
+        self._views: deque[TrueView] = deque(maxlen=8)
+        self._bodies: deque[tuple[float, BodyState]] = deque(maxlen=64)  # since Gazebo's frames come late
+        self._exposure_s = settings.camera.exposure_s
         self._ground, self._position = ground, ground.position
         self._waiting_faults = sim.fault_times()
         self._airborne_s = math.inf
@@ -102,19 +112,20 @@ class Simulation:
         odometry = self.tracker.sense(time_s, body)
         for sample in odometry:
             self.paths.add_odometry(sample)
+        self._bodies.append((time_s, body))
         frame = self._backend.frame(time_s, map_from_body)
         if frame is None or "camera_lost" in self.active_faults:
             frame = None
         else:
-            self._views.append(frame)
+            frame = self._expose(frame)
             if self._settings.depth_noise:
                 add_stereo_errors(frame.depth_m, self._settings.depth_noise, self._random)
             punch_holes(frame.depth_m, self._settings.depth_holes, self._random)
         return Step([] if "pose_lost" in self.active_faults else odometry, frame, faults)
 
-    def true_view(self, time_s: float) -> np.ndarray:
-        """The camera's true pose in a recent frame."""
-        return min(self._views, key=lambda frame: abs(frame.time_s - time_s)).map_from_optical
+    def true_view(self, time_s: float) -> TrueView:
+        """The camera's true pose and motion in a recent frame."""
+        return min(self._views, key=lambda view: abs(view.time_s - time_s))
 
     def score(self) -> dict[str, Any]:
         world, landed = self.world, not self.drone.armed
@@ -142,6 +153,13 @@ class Simulation:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _expose(self, frame: Frame) -> Frame:
+        _, body = min(self._bodies, key=lambda then: abs(then[0] - frame.time_s))
+        motion = CameraMotion.of(body, self.camera.body_from_optical)
+        self._views.append(TrueView(frame.time_s, frame.map_from_optical, motion))
+        color = blurred(frame.color, frame.depth_m, self.camera.intrinsics, motion, self._exposure_s)
+        return frame._replace(color=color)
 
     def _inject(self, fault: str, pose: Pose, velocity: np.ndarray) -> bool:
         """False if it has to wait."""

@@ -12,7 +12,7 @@ from casmo_ros.perception.view import View
 from casmo_ros.sensor_model import SIDES, side_of
 from casmo_ros.settings import Settings
 from casmo_ros.sim.figures import Placed
-from casmo_ros.sim.simulation import Simulation
+from casmo_ros.sim.simulation import Simulation, TrueView
 from casmo_ros.sim.world import LABELS
 
 
@@ -37,12 +37,12 @@ class TruePipeline(Pipeline):
         self, time_s: float, boxes: list[Detection], depth_m: np.ndarray, lens: Intrinsics, map_from_optical: np.ndarray
     ) -> list[tuple[Detection, Sighting | None]]:
         true_view, seen = self._simulation.true_view(time_s), []
-        optical_from_map = invert(true_view)
+        optical_from_map = invert(true_view.map_from_optical)
         for target, draws in zip(self._simulation.world.targets, self._draws):
             axis = target.position + np.linspace(-0.3, 0.3, 3)[:, None] * [0, 0, target.height_m]
             points = transform_points(optical_from_map, axis)
             is_shown = any(self._shows(depth_m, lens, point, target.radius_m) for point in points)
-            if is_shown and self._is_recognised(target, draws, true_view[:3, 3] - target.position):
+            if is_shown and self._is_recognised(target, draws, true_view, points[1]):
                 position = transform_points(map_from_optical, points[1]).tolist()
                 seen.append((Detection(target.label, 1.0, (0, 0, 0, 0)), Sighting(target.label, 1.0, position)))
         return list(seen)
@@ -51,8 +51,11 @@ class TruePipeline(Pipeline):
         """No decoy fools it."""
         return seen
 
-    def _is_recognised(self, target: Placed, draws: np.ndarray, towards_camera: np.ndarray) -> bool:
-        chance = self._model.chance(target.label, np.linalg.norm(towards_camera), target.size_m)
+    def _is_recognised(self, target: Placed, draws: np.ndarray, view: TrueView, centre: np.ndarray) -> bool:
+        """`centre` is the target's, in the optical frame."""
+        towards_camera = view.map_from_optical[:3, 3] - target.position
+        sweep_rad_s = float(np.linalg.norm(view.motion.flow(centre)))
+        chance = self._model.chance(target.label, np.linalg.norm(towards_camera), target.size_m, sweep_rad_s)
         return self._model.is_plain or bool(draws[side_of(towards_camera)] < chance)
 
     def _shows(self, depth_m: np.ndarray, lens: Intrinsics, point: np.ndarray, radius_m: float) -> bool:

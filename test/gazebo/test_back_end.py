@@ -10,6 +10,7 @@ from support.gazebo import own_world
 from casmo_ros.geometry import Pose, transform_points
 from casmo_ros.maps import OCCUPIED, load_map
 from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.blur import blurred
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.simulation import Simulation
 
@@ -55,6 +56,25 @@ def test_the_vehicle_answers_as_px4_does_and_gazebo_stops_it_at_a_wall_and_count
         assert simulation.world.collisions == 0  # standing on the floor was none
         into_wall = steer(simulation, Pose(2.2, -0.3, 1.0), 4)
         assert simulation.score()["collisions"] >= 1 and into_wall[:, 1].min() > 0.0
+
+
+def test_gazebos_colour_is_blurred_in_a_turn(monkeypatch):
+    turns = []
+
+    def watched(color, depth_m, lens, motion, exposure_s):
+        result = blurred(color, depth_m, lens, motion, exposure_s)
+        turns.append((motion.angular_velocity[1], not np.array_equal(result, color)))
+        return result
+
+    monkeypatch.setattr("casmo_ros.sim.simulation.blurred", watched)
+    settings, room = in_gazebo(camera__exposure_s=0.05, mission__budget_s=60), small_room()
+
+    def land_after_a_turn(flight, _commands):
+        if turns and abs(turns[-1][0]) > 0.3:
+            flight.mission.command("land")
+
+    DirectFlight(room, settings, InstantPlanner(room, settings)).fly(land_after_a_turn)
+    assert not turns[0][1] and {is_blurred for rate, is_blurred in turns if abs(rate) > 0.3} == {True}
 
 
 def test_two_runs_side_by_side_each_see_their_own_world(tmp_path):
