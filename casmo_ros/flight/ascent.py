@@ -13,7 +13,6 @@ from casmo_ros.flight.signals import Fault, Observation
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.plan import Waypoint
 from casmo_ros.settings import Settings
 
 NOT_LOCALISED = "not_localised"
@@ -31,7 +30,7 @@ class Ascent:
         self._above = follower.setpoint._replace(z=start.z)  # it may stand beside its spot
         self._is_up = self._is_crossing = False
         self._turned_rad = 0.0
-        follower.begin(Waypoint(*self._above))
+        follower.creep_to(self._above)
 
     @property
     def landing_spot(self) -> Pose:
@@ -60,9 +59,10 @@ class Ascent:
             return Fault("takeoff_failed", "the drone did not reach the start") if follower.is_overdue() else None
         if not self._is_up:
             self._is_up = True
-            follower.begin(follower.goal)
+            follower.creep_to(follower.goal.pose)
         elif seen.tied_s is not None:  # the detector has only just been told where it is
-            self.is_over = seen.looked_time_s >= seen.tied_s or seen.now_s - seen.tied_s > self._patience_s
+            tied_for_s = seen.age_s(seen.tied_s)
+            self.is_over = seen.age_s(seen.looked_time_s) <= tied_for_s or tied_for_s > self._patience_s
         return None
 
     def _cross(self) -> Fault | None:
@@ -73,5 +73,5 @@ class Ascent:
         if not airspace.keeps(here, self._start, airspace.distance(here, airspace.clearance_m) - _SLACK_M / 2):
             return Fault("takeoff_failed", "the way from where it was put down to the start is too near an obstacle")
         self._is_crossing, self.detail = True, ""
-        self._follower.begin(Waypoint(*self._start))
+        self._follower.creep_to(self._start)
         return None

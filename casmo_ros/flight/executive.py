@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
 import math
 from collections import deque
@@ -12,14 +13,16 @@ import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.flight import frames
-from casmo_ros.flight.mission import LONGEST_STEP_S, ON_GROUND, Mission
+from casmo_ros.flight.mission import LONGEST_STEP_S, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import NotFound
 from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Spotted, State, Telemetry
+from casmo_ros.flight.states import ON_GROUND
 from casmo_ros.flight.takeoff import check_takeoff
-from casmo_ros.flight.thoroughness import Looks, not_found
+from casmo_ros.flight.thoroughness import not_found
+from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Submit, Ways, at_once
 from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_back_within
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
@@ -28,7 +31,9 @@ from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.plan import Region
+from casmo_ros.planning.motion import Motion
+from casmo_ros.planning.plan import Plan, Region
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.unreachable import unreachable_regions
 from casmo_ros.settings import Settings
 
@@ -56,19 +61,17 @@ class Executive:
         self._within = put_back_within(settings.localiser)
         self._whereabouts: Whereabouts | None = None  # from the first take-off on
         self._obstacles = ObstacleMemory(self._airspace, settings.flight.obstacle_margin_m)
-        self._ways = Ways(
-            self._airspace, self._obstacles, settings.localiser.extra_clearance_m, submit, settings.vehicle.hover_s
-        )
+        self._ways = Ways(settings, self._airspace, self._obstacles, submit)
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
         self._poses = PoseBuffer()
-        self._looks = Looks(settings.detector.confirm_frames)
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
-        self._mismatch_since_s = math.inf
+        self._mismatch = Timer()
         self._unreachable: tuple[Pose, tuple[Region, ...]] | None = None
         # Compile or load now what the loop uses: in flight the wait would starve the autopilot of its pose.
         self._airspace.keeps(start, start, self._airspace.distances(start.position[None], 0.1)[0])
         self._airspace.distance(start, 0.1)
+        self._ways.seconds([start.position] * 3)
 
     @property
     def map_from_odom(self) -> np.ndarray:
@@ -83,9 +86,16 @@ class Executive:
 
     def assessment(self) -> Callable[[], list[NotFound]]:
         """A slow job for a worker: how well the mission so far has searched for what is missing."""
-        missing = list(self.mission.log.missing()) if self.mission else []
-        known = (self._airspace.voxel_map, self._settings, missing, list(self._looks.poses), self._obstacles.points)
+        if self.mission is None:
+            return list
+        missing, looks = list(self.mission.log.missing()), copy.deepcopy(self.mission.looks)
+        known = (self._airspace.voxel_map, self._settings, missing, looks, self._obstacles.points)
         return lambda: not_found(*known) if missing else []
+
+    def with_trajectory(self, plan: Plan) -> Plan:
+        """Slow: for a worker. The planner's released message has no field for it."""
+        timing = (Motion.priced(self._settings), self._airspace, self._settings.planner.compute_s)
+        return dataclasses.replace(plan, trajectory=Trajectory.along(plan.route, *timing).stored())
 
     @property
     def is_busy(self) -> bool:
@@ -144,9 +154,8 @@ class Executive:
             self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
         self.armed_s = self.tied_s = None
         self._obstacles.clear()
-        self._looks = Looks(self._settings.detector.confirm_frames)
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
-        self._update(targets=(), candidates=(), glimpses=(), looked_time_s=-math.inf, fit=None)
+        self._update(targets=(), candidates=(), glimpses=(), looked_time_s=None, fit=None)
         self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s)
         return self.mission
 
@@ -168,8 +177,8 @@ class Executive:
         self._update(detector_time_s=time_s)
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
-            if (odom_from_body := self._poses.at(time_s)) is not None and not self._seen.pose_fault:
-                self._looks.add(Pose.from_matrix(self.map_from_odom @ odom_from_body))
+            if (odom_from_body := self._poses.at(time_s)) is not None and self.mission and not self._seen.pose_fault:
+                self.mission.looks.add(time_s, Pose.from_matrix(self.map_from_odom @ odom_from_body))
 
     def on_fit(self, fit: Fit) -> None:
         self._update(localiser_time_s=fit.time_s)
@@ -212,6 +221,8 @@ class Executive:
                 )
         if commands.setpoint is not None:
             commands.setpoint = frames.move(invert(map_from_local), commands.setpoint)
+            ahead = np.array([commands.velocity, commands.acceleration]) @ map_from_local[:3, :3]
+            commands.velocity, commands.acceleration = ahead.tolist()
         return commands
 
     def _update(self, **changes: object) -> None:
@@ -262,11 +273,12 @@ class Executive:
             time_s, depth_m, intrinsics = self._depth[index]
             odom_from_body = self._poses.at(time_s)
             if odom_from_body is not None:
-                if self.is_busy:
+                if self.mission is not None and self.is_busy:
                     if self.tied_s is None:
                         self._obstacles.clear()  # whoever set the drone down has walked off, or the frame is wrong
                     map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
                     self._obstacles.observe(depth_m, intrinsics, map_from_optical, self._deviation_m())
+                    self.mission.pace.observe(time_s, depth_m, intrinsics, map_from_optical)
                 self._update(depth_time_s=time_s)
                 for _ in range(index + 1):
                     self._depth.popleft()
@@ -285,7 +297,7 @@ class Executive:
             return None
         map_from_body = self.map_from_odom @ self.pose_guard.last_good.odom_from_body
         if self.armed_s is None or not self.is_busy:
-            self._mismatch_since_s = math.inf
+            self._mismatch.stop()
             tilt_deg = math.degrees(math.acos(max(-1.0, min(1.0, map_from_body[2, 2]))))
             detail = f"odometry says that the body is tilted by {tilt_deg:.0f} degrees (check the tracker's mount)"
             return Fault("pose_lost", detail) if tilt_deg > _MAX_TILT_DEG else None
@@ -293,7 +305,7 @@ class Executive:
         apart_m = math.dist(ours[:3], autopilot_pose[:3])
         differs = apart_m > _MISMATCH_M or abs(wrap_angle(ours.yaw - autopilot_pose.yaw)) > _MISMATCH_RAD
         comparable = telemetry.position_age_s < _MISMATCH_S
-        self._mismatch_since_s = min(self._mismatch_since_s, now_s) if differs and comparable else math.inf
-        if now_s - self._mismatch_since_s > _MISMATCH_S:
+        self._mismatch.run_while(differs and comparable, now_s)
+        if self._mismatch.elapsed_s(now_s) > _MISMATCH_S:
             return Fault("pose_mismatch", f"the autopilot's estimate has left the odometry ({apart_m:.2f} m apart)")
         return None

@@ -1,128 +1,212 @@
-"""The moving setpoint.
-
-PX4 chases a distant setpoint at up to 12 m/s, so ours never moves faster than the drone should. It carries no
-velocity feed-forward: a setpoint that stops being updated then means "stay here", and the overshoot is halved.
-"""
+"""Flies a trajectory. It goes slower, or stops, by slowing the trajectory's clock, so it never leaves the curve."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import Observation
+from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.planning.motion import CREEP_M_S, Motion
 from casmo_ros.planning.plan import Waypoint
+from casmo_ros.planning.schedule import PASSAGE_LOOK_S
+from casmo_ros.planning.trajectory import Gate, Trajectory
 from casmo_ros.settings import Settings
 
-LAG_S = 1.2  # how far PX4 trails a moving setpoint
-PASSAGE_SPEED_SHARE, PASSAGE_LOOK_S = 0.5, 1.5
+_LEASH_M = (0.25, 0.5)  # the setpoint slows, and stands, for a drone this far behind. PX4 needs 0.2 m to lift off.
+_ASKEW_RAD = math.radians(20)  # the clock waits for a heading that has been turned further than this
 _IN_LINE_M, _SQUARE_ON_RAD = 0.05, math.radians(8)  # in a passage
 _LOOK_ROUND_RAD_S = math.radians(60)  # slow enough that views overlap at 1 Hz
-_SHORT_LEG_M = 0.15  # too short sideways to have a direction
+_PATIENCE_S = 21.0
+_BRAKE_M_S2, _BRAKE_M_S3 = 3.5, 25.0
+_GENTLEST_M_S = 0.5  # a slower drone takes as long to stop as one of this speed
+_WAKE_STEP_M, _WAKE_POINTS = 0.04, 50
+_STILL_M_S = 1e-3
 
 
 class Follower:
-    """Flies one straight leg at a time: look along it, move, then turn to the heading asked for."""
+    """At each tick, call at most one of `advance`, `brake`, `face` and `turn`, and then `end_tick`."""
 
     def __init__(self, settings: Settings, pose: Pose) -> None:
         self.setpoint = pose
-        self._speed_m_s = settings.vehicle.speed_m_s
-        self._yaw_rate_rad_s = math.radians(settings.vehicle.yaw_rate_deg_s)
-        self._flight = settings.flight
-        self._facing_rad = math.radians(settings.camera.horizontal_fov_deg) / 3
-        # The setpoint waits for a drone that falls further behind. PX4 does not lift off for less than 0.2 m.
-        self._leash_m = 0.2 + 1.5 * LAG_S * self._speed_m_s
-        self.begin(Waypoint(*pose))
+        self.velocity, self.acceleration = np.zeros(3), np.zeros(3)
+        self._flight, vehicle = settings.flight, settings.vehicle
+        self._yaw_rate_rad_s = math.radians(vehicle.yaw_rate_deg_s)
+        self._facing_rad = math.radians(settings.camera.horizontal_fov_deg) / 2
+        creeping = {"vehicle.speed_m_s": min(vehicle.speed_m_s, CREEP_M_S), "flight.continuous": False}
+        self._creeping = Motion.of(settings.updated(creeping))
+        # How fast the clock's rate may change, and how fast that may.
+        self._gently = np.array([vehicle.acceleration_m_s2, vehicle.jerk_m_s3]) / max(vehicle.speed_m_s, _GENTLEST_M_S)
+        self._hard = np.array([_BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
+        self._wake = deque([pose.position], _WAKE_POINTS)  # where the setpoint has just been
+        self._has_stepped = self._is_braking = False
+        self.creep_to(pose)
 
-    def begin(self, goal: Waypoint, is_passage: bool = False) -> None:
-        """A passage is flown square on, slowly, and after a good look through it."""
-        self.goal, self._is_passage = goal, is_passage
-        self._start, self._end = self.setpoint.position, goal.pose.position
-        dx, dy = self._end[:2] - self._start[:2]
-        faces = (self._flight.face_travel or is_passage) and math.hypot(dx, dy) > _SHORT_LEG_M
-        self._travel_yaw = math.atan2(dy, dx) if faces else None
-        self._facing_since_s = math.inf
-        self._stop_at: np.ndarray | None = None
-        self._flown_s = 0.0
-        self._leg_m_s = self._speed_m_s * (PASSAGE_SPEED_SHARE if is_passage else 1.0)
-        self._allowed_s = 15.0 + 2 * (
-            math.dist(self._start, self._end) / self._leg_m_s + math.tau / self._yaw_rate_rad_s
-        )
+    def begin(self, trajectory: Trajectory) -> None:
+        """From rest, at the setpoint."""
+        self.clock_s, self._rate, self._rate_change = trajectory.begins_s, 1.0, 0.0
+        self._follow(trajectory)
+
+    def join(self, trajectory: Trajectory) -> None:
+        """One that continues the present one, from a place still ahead."""
+        self._follow(trajectory)
+
+    def creep_to(self, pose: Pose) -> None:
+        """Straight, whatever the map says."""
+        self.begin(Trajectory.along([Waypoint(*self.setpoint), Waypoint(*pose)], self._creeping))
 
     def shift(self, correction: np.ndarray) -> None:
-        """The map's frame has moved, and the drone is to stay where it is."""
+        """The map's frame has moved during take-off, and the drone is to stay where it is."""
         self.setpoint = move(correction, self.setpoint)
-        self.begin(Waypoint(*move(correction, self.goal.pose)))
+        self._wake = deque((correction[:3, :3] @ point + correction[:3, 3] for point in self._wake), _WAKE_POINTS)
+        self.creep_to(move(correction, self.goal.pose))
+
+    @property
+    def goal(self) -> Waypoint:
+        return self.trajectory.waypoints[self._next]
+
+    @property
+    def speed_m_s(self) -> float:
+        return math.hypot(*self.velocity)
+
+    @property
+    def is_still(self) -> bool:
+        return self.speed_m_s < _STILL_M_S
+
+    @property
+    def stopping_s(self) -> float:
+        """How much of the trajectory a gentle stop from full rate uses up."""
+        return float(1 / self._gently[0] + self._gently[0] / self._gently[1]) / 2
+
+    def halts_before(self, time_s: float) -> bool:
+        return self._halt_s <= time_s or any(gate.time_s <= time_s for gate in self._gates)
+
+    def advance(self, seen: Observation, dt_s: float, most_rate: float = 1.0, blind: bool = False) -> None:
+        """Unless flying blind, it waits at each gate for a depth image that looks along the leg."""
+        while self._gates and self._has_looked(self._gates[0], seen, blind) and self.clock_s >= self._gates[0].time_s:
+            self._gates.popleft()
+            self._facing.stop()
+        behind_m, yaw = math.dist(self.setpoint[:3], seen.pose[:3]), self.trajectory.pose_at(self.clock_s).yaw
+        keeps_up = float(np.interp(behind_m, _LEASH_M, (1.0, 0.0)))
+        if keeps_up < 0.5 or self.clock_s >= self._limit_s:
+            self._stalled_s += dt_s
+        self._is_braking = False
+        self._step(min(most_rate, keeps_up) * (abs(wrap_angle(yaw - self.setpoint.yaw)) < _ASKEW_RAD), None, dt_s)
+
+    def brake(self, dt_s: float) -> None:
+        """As hard as it can, until it is told to advance again."""
+        self._is_braking = True
+        self._hold(None, dt_s)
+
+    def face(self, yaw: float, dt_s: float) -> None:
+        self._hold(yaw, dt_s)
 
     def turn(self, pose: Pose, dt_s: float) -> float:
         """Look round on the spot. Gives the angle turned."""
-        self._flown_s += dt_s
-        self._facing_since_s = math.inf
+        self._stalled_s += dt_s
         follows = abs(wrap_angle(self.setpoint.yaw - pose.yaw)) < math.pi / 3
         turn_rad = min(_LOOK_ROUND_RAD_S, self._yaw_rate_rad_s) * dt_s * follows
-        self.setpoint = self.setpoint._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
+        self._hold(self.setpoint.yaw + turn_rad, dt_s)
         return turn_rad
 
-    def advance(self, seen: Observation, dt_s: float, blind: bool = False) -> None:
-        """Move along the leg. Unless flying blind, wait first for a depth image that looks along it."""
-        self._flown_s += dt_s
-        self._stop_at = None
-        yaw = self.goal.yaw if self.goal.hover_s else self.setpoint.yaw
-        may_move = math.dist(self.setpoint[:3], seen.pose[:3]) < self._leash_m
-        if self._travel_yaw is not None and not self._setpoint_is_at(self._end):
-            yaw = self._travel_yaw
-            askew_rad, look_s = abs(wrap_angle(seen.pose.yaw - yaw)), PASSAGE_LOOK_S * self._is_passage
-            faces = askew_rad < self._facing_rad
-            if self._is_passage:
-                faces = askew_rad < _SQUARE_ON_RAD and self.deviation_m(seen.pose) < _IN_LINE_M
-                may_move &= faces
-            if faces:
-                self._facing_since_s = min(self._facing_since_s, seen.now_s)
-            may_move &= blind or seen.depth_time_s >= self._facing_since_s + look_s
-        self._step(self._end if may_move else self.setpoint.position, yaw, dt_s)
-
-    def hold(self, pose: Pose | None, dt_s: float) -> None:
-        """Draw the setpoint back along the leg to where the drone is. Without a pose to trust, leave it be."""
-        if self._stop_at is None:
-            self._stop_at = self.setpoint.position if pose is None else self._nearest_on_leg(pose)
-            self._facing_since_s = math.inf
-        self._step(self._stop_at, self.setpoint.yaw, dt_s)
+    def end_tick(self, dt_s: float, is_urgent: bool = False) -> None:
+        """A drone that was told nothing comes to a stop."""
+        self._is_braking |= is_urgent
+        if not self._has_stepped:
+            self._hold(None, dt_s)
+        self._has_stepped = False
 
     def has_arrived(self, pose: Pose, slack: float = 1.0) -> bool:
-        yaw_error_deg = abs(math.degrees(wrap_angle(pose.yaw - self.goal.yaw))) if self.goal.hover_s else 0.0
+        """A hover or the end must really be reached. Other waypoints are passed by the clock."""
+        goal = self.goal
+        if not goal.hover_s and self._next + 1 < len(self.trajectory.waypoints):
+            return self.clock_s >= self.trajectory.arrivals_s[self._next]
+        yaw_error_deg = abs(math.degrees(wrap_angle(pose.yaw - goal.yaw))) if goal.hover_s else 0.0
         return (
-            self._setpoint_is_at(self._end)
-            and math.dist(pose[:3], self._end) < self._flight.arrival_m * slack
+            self.clock_s >= self._halt_s
+            and math.dist(pose[:3], goal.pose[:3]) < self._flight.arrival_m * slack
             and yaw_error_deg < self._flight.arrival_yaw_deg * slack
         )
 
+    def pass_goal(self) -> None:
+        if self.goal.hover_s:
+            self.clock_s = self.trajectory.departures_s[self._next]
+        self._aim_at(min(self._next + 1, len(self.trajectory.waypoints) - 1))
+
     def is_overdue(self) -> bool:
-        return self._flown_s > self._allowed_s + self.goal.hover_s
+        return self._stalled_s > _PATIENCE_S + self.goal.hover_s
 
     def deviation_m(self, pose: Pose) -> float:
-        return math.dist(pose[:3], self._nearest_on_leg(pose))
+        """From the way that the setpoint has come."""
+        return min(math.dist(pose[:3], point) for point in (self.setpoint[:3], *self._wake))
 
-    def ahead(self, pose: Pose, distance_m: float) -> np.ndarray:
-        """The point this much further along the leg than the drone, or the leg's end."""
-        return _towards(self._nearest_on_leg(pose), self._end, distance_m)
+    def ahead(self, distance_m: float, step_m: float) -> list[np.ndarray]:
+        """Points from the setpoint on, up to this far along the curve or to the next stop, whichever comes first."""
+        stops_s = [gate.time_s for gate in self._gates if gate.time_s > self.clock_s + 1e-9][:1]
+        if stops_s and not self.trajectory.velocity_at(self.clock_s).any():  # it turns to that very leg
+            stops_s = [gate.time_s for gate in self._gates if gate.time_s > stops_s[0]][:1]
+        until_s = min(*stops_s, self._halt_s, self.clock_s + 2 * distance_m / self._creeping.speed_m_s)
+        points = self.trajectory.positions_between(self.clock_s, until_s)
+        along_m = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+        reach_m = min(distance_m, float(along_m[-1]))
+        marks_m = np.linspace(0.0, reach_m, max(round(reach_m / step_m), 1) + 1)
+        return list(points[np.minimum(np.searchsorted(along_m, marks_m), len(points) - 1)])
 
-    def _nearest_on_leg(self, pose: Pose) -> np.ndarray:
-        along = self._end - self._start
-        share = float((pose.position - self._start) @ along) / max(float(along @ along), 1e-12)
-        return self._start + min(1.0, max(0.0, share)) * along
+    def _follow(self, trajectory: Trajectory) -> None:
+        self.trajectory, self._gates, self._facing = trajectory, deque(trajectory.gates), Timer()
+        self._aim_at(0)
 
-    def _setpoint_is_at(self, point: np.ndarray) -> bool:
-        return math.dist(self.setpoint[:3], point) < 1e-6
+    def _aim_at(self, index: int) -> None:
+        trajectory, self._next, self._stalled_s = self.trajectory, index, 0.0
+        stays = zip(trajectory.waypoints[index:], trajectory.arrivals_s[index:])
+        self._halt_s = next((time_s for point, time_s in stays if point.hover_s), trajectory.ends_s)
 
-    def _step(self, position: np.ndarray, yaw: float, dt_s: float) -> None:
-        x, y, z = _towards(self.setpoint.position, position, self._leg_m_s * dt_s).tolist()
+    @property
+    def _limit_s(self) -> float:
+        return min(self._halt_s, self._gates[0].time_s) if self._gates else self._halt_s
+
+    def _has_looked(self, gate: Gate, seen: Observation, blind: bool) -> bool:
+        askew_rad = abs(wrap_angle(seen.pose.yaw - gate.yaw))
+        faces = askew_rad < self._facing_rad
+        if gate.is_passage:
+            faces = askew_rad < _SQUARE_ON_RAD and self.deviation_m(seen.pose) < _IN_LINE_M
+        self._facing.run_while(faces, seen.now_s)
+        looked_s = self._facing.elapsed_s(seen.now_s) - seen.age_s(seen.depth_time_s)
+        return faces and (blind or looked_s >= PASSAGE_LOOK_S * gate.is_passage)
+
+    def _hold(self, yaw: float | None, dt_s: float) -> None:
+        self._facing.stop()
+        self._step(0.0, self.setpoint.yaw if yaw is None and not self._rate else yaw, dt_s)
+
+    def _step(self, rate: float, yaw: float | None, dt_s: float) -> None:
+        """Towards this rate of the clock, and this heading or else the trajectory's."""
+        self._has_stepped = True
+        if dt_s <= 0:
+            return
+        before = self._rate
+        self._change_rate(rate, dt_s)
+        self.clock_s = max(self.clock_s, min(self.clock_s + (before + self._rate) / 2 * dt_s, self._limit_s))
+        pose, velocity = self.trajectory.pose_at(self.clock_s), self.trajectory.velocity_at(self.clock_s)
+        moves = self.clock_s < self._limit_s
+        self.velocity = moves * self._rate * velocity
+        self.acceleration = moves * (
+            self._rate**2 * self.trajectory.acceleration_at(self.clock_s) + self._rate_change * velocity
+        )
         most_rad = self._yaw_rate_rad_s * dt_s
-        turn_rad = max(-most_rad, min(most_rad, wrap_angle(yaw - self.setpoint.yaw)))
-        self.setpoint = Pose(x, y, z, wrap_angle(self.setpoint.yaw + turn_rad))
+        turn_rad = max(-most_rad, min(most_rad, wrap_angle((pose.yaw if yaw is None else yaw) - self.setpoint.yaw)))
+        self.setpoint = pose._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
+        if math.dist(pose[:3], self._wake[-1]) > _WAKE_STEP_M:
+            self._wake.append(pose.position)
 
-
-def _towards(start: np.ndarray, end: np.ndarray, most_m: float) -> np.ndarray:
-    distance_m = math.dist(start, end)
-    return end if distance_m <= most_m else start + (end - start) * (most_m / distance_m)
+    def _change_rate(self, wanted: float, dt_s: float) -> None:
+        (most, steepest), gap = (self._hard if self._is_braking else self._gently).tolist(), wanted - self._rate
+        aim = math.copysign(min(most, math.sqrt(2 * steepest * abs(gap)), abs(gap) / dt_s), gap)
+        self._rate_change += max(-steepest * dt_s, min(steepest * dt_s, aim - self._rate_change))
+        rate = self._rate + self._rate_change * dt_s
+        if not 1e-6 < rate < 1 - 1e-6:
+            rate, self._rate_change = float(rate > 0.5), 0.0
+        self._rate = rate

@@ -37,6 +37,7 @@ class MissionLog:
         self.unreachable: tuple[Region, ...] = ()
         self.cut_off: tuple[Region, ...] = ()
         self.localisation: dict[str, Any] = {}
+        self._tracking = (0, 0.0, 0.0)  # the count of errors, the sum of their squares, and the greatest
         self.outcome = self.reason = self.detail = ""
         self.gravity = Gravity.UNDECIDED
         self._endings: list[tuple[Gravity, str, str, str]] = []
@@ -98,6 +99,10 @@ class MissionLog:
         if fit.is_usable:
             record["worst_deviation_m"] = max(record.get("worst_deviation_m", 0.0), round(fit.deviation_m, 3))
 
+    def see_tracking(self, error_m: float) -> None:
+        count, squares, worst_m = self._tracking
+        self._tracking = count + 1, squares + error_m**2, max(worst_m, error_m)
+
     def note_cut_off(self, regions: tuple[Region, ...]) -> None:
         for region in regions:
             if all(math.dist(region.position, known.position) > _SAME_REGION_M for known in self.cut_off):
@@ -120,6 +125,9 @@ class MissionLog:
         for one in self._discounted():
             result.discount(one, self._on_clock(one.time_s))
         result.localisation = dict(self.localisation) or None
+        count, squares, worst_m = self._tracking
+        if count:
+            result.tracking_error_m = {"rms": round(math.sqrt(squares / count), 3), "max": round(worst_m, 3)}
         return result
 
     def _choose_ending(self) -> None:

@@ -10,19 +10,22 @@ import numpy as np
 from casmo_ros.flight.ascent import NOT_LOCALISED, Ascent
 from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.route import Route
-from casmo_ros.flight.search import Search
+from casmo_ros.flight.search import Crew, Search
 from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
+from casmo_ros.flight.states import ENDING, ON_GROUND, SEARCHING, Status
+from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.mapping.fit import FitState
+from casmo_ros.planning.looks import Looks
+from casmo_ros.planning.motion import CREEP_M_S
 from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 
-ON_GROUND = (State.PLANNING, State.PREFLIGHT, State.ARMING)
-ENDING = (State.LANDING, State.RELEASED, State.DONE)
 LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
 _STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
 _RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
@@ -35,42 +38,51 @@ _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 class Mission:
     def __init__(self, settings: Settings, ways: Ways, start: Pose, ground: Pose, budget_s: float) -> None:
-        self.state, self.detail = State.PLANNING, ""
         self.log = MissionLog(settings.mission.wanted())
+        self.looks, self.pace = Looks(settings), Pace(settings, ways.obstacles)
         self.budget_s = budget_s
         self.plan: Plan | None = None
         self.landed = True
         self.may_be_armed = False
         self._settings, self._ways, self._start = settings, ways, start
         self._airspace, self._obstacles = ways.airspace, ways.obstacles
-        self._follower, self._ground_z = Follower(settings, ground), ground.z
+        self._status, self._follower, self._ground_z = Status(self.log), Follower(settings, ground), ground.z
         self._ascent: Ascent | None = None
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
         self._streaming = self._was_offboard = self._pilot_lost = False
-        self._entered_s = self._stepped_s = math.nan
         self._tries: Counter[Action] = Counter()
-        self._acted_s = -math.inf
-        self._pose_bad_since_s = self._stray_since_s = math.inf
+        self._since_step, self._since_action, self._unplaced, self._astray = Timer(), Timer(), Timer(), Timer()
 
     @property
-    def hovers_left(self) -> int:
+    def state(self) -> State:
+        return self._status.state
+
+    @property
+    def detail(self) -> str:
+        return self._status.detail
+
+    @property
+    def views_left(self) -> int:
         if self._search is not None:
-            return len(self._search.route.hovers())
-        return sum(point.hover_s > 0 for point in self.plan.route) if self.plan else 0
+            return len(self._search.route.views())
+        return sum(point.is_view for point in self.plan.route) if self.plan else 0
 
     @property
     def is_planning(self) -> bool:
         """Whether it waits for a plan, a replan or a way."""
-        return self.state is State.PLANNING or (self._search is not None and self._search.is_planning)
+        return self.state is State.PLANNING or (
+            self.state in SEARCHING and self._search is not None and self._search.is_planning
+        )
 
     def step(self, seen: Observation) -> Commands:
-        dt_s = seen.now_s - self._stepped_s if seen.now_s > self._stepped_s else 0.0
-        clock_went_back = seen.now_s < self._stepped_s
-        self.log.now_s = self._stepped_s = seen.now_s
-        if math.isnan(self._entered_s) or clock_went_back:
-            self._entered_s, self._acted_s = seen.now_s, -math.inf
-        commands = Commands()
+        since_s, self.log.now_s = self._since_step.elapsed_s(seen.now_s), seen.now_s
+        dt_s, clock_went_back = min(max(since_s, 0.0), LONGEST_STEP_S), since_s < 0
+        if not self._since_step.is_running or clock_went_back:
+            self._status.timer.restart(seen.now_s)
+            self._since_action.stop()
+        self._since_step.restart(seen.now_s)
+        commands, follower = Commands(), self._follower
         if self.state in ON_GROUND:
             commands.action = self._prepare(seen)
         elif self.state not in ENDING:
@@ -81,12 +93,15 @@ class Mission:
             if clock_went_back:
                 self._release("clock_jump", "the clock went backwards")
             else:
-                self._fly(seen, min(dt_s, LONGEST_STEP_S))
+                self._fly(seen, dt_s)
+        follower.end_tick(dt_s, is_urgent=self.state is State.LANDING)
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)
         if self.state in (State.LANDING, State.RELEASED):
             self._tell_of_lost_pilot(seen)
-        commands.setpoint = self._follower.setpoint if self._streaming else None
+        if self._streaming:
+            commands.setpoint = follower.setpoint
+            commands.velocity, commands.acceleration = follower.velocity.tolist(), follower.acceleration.tolist()
         commands.plan_request, self._plan_request = self._plan_request, None
         return commands
 
@@ -113,7 +128,7 @@ class Mission:
             self._abort_on_ground(*plan)
             return False
         self.plan, self.log.planning_s, self.log.unreachable = plan, plan.planning_s, plan.unreachable
-        self._enter(State.PREFLIGHT)
+        self._status.enter(State.PREFLIGHT)
         return True
 
     def command(self, name: str, reason: str = "") -> str:
@@ -147,13 +162,13 @@ class Mission:
         if self.may_be_armed and telemetry.armed and telemetry.mode is Mode.OFFBOARD:
             self.landed = False
             self._ascent = Ascent(self._settings, self._airspace, self._obstacles, self._follower, self._start)
-            self._enter(State.TAKING_OFF)
+            self._status.enter(State.TAKING_OFF)
             return None
         missing = missing_for_arming(seen, self._settings)
         if self._obstacles.crowds(self._follower.setpoint.position):
             missing.append("something that the map lacks is next to the drone")
-        timed_out = seen.now_s - self._entered_s > self._settings.flight.preflight_timeout_s
-        self.detail = "; ".join(missing)
+        timed_out = self._status.timer.elapsed_s(seen.now_s) > self._settings.flight.preflight_timeout_s
+        self._status.detail = "; ".join(missing)
         if self._was_offboard and telemetry.mode is not Mode.OFFBOARD:
             self._abort_on_ground("pilot_takeover", "the mode was changed before take-off")
         elif missing and (timed_out or self.state is State.ARMING):
@@ -162,7 +177,7 @@ class Mission:
             return self._arm(seen, timed_out)
         elif not missing:
             self._streaming = True
-            self._enter(State.ARMING)
+            self._status.enter(State.ARMING)
         return None
 
     def _arm(self, seen: Observation, timed_out: bool) -> Action | None:
@@ -172,10 +187,14 @@ class Mission:
         self._was_offboard |= asked and telemetry.mode is Mode.OFFBOARD
         wanted = Action.ARM if self._was_offboard else Action.START_OFFBOARD
         if self._was_offboard and not telemetry.armable:
-            self.detail = "PX4 is not ready to arm: it may not be fusing the vision pose (try `casmo doctor`)"
+            self._status.detail = "PX4 is not ready to arm: it may not be fusing the vision pose (try `casmo doctor`)"
         else:
-            self.detail = telemetry.refusal or f"no answer to {wanted.name.lower()}"
-            if seen.now_s - self._entered_s >= _STREAM_FIRST_S and self._may_try(wanted, seen) and not timed_out:
+            self._status.detail = telemetry.refusal or f"no answer to {wanted.name.lower()}"
+            if (
+                self._status.timer.elapsed_s(seen.now_s) >= _STREAM_FIRST_S
+                and self._may_try(wanted, seen)
+                and not timed_out
+            ):
                 self.may_be_armed |= wanted is Action.ARM
                 return self._try(wanted)
         if timed_out or self._is_exhausted(wanted, seen):
@@ -192,29 +211,30 @@ class Mission:
             self._land(*emergency)
             return
         fault = self._place_fault(seen)
-        trouble = fault.detail if fault else "off the route" * (self._stray_since_s < math.inf)
+        trouble = fault.detail if fault else "off the route" * self._astray.is_running
         if self._search is None:
             self._take_off(seen, dt_s, trouble)
             return
+        setpoint = self._follower.setpoint
         if trouble:
-            self._search.hold(seen, dt_s, trouble)
+            self._search.hold(trouble)
         else:
             self._plan_request = self._search.step(seen, dt_s)
-        self._enter(self._search.state, self._search.detail)
+        if self.state in SEARCHING and not seen.pose_fault:
+            self.log.see_tracking(math.dist(seen.pose[:3], setpoint[:3]))
 
     def _take_off(self, seen: Observation, dt_s: float, trouble: str) -> None:
         ascent = self._ascent
         if trouble or ascent is None or self.plan is None:
             return
-        failure, self.detail = ascent.step(seen, dt_s), ascent.detail
+        failure, self._status.detail = ascent.step(seen, dt_s), ascent.detail
         if failure:
             self._land(*failure)
         elif ascent.is_over:
             self.log.start_clock()
-            route = Route(self._settings, self._ways, self._start, ascent.landing_spot)
-            route.load(self._follower.setpoint, self.plan.route)
-            self._search = Search(self._settings, self._ways, self._follower, self.log, route, self.budget_s)
-            self._enter(self._search.state)
+            crew = Crew(self._status, self.log, self._ways, self._follower, self.pace, self.looks)
+            route = Route(self._ways, self._start, ascent.landing_spot)
+            self._search = Search(self._settings, crew, route, self.plan, self.budget_s)
 
     def _loss_of_control(self, seen: Observation) -> Fault | None:
         """Any way out of offboard is final: PX4 would hand control back to new setpoints, even from the pilot."""
@@ -242,16 +262,15 @@ class Mission:
             self._pilot_lost = True
             return _NO_PILOT
         if fault := self._place_fault(seen):
-            if self._pose_bad_since_s == math.inf:
-                self._pose_bad_since_s = seen.now_s
+            if self._unplaced.start(seen.now_s):
                 self.log.note("holding", fault.detail)
-            return fault if seen.now_s - self._pose_bad_since_s >= flight.pose_hold_s else None
-        self._pose_bad_since_s = math.inf
+            return fault if self._unplaced.elapsed_s(seen.now_s) >= flight.pose_hold_s else None
+        self._unplaced.stop()
         if self._search is not None and not self._airspace.is_in_free_cell(seen.pose):
             return Fault("left_map", "the drone is outside the map's free space")
         deviation_m = self._follower.deviation_m(seen.pose)
-        self._stray_since_s = min(self._stray_since_s, seen.now_s) if deviation_m > flight.corridor_m else math.inf
-        stray_s = seen.now_s - self._stray_since_s
+        self._astray.run_while(deviation_m > flight.corridor_m, seen.now_s)
+        stray_s = self._astray.elapsed_s(seen.now_s)
         gives_up = stray_s > _STRAY_OVER_THINGS_S or (stray_s > _STRAY_S and self._is_clear_below(seen.pose))
         if deviation_m > 2 * flight.corridor_m or gives_up:
             return Fault("left_corridor", f"the drone is {deviation_m:.2f} m off its route")
@@ -267,7 +286,7 @@ class Mission:
         """Why the drone does not know where it is."""
         if seen.pose_fault or not self._settings.localiser.enabled:
             return seen.pose_fault
-        if seen.localiser_time_s < seen.now_s - self._settings.flight.camera_timeout_s:
+        if seen.age_s(seen.localiser_time_s) > self._settings.flight.camera_timeout_s:
             return Fault(NOT_LOCALISED, "no word from the localiser")
         is_lost = seen.tied_s is not None and seen.fit is not None and seen.fit.state is FitState.LOST
         return Fault(NOT_LOCALISED, seen.fit.detail) if seen.fit and is_lost else None
@@ -277,11 +296,11 @@ class Mission:
         flight, telemetry = self._settings.flight, seen.telemetry
         unheard = telemetry.armed and telemetry.link_age_s <= flight.link_timeout_s and not telemetry.transmitter
         if flight.require_transmitter and unheard and not self._pilot_lost:
-            self._pilot_lost, self.detail = True, _NO_PILOT.detail
+            self._pilot_lost, self._status.detail = True, _NO_PILOT.detail
             self.log.note(*_NO_PILOT)
 
     def _come_down(self, seen: Observation) -> Action | None:
-        telemetry, waited_s = seen.telemetry, seen.now_s - self._entered_s
+        telemetry, waited_s = seen.telemetry, self._status.timer.elapsed_s(seen.now_s)
         heard = telemetry.link_age_s <= self._settings.flight.link_timeout_s
         if heard and not telemetry.armed and not telemetry.in_air and (not self.landed or waited_s > _LATE_ARMING_S):
             self.landed, self.may_be_armed = True, False
@@ -303,6 +322,8 @@ class Mission:
             self._streaming = False
         elif self.landed:  # armed late, after we gave up
             return self._try(Action.DISARM) if self._may_try(Action.DISARM, seen) else None
+        elif self._follower.speed_m_s > CREEP_M_S + 1e-6:  # PX4 would brake straight on, off the curve
+            return None
         elif self._streaming and self._may_try(Action.LAND, seen):
             return self._try(Action.LAND)
         elif self._streaming and self._is_exhausted(Action.LAND, seen):
@@ -310,40 +331,35 @@ class Mission:
         return None
 
     def _may_try(self, action: Action, seen: Observation) -> bool:
-        due = not self._tries[action] or seen.now_s - self._acted_s >= _RETRY_S
+        due = not self._tries[action] or self._may_retry(seen)
         return due and not seen.telemetry.busy and self._tries[action] < _TRIES
 
     def _is_exhausted(self, action: Action, seen: Observation) -> bool:
-        return self._tries[action] >= _TRIES and not seen.telemetry.busy and seen.now_s - self._acted_s >= _RETRY_S
+        return self._tries[action] >= _TRIES and not seen.telemetry.busy and self._may_retry(seen)
+
+    def _may_retry(self, seen: Observation) -> bool:
+        return not self._since_action.is_running or self._since_action.elapsed_s(seen.now_s) >= _RETRY_S
 
     def _try(self, action: Action) -> Action:
         self._tries[action] += 1
-        self._acted_s = self.log.now_s
+        self._since_action.restart(self.log.now_s)
         return action
 
     def _abort_on_ground(self, reason: str, detail: str) -> None:
-        self._land(reason, detail)
+        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
         self._streaming = False
-        if not self.may_be_armed:
-            self._finish()
+        self._status.enter(State.LANDING if self.may_be_armed else State.DONE, detail)
 
     def _land(self, reason: str, detail: str) -> None:
         self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
-        self._enter(State.LANDING, detail)
+        self._status.enter(State.LANDING, detail)
 
     def _release(self, reason: str, detail: str) -> None:
         """Send nothing more. Unless a pilot has the drone, the autopilot's offboard failsafe lands it."""
         self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
         self._streaming = False
-        self._enter(State.RELEASED, detail)
+        self._status.enter(State.RELEASED, detail)
 
     def _finish(self) -> None:
         self._streaming = False
-        self._enter(State.DONE, self.log.detail)
-
-    def _enter(self, state: State, detail: str = "") -> None:
-        if state is not self.state:
-            self._entered_s = self._stepped_s
-        if state in ENDING:
-            self.log.stop_clock()
-        self.state, self.detail = state, detail
+        self._status.enter(State.DONE, self.log.detail)

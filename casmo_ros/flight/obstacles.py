@@ -75,7 +75,7 @@ class ObstacleMemory:
 
     def blocks(self, start: np.ndarray, end: np.ndarray) -> bool:
         """Whether moving from start to end leads too near a remembered thing. Moving away from one never does."""
-        if not len(self.points) or self._gap_m(start) > self._stop_m + math.dist(start, end):
+        if not len(self.points) or self.gap_m(start) > self._stop_m + math.dist(start, end):
             return False
         points = self._near_height(start[2])
         offsets, along = points[:, :2] - start[:2], end[:2] - start[:2]
@@ -83,6 +83,10 @@ class ObstacleMemory:
         nearest_m = np.linalg.norm(offsets - shares[:, None] * along, axis=1)
         too_near = nearest_m < self._stop_radii_m(points, start[2] + shares * (end[2] - start[2]))
         return bool((too_near & (nearest_m < np.linalg.norm(offsets, axis=1) - 0.05)).any())
+
+    def gap_m(self, position: np.ndarray) -> float:
+        """Level, to the nearest."""
+        return float(np.hypot(self.points[:, 0] - position[0], self.points[:, 1] - position[1]).min(initial=math.inf))
 
     def crowds(self, position: np.ndarray) -> bool:
         points = self._near_height(position[2])
@@ -140,9 +144,6 @@ class ObstacleMemory:
         furniture = self._is_furniture(points)
         above_m = np.maximum(z - points[:, 2], 0) * (self._is_low(points) | furniture)
         return np.sqrt(np.maximum(self._stop_m**2 - above_m**2, (self._stop_m - self._margin_m) ** 2 * ~furniture))
-
-    def _gap_m(self, position: np.ndarray) -> float:
-        return float(np.hypot(self.points[:, 0] - position[0], self.points[:, 1] - position[1]).min())
 
     def _near_height(self, z: float) -> np.ndarray:
         return self.points[np.abs(self.points[:, 2] - z) < _COLUMN_REACH_M]

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from casmo_ros.flight.signals import Fault, OdometrySample
+from casmo_ros.flight.timer import Timer
 from casmo_ros.settings.flight import FlightSettings
 
 # The most that a drone under our control or a pilot's moves indoors between two samples.
@@ -25,8 +26,7 @@ class PoseGuard:
         self._settings = settings
         self._rejection = ""
         self._jump: Fault | None = None
-        self._jump_time_s = -math.inf
-        self._changed_s = -math.inf
+        self._since_jump, self._unchanged = Timer(), Timer()
 
     def admit(self, sample: OdometrySample, now_s: float, in_flight: bool) -> bool:
         """Whether the sample is good. In flight a jump is final, since the map is no longer tied to anything."""
@@ -38,14 +38,15 @@ class PoseGuard:
                 return False
             jump = self._find_jump(self.last_good, sample)
             if jump:
-                self._jump, self._jump_time_s = jump, now_s
+                self._jump = jump
+                self._since_jump.restart(now_s)
                 if in_flight:
                     return False
                 self.resets += 1
             if self._is_frozen(self.last_good, sample) and in_flight:
                 self._rejection = "odometry repeats one pose"
                 return False
-        if not 0 <= now_s - self._jump_time_s <= _SETTLE_S:
+        if not 0 <= self._since_jump.elapsed_s(now_s) <= _SETTLE_S:
             self._jump = None
         self.last_good = sample
         return True
@@ -87,6 +88,5 @@ class PoseGuard:
 
     def _is_frozen(self, before: OdometrySample, after: OdometrySample) -> bool:
         """A driver that stamps its last pose anew: it claims to move, yet stays exactly where it is."""
-        if not np.array_equal(before.odom_from_body, after.odom_from_body):
-            self._changed_s = after.time_s
-        return after.time_s - self._changed_s > _FROZEN_S and math.hypot(*after.velocity) > 1e-3
+        self._unchanged.run_while(np.array_equal(before.odom_from_body, after.odom_from_body), before.time_s)
+        return self._unchanged.elapsed_s(after.time_s) > _FROZEN_S and math.hypot(*after.velocity) > 1e-3

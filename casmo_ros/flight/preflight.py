@@ -15,7 +15,6 @@ NO_TRANSMITTER = "the autopilot hears no transmitter: switch it on, with the thr
 def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
     """What is not ready, in words. PX4's position health flags are not among the checks: indoors they mean nothing."""
     flight, topics, telemetry = settings.flight, settings.topics, seen.telemetry
-    oldest_s = seen.now_s - flight.camera_timeout_s
     missing = [seen.misplaced]
     if telemetry.link_age_s > flight.link_timeout_s:
         missing.append(f"no autopilot on {flight.autopilot}")
@@ -37,10 +36,14 @@ def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
             f"tracking confidence is {seen.confidence}, and take-off needs {flight.arming_confidence}: "
             "carry the drone about in good light, and set it down on its spot"
         )
-    if seen.depth_time_s < oldest_s:
+    if seen.age_s(seen.depth_time_s) > flight.camera_timeout_s:
         missing.append(f"no usable depth on {topics.depth} with camera info on {topics.camera_info}")
-    if seen.detector_time_s < oldest_s:
+    if seen.age_s(seen.detector_time_s) > flight.camera_timeout_s:
         missing.append(f"the detector is processing no images from {topics.color}")
-    if settings.localiser.enabled and seen.localiser_time_s < oldest_s and not seen.pose_fault:
+    if (
+        settings.localiser.enabled
+        and seen.age_s(seen.localiser_time_s) > flight.camera_timeout_s
+        and not seen.pose_fault
+    ):
         missing.append("the localiser is not running")
     return [words for words in missing if words]

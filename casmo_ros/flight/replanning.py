@@ -4,74 +4,88 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import Sequence
 
 import numpy as np
 
 from casmo_ros.flight.log import MissionLog
 from casmo_ros.flight.obstacles import ObstacleMemory
-from casmo_ros.flight.route import Route
-from casmo_ros.flight.signals import Observation, PlanRequest
+from casmo_ros.flight.signals import Observation, PlanRequest, Spotted
+from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose
 from casmo_ros.settings import Settings
 
 _SAME_GLIMPSE_M = 1.0
+_CONFIRMING_S = 1.0  # a glimpse that is younger may yet be confirmed as it is
 _LATE_S = 10.0
 _WORTH_ANOTHER_LOOK_S = 20.0
 _PATIENCE_S = 10.0
+_IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
 
 class Replanning:
-    def __init__(self, settings: Settings, log: MissionLog, obstacles: ObstacleMemory, budget_s: float) -> None:
-        self.seen_from: list[Pose] = []
-        self.cause = ""  # why the next hover should ask
+    def __init__(
+        self, settings: Settings, log: MissionLog, obstacles: ObstacleMemory, home: Pose, budget_s: float
+    ) -> None:
+        self.cause = ""  # why it should ask at the next chance
         self.is_enabled = settings.flight.replan and settings.planner.name == "casmo-plus"
+        self.in_passing = self.is_enabled and settings.flight.continuous
+        self.has_more = True  # the last answer had a view
         self._share = 1 - settings.flight.time_reserve
-        self._log, self._obstacles, self._budget_s = log, obstacles, budget_s
+        self._log, self._obstacles, self._home, self._budget_s = log, obstacles, home, budget_s
         self._known_targets = 0
-        self._glimpses: list[tuple[float, ...]] = []
+        self._glimpses: list[Spotted] = []
         self._glimpses_sent = 0
-        self._planned_for: list[tuple[float, ...]] = []  # the glimpses that the present plan goes to
-        self._asked_s = -math.inf
+        self._planned_for: list[Spotted] = []  # the glimpses that the present plan goes to
+        self._waiting, self._asked_s = Timer(), log.now_s
 
     def watch(self, seen: Observation) -> None:
         if more := len(self._log.targets) - self._known_targets:
             self._known_targets += more
             self.cause = "a target was found" if more > 0 else "a target was rejected"
         for glimpse in seen.glimpses:
-            known = [*self._glimpses, *(target.position for target in self._log.targets)]
-            is_new = all(math.dist(glimpse.position, place) > _SAME_GLIMPSE_M for place in known)
+            known = (*self._glimpses, *self._log.targets)
+            is_new = all(math.dist(glimpse.position, other.position) > _SAME_GLIMPSE_M for other in known)
             if is_new and glimpse.label in self._log.missing():
-                self._glimpses.append(glimpse.position)
+                self._glimpses.append(glimpse)
 
-    def request(self, here: Pose, hover_s: float, route: Route) -> PlanRequest | None:
-        """Call as a hover begins, so that the answer is there when it ends."""
-        budget_s = (self._budget_s - self._log.elapsed_s - hover_s) * self._share
-        spare_s = budget_s - (route.remaining_s(here) - hover_s)
-        glimpses = self._unexplained(self._glimpses)  # the planner drops those that a hover has since looked at
+    def causes(self, leaves_in_s: float, route_s: float, is_running_out: bool, is_hovering: bool) -> str:
+        """Why to plan again from where the drone will be in `leaves_in_s`. From there its route takes `route_s`."""
+        since_s, budget_s = self._log.now_s - self._asked_s, self._left_s(leaves_in_s)
+        is_early = not is_hovering and (self.is_waiting or since_s < _IN_PASSING_S[0])
+        if not self.is_enabled or is_early or budget_s <= 0 or not self._log.missing():
+            return ""
+        unsent = self._unexplained(self._glimpses[self._glimpses_sent :])
         causes = [
             self.cause,
-            "something was glimpsed" * bool(self._unexplained(self._glimpses[self._glimpses_sent :])),
+            "something was glimpsed"
+            * any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent),
             "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
-            "the flight runs late" * (spare_s < -_LATE_S),
-            "budget is left over" * (len(route.hovers()) == 1 and spare_s > _WORTH_ANOTHER_LOOK_S),
+            "the flight runs late" * (budget_s - route_s < -_LATE_S),
+            "budget is left over" * (is_running_out and self.has_more and budget_s - route_s > _WORTH_ANOTHER_LOOK_S),
+            "the next stretch is due" * (self.in_passing and self.has_more and since_s > _IN_PASSING_S[1]),
         ]
-        if not (self.is_enabled and any(causes) and budget_s > 0 and self._log.missing()):
-            return None
-        self._log.note("replan", ", ".join(filter(None, causes)))
-        self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
-        self._planned_for = glimpses
-        seen_from, columns = (*self.seen_from, here), copy.copy(self._obstacles).columns
-        found = tuple(target.label for target in self._log.targets)
-        return PlanRequest(here, budget_s, route.start, seen_from, columns, np.reshape(glimpses, (-1, 3)), found)
+        return ", ".join(filter(None, causes))
 
-    def _unexplained(self, places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
-        found = [target.position for target in self._log.targets]
-        found += [one.position for one in self._log.candidates]  # a doubtful one gets a look of its own
-        return [place for place in places if all(math.dist(place, other) > _SAME_GLIMPSE_M for other in found)]
+    def request(self, causes: str, start: Pose, leaves_in_s: float, seen_from: Sequence[Pose]) -> PlanRequest:
+        self._log.note("replan", causes)
+        self._waiting.restart(self._log.now_s)
+        self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
+        self._planned_for = self._unexplained(self._glimpses)  # the planner drops those that a view has since been on
+        glimpses = np.reshape([glimpse.position for glimpse in self._planned_for], (-1, 3))
+        columns, found = copy.copy(self._obstacles).columns, tuple(target.label for target in self._log.targets)
+        return PlanRequest(start, self._left_s(leaves_in_s), self._home, tuple(seen_from), columns, glimpses, found)
 
     @property
     def is_waiting(self) -> bool:
-        return self._log.now_s - self._asked_s < _PATIENCE_S
+        return self._waiting.is_running and self._waiting.elapsed_s(self._log.now_s) < _PATIENCE_S
 
     def stop_waiting(self) -> None:
-        self._asked_s = -math.inf
+        self._waiting.stop()
+
+    def _left_s(self, from_in_s: float) -> float:
+        return (self._budget_s - self._log.elapsed_s - from_in_s) * self._share
+
+    def _unexplained(self, glimpses: list[Spotted]) -> list[Spotted]:
+        known = (*self._log.targets, *self._log.candidates)  # a doubtful one gets a look of its own
+        return [one for one in glimpses if all(math.dist(one.position, it.position) > _SAME_GLIMPSE_M for it in known)]

@@ -95,6 +95,9 @@ class Result:
     not_found: list[NotFound] = field(default_factory=list)
     rejected: list[Discounted] = field(default_factory=list)
     doubtful: list[Discounted] = field(default_factory=list)
+    tracking_error_m: dict[str, float] | None = (
+        None  # from the autopilot's estimate to the trajectory, at the same time
+    )
 
     def discount(self, one: Candidate, time_s: float) -> None:
         picture = JPEG_URL + base64.b64encode(one.picture).decode() if one.picture else None

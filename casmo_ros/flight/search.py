@@ -4,177 +4,239 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Future
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple, Sequence
 
 from casmo_ros.flight.ascent import NOT_LOCALISED
 from casmo_ros.flight.battery import BatteryGauge
-from casmo_ros.flight.follower import LAG_S, Follower
+from casmo_ros.flight.follower import Follower
+from casmo_ros.flight.glances import Glances
+from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
 from casmo_ros.flight.second_look import SecondLooks
 from casmo_ros.flight.signals import Observation, PlanRequest, State
+from casmo_ros.flight.states import Status
+from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Onward, Path, Ways, passing
+from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
 from casmo_ros.perception.evidence import Candidate
+from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.plan import Plan, Waypoint
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.settings import Settings
 
 _LOOK_ROUND_RAD = 1.2 * math.tau
 _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
-_LOOK_LAG_S = 1.5  # a hover counts only if the detector saw an image this near its end
+_HOVER_SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this near its end
+_GUARDED_M, _GUARDED_STEP_M = 0.55, 0.5  # of the way ahead, beyond what it needs to stop
+_PAUSE_TO_PLAN_S = 0.5
+
+
+class Crew(NamedTuple):
+    """The parts that a mission keeps from take-off to landing."""
+
+    status: Status
+    log: MissionLog
+    ways: Ways
+    follower: Follower
+    pace: Pace
+    looks: Looks
 
 
 class Search:
-    """`state` becomes LANDING when there is nothing more to fly."""
+    """It enters LANDING when there is nothing more to fly."""
 
-    def __init__(
-        self, settings: Settings, ways: Ways, follower: Follower, log: MissionLog, route: Route, budget_s: float
-    ) -> None:
-        self.state, self.detail = State.FLYING, ""
+    def __init__(self, settings: Settings, crew: Crew, route: Route, plan: Plan, budget_s: float) -> None:
         self.paused = False
         self.route = route
-        self.replanning = Replanning(settings, log, ways.obstacles, budget_s)
-        self._second_looks = SecondLooks(settings, ways, log, route)
-        self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
-        self._flight, self._hover_s = settings.flight, settings.vehicle.hover_s
-        self._lookahead_m = 0.3 + 2 * LAG_S * settings.vehicle.speed_m_s
-        self._ways, self._obstacles = ways, ways.obstacles
-        self._follower, self._log, self._budget_s = follower, log, budget_s
+        self._status, self._log, self._ways, self._follower, self._pace, self._looks = crew
+        self._flight, self._hover_s, self._budget_s = settings.flight, settings.vehicle.hover_s, budget_s
+        self._obstacles = crew.ways.obstacles
+        self._replanning = Replanning(settings, crew.log, self._obstacles, route.start, budget_s)
+        self._joining = Joining(self._replanning, crew.ways, crew.follower, route, crew.looks)
+        self._second_looks = SecondLooks(settings, crew.ways, crew.log, route)
+        self._glances = Glances(settings, crew.log)
         self._battery = BatteryGauge(settings.flight)
-        self._returning = False
-        self._hover_since_s = self._blind_since_s = self._blocked_since_s = math.inf
+        self._hovered_at: list[Pose] = []
+        self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
+        self._returning = self._flies_blind = self._is_unsure = False
+        self._hovering, self._blind, self._blocked = Timer(), Timer(), Timer()
         self._detours = self._misses = 0
         self._skipped_for = ""
         self._new_plan: Plan | None = None
+        self._once_still: Callable[[], None] | None = None
         self._awaited: tuple[Future[Any], Callable[[Any], None]] | None = None  # a way, and what to do with it
-        self._is_unsure = False
         self._looked_round_rad = 0.0
-        self._next_leg()
+        self._status.enter(State.FLYING)
+        self._load(route.of_plan(plan.route[1:]))
 
     @property
     def is_planning(self) -> bool:
-        return self.replanning.is_waiting or (self._awaited is not None and not self._awaited[0].done())
+        is_awaited = self._awaited is not None and not self._awaited[0].done()
+        return is_awaited or self._replanning.is_waiting or self._joining.is_asking
 
     def step(self, seen: Observation, dt_s: float) -> PlanRequest | None:
-        self.replanning.watch(seen)
+        self._replanning.watch(seen)
+        self.route.follow(self._follower.setpoint)
         self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
         self._looked_round_rad *= self._is_unsure
         if self._returning and self._log.gravity is Gravity.UNDECIDED:
             self._search_on()
         self._take_way()
-        if not self._returning and self.state is not State.LANDING:
+        if not self._returning and not self._has_ended:
             self._decide_to_return(seen)
         blindness = self._blindness(seen)
-        if self.state is State.LANDING:
-            return None
-        if blindness and not self._waited_for_sight(seen, blindness):
-            self.hold(seen, dt_s, blindness)
-        elif self.state is not State.LANDING:
-            if not blindness:
-                self._blind_since_s = math.inf
-            if self.paused:
-                self.hold(seen, dt_s, "paused by the operator", State.PAUSED)
-            elif self._awaited is not None:
-                self.state, self.detail = State.RETURNING if self._returning else State.HOLDING, "finding a way"
-            elif self._is_blocked(seen):
-                self._wait_then_detour(seen, dt_s)
-            elif self._is_unsure and self._closes_in(seen):
-                self._look_round_then_detour(seen, dt_s, bool(blindness))
-            else:
-                return self._fly(seen, dt_s, blind=bool(blindness))
+        if blindness and not self._has_ended and not self._waited_for_sight(seen, blindness):
+            self.hold(blindness)
+        elif not self._has_ended:
+            return self._go_on(seen, dt_s, bool(blindness))
         return None
 
-    def hold(self, seen: Observation, dt_s: float, detail: str, state: State = State.HOLDING) -> None:
-        self._follower.hold(None if seen.pose_fault else seen.pose, dt_s)
-        self._abandon_hover()
-        self.state, self.detail = state, detail
+    def hold(self, detail: str, state: State = State.HOLDING) -> None:
+        """The follower stops by itself."""
+        if self._hovering.is_running:
+            self._abandon_hover()
+        self._status.enter(state, detail)
 
     def go_home(self, outcome: str, reason: str, detail: str, retrace: bool = False) -> None:
+        def set_off() -> None:
+            back = self.route.way_back(self._follower.setpoint)
+            if retrace and not self._is_shut(back):
+                self._load(passing(back[1:]))
+            else:
+                self._ask_for_way()
+
         self._log.conclude(Gravity.HOME, outcome, reason, detail)
         self.paused = False
         if retrace or not self._returning:
             self._returning, self._detours, self._unflown = True, 0, list(self.route.waypoints)
-            back = self.route.way_back(self._follower.setpoint)
-            if retrace and not any(self._obstacles.blocks(a, b) for a, b in zip(back, back[1:])):
-                self._awaited = None
-                self._on_way_home(back)
-            else:
-                self._seek_way()
+            self._stop_then(set_off)
 
     def accept_replan(self, plan: Plan | None) -> bool:
-        """Take a plan that begins at the present hover. None means that the planner had none."""
-        wanted = self.replanning.is_waiting and plan is not None
-        self.replanning.stop_waiting()
-        self._new_plan = plan if wanted else None
+        """Take a plan that begins where it was asked for. None means that the planner had none."""
+        wanted = self._replanning.is_waiting and plan is not None
+        self._replanning.stop_waiting()
+        if wanted and plan is not None and self._replanning.in_passing:
+            self._replanning.has_more = any(point.is_view for point in plan.route)
+        if self._joining.is_asking:
+            self._joining.accept(plan if wanted else None, self._is_unsure)
+        else:
+            self._new_plan = plan if wanted else None
         return wanted
+
+    @property
+    def _has_ended(self) -> bool:
+        return self._status.state is State.LANDING
+
+    def _go_on(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
+        if not blind:
+            self._flies_blind = False
+            self._blind.stop()
+        most_rate = self._pace.most_rate(seen, self._follower, not self._returning)
+        ahead = self._follower.ahead(_GUARDED_M + self._pace.reach_m, _GUARDED_STEP_M)
+        is_blocked = self._is_blocked(seen, ahead)
+        if is_blocked:
+            self._follower.brake(dt_s)
+        if self.paused:
+            self.hold("paused by the operator", State.PAUSED)
+        elif self._awaited is not None or self._once_still is not None:
+            self._status.enter(State.RETURNING if self._returning else State.HOLDING, "finding a way")
+        elif is_blocked:
+            self._wait_then_detour(seen)
+        elif self._is_unsure and self._closes_in(ahead):
+            self._look_round_then_detour(seen, dt_s, blind)
+        elif (
+            not (self._returning or self._hovering.is_running)
+            and (yaw := self._glances.heading(seen, self._follower)) is not None
+        ):
+            self._status.enter(State.HOVERING, "confirming a glimpse")
+            self._follower.face(yaw, dt_s)
+        else:
+            self._follower.advance(seen, dt_s, most_rate, blind)
+            return self._fly(seen)
+        return None
 
     def _search_on(self) -> None:
         """The only reason to go home was a target that the operator has since rejected."""
-        here, self._returning, self._detours = self._follower.setpoint, False, 0
-        # The plan may have been cut down to what was then missing, and a new one is asked for at a hover.
-        self.route.load(here, [Waypoint(*here, self._hover_s)] * self.replanning.is_enabled + self._unflown)
-        self._seek_way()
+
+        def set_off() -> None:
+            # The plan may have been cut down to what was then missing, and a new one is asked for at a hover.
+            pause = [Waypoint(*self._follower.setpoint, self._hover_s)] * self._replanning.is_enabled
+            self.route.waypoints.clear()
+            self.route.waypoints.extend(pause + self._unflown)
+            self._ask_for_way()
+
+        self._returning, self._detours = False, 0
+        self._stop_then(set_off)
 
     def _decide_to_return(self, seen: Observation) -> None:
-        here, percent = self._follower.setpoint, seen.telemetry.battery_percent
-        if not self._log.missing() and self.state not in (State.HOVERING, State.PAUSED):
+        here, percent, follower = self._follower.setpoint, seen.telemetry.battery_percent, self._follower
+        # The trajectory ends at home.
+        flown_s = self._hovering.elapsed_s(seen.now_s) if self._hovering.is_running else 0.0
+        route_s = follower.trajectory.ends_s - follower.clock_s - min(flown_s, follower.goal.hover_s)
+        is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
+
+        def is_short(left_s: float) -> bool:
+            return not (is_on_course and route_s < left_s - 1.0) and self.route.is_home_further_than(here, left_s)
+
+        if not self._log.missing() and not (self._hovering.is_running or self.paused):
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
-        elif self.route.is_home_further_than(here, self._battery.flight_left_s(seen.now_s, percent)):
+        elif is_short(self._battery.flight_left_s(seen.now_s, percent)):
             self.go_home(ABORTED, "low_battery", f"the battery is at {percent:.0f} %")
-        elif self.route.is_home_further_than(here, self._budget_s - self._log.elapsed_s):
+        elif is_short(self._budget_s - self._log.elapsed_s):
             outcome = TIME_LIMIT if self._log.missing() else ALL_FOUND
             self.go_home(outcome, outcome, "the rest of the budget is needed to get home")
 
     def _blindness(self, seen: Observation) -> str:
-        oldest_s = seen.now_s - self._flight.camera_timeout_s
-        if seen.depth_time_s < oldest_s:
+        if seen.age_s(seen.depth_time_s) > self._flight.camera_timeout_s:
             return "no usable depth images"
-        return "no word from the detector" if not self._returning and seen.looked_time_s < oldest_s else ""
+        is_silent = seen.age_s(seen.looked_time_s) > self._flight.camera_timeout_s
+        return "no word from the detector" * (is_silent and not self._returning)
 
     def _waited_for_sight(self, seen: Observation, blindness: str) -> bool:
         """Hold for a while, then turn home. True from then on."""
-        if self._blind_since_s == math.inf:
-            self._blind_since_s = seen.now_s
+        if self._blind.start(seen.now_s):
             self._log.note("holding", blindness)
-        if self._blind_since_s > -math.inf and seen.now_s - self._blind_since_s >= self._flight.camera_hold_s:
-            self._blind_since_s = -math.inf
-            no_depth = seen.depth_time_s < seen.now_s - self._flight.camera_timeout_s
-            paused = self.paused
+        if not self._flies_blind and self._blind.elapsed_s(seen.now_s) >= self._flight.camera_hold_s:
+            self._flies_blind, paused = True, self.paused
+            no_depth = seen.age_s(seen.depth_time_s) > self._flight.camera_timeout_s
             self.go_home(ABORTED, "camera_lost" if no_depth else "detector_dead", blindness, retrace=no_depth)
             self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
-        return self._blind_since_s == -math.inf
+        return self._flies_blind
 
-    def _is_blocked(self, seen: Observation) -> bool:
-        ahead = self._follower.ahead(seen.pose, self._lookahead_m)
-        climbs = abs(ahead[2] - seen.pose.z) > 2 * self._flight.arrival_m
-        if self._obstacles.blocks(seen.pose.position, ahead) or (climbs and self._obstacles.crowds(ahead)):
+    def _is_shut(self, path: Path) -> bool:
+        return any(self._obstacles.blocks(a, b) for a, b in zip(path, path[1:]))
+
+    def _is_blocked(self, seen: Observation, ahead: Path) -> bool:
+        climbs = abs(ahead[-1][2] - seen.pose.z) > 2 * self._flight.arrival_m
+        if self._is_shut(ahead) or (climbs and self._obstacles.crowds(ahead[-1])):
             return True
-        self._blocked_since_s = math.inf
+        self._blocked.stop()
         return False
 
-    def _wait_then_detour(self, seen: Observation, dt_s: float) -> None:
-        self.hold(seen, dt_s, "something is in the way")
-        if self._blocked_since_s == math.inf:
-            self._blocked_since_s = seen.now_s
+    def _wait_then_detour(self, seen: Observation) -> None:
+        self.hold("something is in the way")
+        if self._blocked.start(seen.now_s):
             self._log.note("obstacle", f"stopped at ({seen.pose.x:.2f}, {seen.pose.y:.2f}) for something unmapped")
-        if seen.now_s - self._blocked_since_s < _OBSTACLE_WAIT_S:
-            return
-        self._blocked_since_s = math.inf
-        self._detour("obstacle", "the way home stays blocked")
+        if self._blocked.elapsed_s(seen.now_s) >= _OBSTACLE_WAIT_S:
+            self._blocked.stop()
+            self._detour("obstacle", "the way home stays blocked")
 
-    def _closes_in(self, seen: Observation) -> bool:
+    def _closes_in(self, ahead: Path) -> bool:
         """Whether the way ahead leads nearer to something than an uncertain fit allows."""
-        airspace, here = self._ways.wide_airspace, self._follower.ahead(seen.pose, 0.0)
-        margin_m = airspace.distance(here, airspace.clearance_m) - 0.02
-        return not airspace.keeps(here, self._follower.ahead(seen.pose, self._lookahead_m), margin_m)
+        airspace = self._ways.wide_airspace
+        margin_m = airspace.distance(ahead[0], airspace.clearance_m) - 0.02 - 0.06 * self._flight.continuous  # chords
+        return not all(airspace.keeps(a, b, margin_m) for a, b in zip(ahead, ahead[1:]))
 
     def _look_round_then_detour(self, seen: Observation, dt_s: float, blind: bool) -> None:
         """A look all round mostly makes the fit certain again."""
-        self.hold(seen, dt_s, "unsure of its place")
+        self.hold("unsure of its place")
         if self._looked_round_rad < _LOOK_ROUND_RAD and not blind and not self._follower.is_overdue():
             self._looked_round_rad += self._follower.turn(seen.pose, dt_s)
         else:
@@ -182,118 +244,171 @@ class Search:
 
     def _detour(self, reason: str, last_words: str) -> None:
         self._detours += 1
-        self.replanning.cause = "an obstacle appeared" if reason == "obstacle" else "the fit is uncertain"
-        self.route.mark(self._follower.setpoint)
+        self._replanning.cause = "an obstacle appeared" if reason == "obstacle" else "the fit is uncertain"
         if self._returning and self._detours > _DETOURS_HOME:
             self._land_here(reason, last_words)
         else:
-            self._seek_way(reason, skip=self._detours > _DETOURS_PER_SUBGOAL)
+            self._stop_then(lambda: self._ask_for_way(reason, skip=self._detours > _DETOURS_PER_SUBGOAL))
 
-    def _seek_way(self, reason: str = "", skip: bool = False) -> None:
-        """Home, or else to the next hover that can be reached. Until the way is found, the setpoint stands still."""
-        back = self.route.way_back(self._follower.setpoint)
+    def _stop_then(self, act: Callable[[], None]) -> None:
+        """A new way begins where the drone has come to rest."""
         self._abandon_hover()
-        if self._returning:
-            self._awaited = self._ways.homeward(back, reason == NOT_LOCALISED), self._on_way_home
-            self.route.waypoints.clear()
-        else:
-            way = self._ways.onward(back, self.route.waypoints, skip, reason == NOT_LOCALISED)
-            self._awaited = way, lambda onward: self._on_way_onward(onward, reason)
+        self._joining.cancel()
+        self._once_still, self._awaited = act, None
         self._take_way()
 
-    def _seek_second_look(self, doubt: Candidate) -> None:
+    def _ask_for_way(self, reason: str = "", skip: bool = False) -> None:
+        """Home, or else to the next view that can be reached."""
+        back, wide = self.route.way_back(self._follower.setpoint), reason == NOT_LOCALISED
+        self.route.mark(self._follower.setpoint)
+        if self._returning:
+            self._await(self._ways.homeward(back, wide), lambda path: self._load(passing((path or back)[1:])))
+        else:
+            way = self._ways.onward(back, self.route.waypoints, skip, wide)
+            self._await(way, lambda onward: self._on_way_onward(onward, reason))
+
+    def _ask_for_second_look(self, doubt: Candidate) -> None:
         def fly(waypoints: list[Waypoint]) -> None:
-            self._second_looks.take(doubt, here, waypoints)
-            self._next_leg()
+            self._second_looks.take(doubt, waypoints)
+            if waypoints:
+                self.route.mark(here)
+                self._load(waypoints)
+            else:
+                self._choose_next()
 
         here, left_s = self._follower.setpoint, self._budget_s - self._log.elapsed_s
-        self._awaited = self._second_looks.seek(doubt, here, left_s, self._is_unsure), fly
+        self._await(self._second_looks.seek(doubt, here, left_s, self._is_unsure), fly)
+
+    def _await(self, answer: Future[Any], then: Callable[[Any], None]) -> None:
+        self._awaited = answer, then
         self._take_way()
 
     def _take_way(self) -> None:
+        if self._once_still is not None and self._follower.is_still:
+            act, self._once_still = self._once_still, None
+            act()
         if self._awaited is not None and self._awaited[0].done():
             (way, then), self._awaited = self._awaited, None
             then(way.result())
-
-    def _on_way_home(self, path: Path) -> None:
-        here = self._follower.setpoint
-        self.route.load(here, passing(path or self.route.way_back(here)))
-        self._next_leg()
+        if (joined := self._joining.take()) is not None:
+            self._follower.join(joined)
+            self._on_trajectory(joined)
 
     def _on_way_onward(self, way: Onward, reason: str) -> None:
         if way.dropped:
             self._detours, self._skipped_for = 0, reason
-            self.replanning.cause = "a subgoal was skipped"
+            self._replanning.cause = "a subgoal was skipped"
             self._log.note(reason, f"skipped subgoals {', '.join(str(point.subgoal) for point in way.dropped)}")
         if way.cut_off:
             self._log.note_cut_off(way.cut_off)
-        self.route.load(self._follower.setpoint, way.waypoints)
-        self._next_leg()
+        if way.waypoints:
+            self._load(way.waypoints)
+        else:
+            self.route.waypoints.clear()
+            self._choose_next()
 
-    def _fly(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
+    def _load(self, waypoints: Sequence[Waypoint]) -> None:
+        def begin(trajectory: Trajectory) -> None:
+            self._follower.begin(trajectory)
+            self._on_trajectory(trajectory)
+
+        self._await(self._ways.timed([Waypoint(*self._follower.setpoint), *waypoints], self._is_unsure), begin)
+
+    def _on_trajectory(self, trajectory: Trajectory) -> None:
+        self.route.waypoints.clear()
+        self.route.waypoints.extend(trajectory.waypoints)
+        self._choose_next()
+
+    def _fly(self, seen: Observation) -> PlanRequest | None:
         follower = self._follower
-        follower.advance(seen, dt_s, blind)
-        hovering = self._hover_since_s < math.inf
-        self.state, self.detail = State.RETURNING if self._returning else State.FLYING, ""
-        if not follower.has_arrived(seen.pose, slack=2.0 if hovering else 1.0):
-            self._abandon_hover()
+        self._status.enter(State.RETURNING if self._returning else State.FLYING)
+        if not follower.has_arrived(seen.pose, slack=2.0 if self._hovering.is_running else 1.0):
+            self.hold("", self._status.state)
             if follower.is_overdue():
                 self._give_up_leg()
+            elif not self._returning:
+                return self._joining.request()
         elif not follower.goal.hover_s:
-            self.route.pass_waypoint()
-            self._next_leg()
-        elif hovering:
-            self._hover(seen)
+            self._pass_goal(0.0)
+        elif self._hovering.start(seen.now_s):
+            self._status.enter(State.HOVERING)
+            return self._request_in_hover()
         else:
-            self.state, self._hover_since_s = State.HOVERING, seen.now_s
-            return self.replanning.request(follower.goal.pose, follower.goal.hover_s, self.route)
+            self._hover(seen)
         return None
 
+    def _request_in_hover(self) -> PlanRequest | None:
+        """As the hover begins, so that the answer is there when it ends."""
+        follower, goal = self._follower, self._follower.goal
+        route_s = follower.trajectory.ends_s - follower.clock_s - goal.hover_s
+        causes = self._replanning.causes(goal.hover_s, route_s, len(self.route.views()) == 1, is_hovering=True)
+        passed = [Pose(*row) for row in self._looks.table()[::2, :4].tolist()] if self._flight.continuous else []
+        seen_from = (*self._hovered_at, *passed, goal.pose)
+        return self._replanning.request(causes, goal.pose, goal.hover_s, seen_from) if causes else None
+
     def _hover(self, seen: Observation) -> None:
-        goal, hovered_s = self._follower.goal, seen.now_s - self._hover_since_s
-        self.state, self.detail = State.HOVERING, "replanning" if self.replanning.is_waiting else ""
-        looked = seen.looked_time_s >= max(self._hover_since_s, self._hover_since_s + goal.hover_s - _LOOK_LAG_S)
-        if hovered_s < goal.hover_s or not looked or self.replanning.is_waiting:
-            return
-        self._log.visits.append(Visit(-1 if goal.subgoal is None else goal.subgoal, round(hovered_s, 3)))
-        self.replanning.seen_from.append(goal.pose)
+        goal, hovered_s = self._follower.goal, self._hovering.elapsed_s(seen.now_s)
+        self._status.enter(State.HOVERING, "replanning" if self._replanning.is_waiting else "")
+        looked = hovered_s - seen.age_s(seen.looked_time_s) >= max(goal.hover_s - _HOVER_SEEN_WITHIN_S, 0.0)
+        if hovered_s >= goal.hover_s and looked and not self._replanning.is_waiting:
+            self._hovered_at.append(goal.pose)
+            self._pass_goal(hovered_s)
+
+    def _pass_goal(self, hovered_s: float) -> None:
+        goal, new_plan = self._follower.goal, self._new_plan
+        if goal.is_view:
+            self._log.visits.append(Visit(-1 if goal.subgoal is None else goal.subgoal, round(hovered_s, 3)))
+            self._detours = self._misses = 0
         self.route.pass_waypoint()
-        if self._new_plan is not None:
-            self.route.load(goal.pose, self._new_plan.route)
-        self._detours = self._misses = 0
-        self._next_leg()
+        self._follower.pass_goal()
+        if goal.hover_s:
+            self._abandon_hover()
+        if goal.hover_s and new_plan is not None:
+            self._load(self.route.of_plan(new_plan.route[1:]))
+        else:
+            self._choose_next()
 
     def _abandon_hover(self) -> None:
-        self._hover_since_s, self._new_plan = math.inf, None
-        self.replanning.stop_waiting()
+        self._new_plan = None
+        self._hovering.stop()
+        self._replanning.stop_waiting()
 
     def _give_up_leg(self) -> None:
         self._misses += 1
-        self.route.mark(self._follower.setpoint)
         if self._returning:
             self._land_here("subgoal_unreached", "the drone does not follow the way home")
         elif self._misses > 1:
             self.go_home(ABORTED, "subgoal_unreached", "two subgoals in a row were not reached")
         else:
-            self._seek_way("subgoal_unreached", skip=True)
+            self._stop_then(lambda: self._ask_for_way("subgoal_unreached", skip=True))
 
-    def _next_leg(self) -> None:
-        self._abandon_hover()
-        if not self._returning and not self._log.missing():
+    def _choose_next(self) -> None:
+        """At each waypoint, and when a trajectory begins."""
+        if self._returning:
+            self._status.enter(State.RETURNING if self.route.waypoints else State.LANDING)
+        elif not self._log.missing():
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
-        elif not self._returning and self._second_looks.drop_if_settled():
-            self._seek_way()
-        elif not self._returning and (doubt := self._second_looks.due(self._follower.setpoint)):
-            self._seek_second_look(doubt)
-        elif not self._returning and not self.route.hovers():
-            self.go_home(PLAN_COMPLETE, self._skipped_for or PLAN_COMPLETE, "no subgoal is left")
-        elif self.route.waypoints:
-            self.state = State.RETURNING if self._returning else State.FLYING
-            goal, here = self.route.waypoints[0], self._follower.setpoint
-            self._follower.begin(goal, self.route.is_passage(here.position, goal.pose.position))
+        elif self._second_looks.drop_if_settled():
+            self._stop_then(self._ask_for_way)
+        elif doubt := self._second_looks.due(self._follower.setpoint):
+            self._stop_then(lambda: self._ask_for_second_look(doubt))
+        elif self.route.views():
+            self._status.enter(State.FLYING)
+        elif self._replanning.in_passing and self._replanning.has_more:
+            self._replanning.has_more, self._replanning.cause = False, "no view is left"
+            self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, _PAUSE_TO_PLAN_S)]))
         else:
-            self.state = State.LANDING
+            self._finish_plan()
+
+    def _finish_plan(self) -> None:
+        """The plan's own way home is flown, unless it is known to be shut."""
+        rest, ending = [point.pose.position for point in self.route.waypoints], self._skipped_for or PLAN_COMPLETE
+        self._returning = bool(rest) and not self._is_shut([self._follower.setpoint.position, *rest])
+        if self._returning:
+            self._detours, self._unflown = 0, []
+            self._joining.cancel()
+        self.go_home(PLAN_COMPLETE, ending, "no subgoal is left")
 
     def _land_here(self, reason: str, detail: str) -> None:
         self._log.conclude(Gravity.LAND, ABORTED, reason, detail)
-        self.state = State.LANDING
+        self._status.enter(State.LANDING)

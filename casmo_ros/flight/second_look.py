@@ -60,9 +60,9 @@ class SecondLooks:
             for pose in self._viewpoints(airspace, doubt, here, used)[:_PLACES_TRIED]:
                 there = airspace.path(here.position, pose.position)
                 home = there and self._ways.airspace.path(pose.position, self._route.start.position)
-                if there and home and self._route.duration_s([*there, *home[1:]]) + self._hover_s < left_s:
+                if there and home and self._ways.seconds([*there, *home[1:]]) + self._hover_s < left_s:
                     look = Waypoint(*pose, self._hover_s)
-                    return [*passing(there[:-1]), look, *_onward(airspace, there, rest)]
+                    return [*passing(there[1:-1]), look, *_onward(airspace, there, rest)]
             return []
 
         # It may be a person whom depth has not yet shown as an obstacle.
@@ -70,14 +70,13 @@ class SecondLooks:
         body = _BODY + np.array([x, y, self._route.start.z]) if doubt.label == "person" else np.empty((0, 3))
         return self._ways.among_more(body, wide, job)
 
-    def take(self, doubt: Candidate, here: Pose, waypoints: list[Waypoint]) -> None:
+    def take(self, doubt: Candidate, waypoints: list[Waypoint]) -> None:
         self._hover = next((point for point in waypoints if point.hover_s), None)
         self._tried.append((doubt, self._hover.pose if self._hover else None))
         x, y, z = doubt.position
         what = f"the {doubt.label} at ({x:.2f}, {y:.2f}, {z:.2f})"
         if waypoints:
             self._log.note("second_look", f"at {what}")
-            self._route.load(here, waypoints)
         else:
             self._log.note("no_second_look", f"no other view of {what} can be reached in time")
 
@@ -124,7 +123,7 @@ def _is_in_sight(airspace: Airspace, target: np.ndarray, ray: np.ndarray) -> boo
 
 
 def _onward(airspace: Airspace, there: list[np.ndarray], rest: list[Waypoint]) -> list[Waypoint]:
-    """From the end of `there` to the next hover, or else back the way that it came."""
-    index = next((index for index, point in enumerate(rest) if point.hover_s), None)
+    """From the end of `there` to the next view, or else back the way that it came."""
+    index = next((index for index, point in enumerate(rest) if point.is_view), None)
     path = None if index is None else airspace.path(there[-1], rest[index].pose.position)
     return [*passing(path[1:-1]), *rest[index:]] if path else [*passing(there[-2::-1]), *rest]

@@ -99,9 +99,9 @@ class Observation:
     telemetry: Telemetry
     pose: Pose  # the autopilot's estimate, in the map frame
     pose_fault: Fault | None = None
-    depth_time_s: float = -math.inf  # the stamp of the last depth image with readings
-    detector_time_s: float = -math.inf  # the stamp of the last image that the detector processed
-    looked_time_s: float = -math.inf  # the same, of those in which it could have placed a target
+    depth_time_s: float | None = None  # the stamp of the last depth image with readings
+    detector_time_s: float | None = None  # the stamp of the last image that the detector processed
+    looked_time_s: float | None = None  # the same, of those in which it could have placed a target
     targets: tuple[Spotted, ...] = ()
     candidates: tuple[Candidate, ...] = ()
     glimpses: tuple[Spotted, ...] = ()
@@ -110,7 +110,11 @@ class Observation:
     misplaced: str = ""  # why the frames may not be tied for this take-off
     tied_s: float | None = None  # since when the map's frame can be trusted
     fit: Fit | None = None  # the localiser's last for this mission
-    localiser_time_s: float = -math.inf  # the stamp of its last word, for any mission
+    localiser_time_s: float | None = None  # the stamp of its last word, for any mission
+
+    def age_s(self, stamp_s: float | None) -> float:
+        """What has never come is older than any limit."""
+        return math.inf if stamp_s is None else self.now_s - stamp_s
 
 
 @dataclass(frozen=True)

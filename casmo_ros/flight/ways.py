@@ -11,8 +11,11 @@ import numpy as np
 
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Region, Waypoint
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.unreachable import unreachable_regions
+from casmo_ros.settings import Settings
 
 Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 Path = List[np.ndarray]  # empty if there is none
@@ -28,28 +31,36 @@ def at_once(job: Callable[[], Any]) -> Future[Any]:
 
 
 class Onward(NamedTuple):
-    waypoints: list[Waypoint]  # empty if no hover can be reached
+    waypoints: list[Waypoint]  # empty if no view can be reached
     dropped: list[Waypoint]
-    cut_off: tuple[Region, ...]  # by obstacles, if hovers were dropped for want of a way
+    cut_off: tuple[Region, ...]  # by obstacles, if views were dropped for want of a way
 
 
 class Ways:
     """`wide` asks for the clearance of an uncertain fit."""
 
     def __init__(
-        self,
-        airspace: Airspace,
-        obstacles: ObstacleMemory,
-        extra_m: float,
-        submit: Submit = at_once,
-        hover_s: float = 3.0,
+        self, settings: Settings, airspace: Airspace, obstacles: ObstacleMemory, submit: Submit = at_once
     ) -> None:
-        self.airspace, self.wide_airspace = airspace, airspace.widened(extra_m)
-        self.obstacles = obstacles
-        self._submit, self._hover_s = submit, hover_s
+        self.airspace, self.wide_airspace = airspace, airspace.widened(settings.localiser.extra_clearance_m)
+        self.obstacles, self.motion = obstacles, Motion.of(settings)
+        self._submit, self._hover_s = submit, settings.vehicle.hover_s
+
+    def timed(self, route: Sequence[Waypoint], wide: bool, after: Trajectory | None = None) -> Future[Trajectory]:
+        """Only a trajectory that rounds its corners can come nearer to an obstacle than its route does."""
+        known = copy.copy(self.obstacles)
+
+        def job() -> Trajectory:
+            airspace = self._among(known, wide) if self.motion.is_continuous else self.airspace
+            return Trajectory.along(self._straightened(route), self.motion, airspace, after=after)
+
+        return self._submit(job)
+
+    def seconds(self, path: Path) -> float:
+        return Trajectory.along(passing(path), self.motion, self.airspace).ends_s
 
     def onward(self, back: Path, waypoints: Sequence[Waypoint], skip: bool, wide: bool) -> Future[Onward]:
-        """To the first hover that can be reached; with `skip`, not to the very next. `back` is the way that it came."""
+        """To the first view that can be reached; with `skip`, not to the very next. `back` is the way that it came."""
         known, rest = copy.copy(self.obstacles), list(waypoints)
 
         def job() -> Onward:
@@ -57,9 +68,9 @@ class Ways:
             *retreat, here = back[: 1 + (0 if wide else _way_home(airspace, known, back)[0])]
             onward: list[Waypoint] = []
             dropped: list[Waypoint] = []
-            for index in (index for index, point in enumerate(rest) if point.hover_s):
+            for index in (index for index, point in enumerate(rest) if point.is_view):
                 if (dropped or not skip) and (path := airspace.path(here, rest[index].pose.position)):
-                    onward = [*passing([*retreat, *path[:-1]]), *rest[index:]]
+                    onward = [*passing([*retreat, *path[:-1]][1:]), *rest[index:]]
                     break
                 dropped.append(rest[index])
             is_shut = len(dropped) > skip and len(known.points) and not wide
@@ -72,22 +83,36 @@ class Ways:
 
     def homeward(self, back: Path, wide: bool) -> Future[Path]:
         """To the end of `back`, the way that it came. If obstacles shut all ways it gives the map's, to go and look."""
-        known, home = copy.copy(self.obstacles), back[-1]
+        known = copy.copy(self.obstacles)
+        return self._submit(lambda: self._homeward(known, back, wide))
 
-        def job() -> Path:
-            bare = self.wide_airspace if wide else self.airspace
-            # It took off from there, so the last step to its spot may be a tight one.
-            near = bare.way_out(home)
-            if near is None:
-                return []
-            trail = [back[0], *back[1:-1] * (not wide), near]
-            retraced, path = _way_home(self._among(known, wide), known, trail)
-            if not path and len(known.points):
-                least = bare.with_obstacles(known.columns(least=True))
-                path = least.path(back[0], near) or bare.path(back[0], near) or []
-            return [*trail[:retraced], *path, *[home] * bool((near != home).any())] if path else []
+    def homeward_s(self, back: Path) -> Future[float]:
+        known = copy.copy(self.obstacles)
+        return self._submit(lambda: self.seconds(self._homeward(known, back, wide=False) or back))
 
-        return self._submit(job)
+    def _homeward(self, known: ObstacleMemory, back: Path, wide: bool) -> Path:
+        bare, home = self.wide_airspace if wide else self.airspace, back[-1]
+        # It took off from there, so the last step to its spot may be a tight one.
+        near = bare.way_out(home)
+        if near is None:
+            return []
+        trail = [back[0], *back[1:-1] * (not wide), near]
+        retraced, path = _way_home(self._among(known, wide), known, trail)
+        if not path and len(known.points):
+            least = bare.with_obstacles(known.columns(least=True))
+            path = least.path(back[0], near) or bare.path(back[0], near) or []
+        return [*trail[:retraced], *path, *[home] * bool((near != home).any())] if path else []
+
+    def _straightened(self, route: Sequence[Waypoint]) -> list[Waypoint]:
+        """Without stops where it only passes along a straight line."""
+        kept = list(route[:2])
+        for point in route[2:]:
+            before, middle, after = kept[-2].pose[:3], kept[-1].pose[:3], point.pose[:3]
+            is_straight = math.dist(before, middle) + math.dist(middle, after) - math.dist(before, after) < 1e-9
+            if is_straight and not kept[-1].is_view and not self.airspace.is_passage(before, after):
+                kept.pop()
+            kept.append(point)
+        return kept
 
     def _inspection(self, known: ObstacleMemory, here: np.ndarray) -> Waypoint | None:
         """A low camera does not see the top of what stands near. From a little higher it may prove to be furniture."""

@@ -241,7 +241,7 @@ class ExecutorNode(CasmoNode):
         # The released message has no field for it. The worker had it done before it built the request.
         plan = dataclasses.replace(convert.from_tree(response.plan), unreachable=self._unreachable.result())
         if mission.accept_plan(plan) and request.home is None:
-            self._writer.save(plan, self._folder / "plan.json")
+            self._writer.save_made(lambda: self._executive.with_trajectory(plan), self._folder / "plan.json")
 
     def _keep_records(self, mission: Mission) -> None:
         done = mission.state is State.DONE
@@ -279,7 +279,7 @@ class ExecutorNode(CasmoNode):
             status.detail, status.outcome, status.reason = mission.detail, log.outcome, log.reason
             status.directory = str(self._folder)
             status.elapsed_s, status.budget_s = float(log.elapsed_s), float(mission.budget_s)
-            status.visited, status.planned = len(log.visits), len(log.visits) + mission.hovers_left
+            status.visited, status.planned = len(log.visits), len(log.visits) + mission.views_left
             status.wanted = sum(log.wanted.values())
             status.found = status.wanted - sum(log.missing().values())
         if awaiting is not self._awaiting:

@@ -17,10 +17,15 @@ _STEADY_RAD_S = 0.02
 _PASSING_RAD_M = 0.25  # how fast what is passed moves through the picture
 
 
+def confirming_s(settings: Settings) -> float:
+    """From a thing's first frame to the one that confirms it, at the least."""
+    return (settings.detector.confirm_frames - 1) * _BETWEEN_VIEWS_S
+
+
 class Looks:
     def __init__(self, settings: Settings) -> None:
         # In continuous flight the drone stops for what one frame shows. Otherwise a thing has to stay in view.
-        self.confirm_s = (settings.detector.confirm_frames - 1) * _BETWEEN_VIEWS_S * (not settings.flight.continuous)
+        self.confirm_s = confirming_s(settings) * (not settings.flight.continuous)
         self._rows: list[list[float]] = []  # the pose, the first and the last time, and the least sweep
         self._last: tuple[float, Pose] | None = None
 

@@ -10,7 +10,6 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, VoxelMap
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.planning.plan import Plan
-from casmo_ros.planning.route import departure_times
 from casmo_ros.recording.seen_space import SeenSpace
 from casmo_ros.recording.shapes import cutaway_height_m, frustum_lines
 from casmo_ros.settings import Settings

@@ -14,7 +14,9 @@ class FlightSettings(Section):
 
     autopilot: str = setting("udpin://127.0.0.1:14540", "The MAVSDK address, such as serial:///dev/ttyTHS0:921600.")
     rest_height_m: float = setting(0.1, "The body's height over the map's floor before take-off.", "m", -0.5, 1)
-    time_reserve: float = setting(0.03, "The share of the budget kept from the planner, for the unforeseen.", "", 0, 0.9)
+    time_reserve: float = setting(
+        0.03, "The share of the budget kept from the planner, for the unforeseen.", "", 0, 0.9
+    )
     continuous: bool = setting(False, "Round corners without a stop. casmo-plus then looks in passing, with no hovers.")
     face_travel: bool = setting(True, "Look along each leg before flying it, so that depth can guard it.")
     replan: bool = setting(True, "With casmo-plus, plan the rest again in flight.")

@@ -25,7 +25,11 @@ _LONG_DETOURS_SCORED = 0.03  # nearly all are bad, and timing a move is far chea
 _OVERTIME_COSTS = (0.3, 10.0)  # for each second over a limit, at first and at last
 _TIME_COST = 0.005  # for each second of the route, so that none is spent on next to nothing
 _BETWEEN_VIEWS_S = 0.5  # in passing; closer ones melt into one as the trajectory is smoothed
-_BEND_M, _ROUNDED_BEND_S, _SHARP_BEND_S = 0.02, 0.7, 1.5  # a way this much longer than straight has a corner, at this cost
+_BEND_M, _ROUNDED_BEND_S, _SHARP_BEND_S = (
+    0.02,
+    0.7,
+    1.5,
+)  # a way this much longer than straight has a corner, at this cost
 _phases = lean_kernel(leg_phases)
 
 
@@ -162,7 +166,9 @@ def _sweep(
         _assign(trial, route, np.int64(0), at)
         trial_s[at - 1] = times_s[at - 1]
         for _ in range(_MOVES_AT_A_STOP):
-            end, resume = propose(arena.places, arena.yaws.shape[1], not arena.rules.subgoal_s, random, route, count, at, trial)
+            end, resume = propose(
+                arena.places, arena.yaws.shape[1], not arena.rules.subgoal_s, random, route, count, at, trial
+            )
             if end < 0:
                 continue
             trial_count = end + count - resume

@@ -41,7 +41,10 @@ STAGES = (
     Stage(800, 0.07, 72, 2.0, 1, 200_000, 0.003, 0.0002),
 )
 # Smoothing moves a view in passing by more than a last, fine stage would.
-PASSING_STAGES = (Stage(700, 0.25, 24, 0.5, 3, 150_000, 0.15, 0.015), Stage(600, 0.17, 24, 0.7, 1, 150_000, 0.03, 0.003))
+PASSING_STAGES = (
+    Stage(700, 0.25, 24, 0.5, 3, 150_000, 0.15, 0.015),
+    Stage(600, 0.17, 24, 0.7, 1, 150_000, 0.03, 0.003),
+)
 
 
 class Work(NamedTuple):
@@ -99,7 +102,9 @@ class Stretch:
 
     def _run(self, arena: Arena, stops: np.ndarray, stage: Stage) -> tuple[np.ndarray, float]:
         moves = stage.moves * self._work.effort
-        temperatures = (self._rules.stop_s * np.geomspace(stage.hot, stage.cold, math.ceil(moves / _MOVES_AT_ONCE) + 1)).tolist()
+        temperatures = (
+            self._rules.stop_s * np.geomspace(stage.hot, stage.cold, math.ceil(moves / _MOVES_AT_ONCE) + 1)
+        ).tolist()
         for span in zip(temperatures, temperatures[1:]):
             allowed = int(moves / (len(temperatures) - 1)) if time.perf_counter() < self._work.deadline else 0
             stops, cost = anneal(arena, stops, allowed, span, int(self._work.random.integers(2**62)))
@@ -113,7 +118,9 @@ class Stretch:
         parents, chances, spread_m = kept, np.ones(len(kept)), stage.spread * self._visibility.camera.range_m
         if not len(hovers):
             kept = np.vstack([kept, district.positions])
-            coarse = eyesight.views(kept, np.tile(np.arange(_COARSE_HEADINGS) * math.tau / _COARSE_HEADINGS, (len(kept), 1)))
+            coarse = eyesight.views(
+                kept, np.tile(np.arange(_COARSE_HEADINGS) * math.tau / _COARSE_HEADINGS, (len(kept), 1))
+            )
             parents, chances = kept, weigh(coarse)[0].reshape(-1, _COARSE_HEADINGS).max(axis=1) ** 2 + 1e-300
         count = int(stage.places * min(self._work.effort**_PLACES_BY_EFFORT, 1.0))
         drawn = random.choice(parents, count, p=chances / chances.sum())
