@@ -19,6 +19,8 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.result import FoundTarget, Result
 from casmo_ros.maps import save_map
+from casmo_ros.perception.detector import load_detector
+from casmo_ros.planning import warm_up
 from casmo_ros.planning.scene import Scene
 from casmo_ros.processes import ending_with_us
 from casmo_ros.recording.tum import write_tum
@@ -72,14 +74,31 @@ def fly_faulty(settings: Settings, seed: int) -> Row:
     return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
 
 
-def fly_direct(settings: Settings, seed: int, keep: Path | None = None, misplaced: bool = False) -> Row:
-    """In one process, detecting from the truth. `misplaced` puts the drone down in another room or flat."""
-    settings = Settings().updated({"sim.image_width": _DIRECT_WIDTH, **settings.changed(), "sim.seed": seed})
+def rivals(settings: Settings) -> dict[str, Settings]:
+    """A continuous flight and those that hover. The one of the same speed has the same camera, too."""
+    usual = Settings().values()
+    slow = {name: usual[name] for name in ("vehicle.speed_m_s", "detector.rate_hz", "sim.frame_rate_hz")}
+    hovering = settings.updated({"flight.continuous": False, "vehicle.yaw_rate_deg_s": usual["vehicle.yaw_rate_deg_s"]})
+    return {
+        "as set": settings,
+        "casmo-plus at that speed": hovering.updated({"planner.name": "casmo-plus"}),
+        "casmo-plus": hovering.updated({"planner.name": "casmo-plus", **slow}),
+        "casmo": hovering.updated({"planner.name": "casmo", **slow}),
+    }
+
+
+def fly_direct(
+    settings: Settings, seed: int, keep: Path | None = None, misplaced: bool = False, with_yolo: bool = False
+) -> Row:
+    """In one process. `misplaced` puts the drone down in another room or flat."""
+    small = {} if with_yolo else {"sim.image_width": _DIRECT_WIDTH}
+    settings = Settings().updated({**small, **settings.changed(), "sim.seed": seed})
+    warm_up(settings)  # or the first flight would be charged for compiling
     with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
         voxel_map, settings = load_scene(settings)
         if misplaced:
             settings = _misplaced(settings, Path(temporary, "world.npz"))
-        flight = DirectFlight(voxel_map, settings)
+        flight = DirectFlight(voxel_map, settings, detector=load_detector(settings) if with_yolo else None)
         result = flight.fly()
     paths = flight.simulation.paths
     if keep:
@@ -93,6 +112,7 @@ def fly_direct(settings: Settings, seed: int, keep: Path | None = None, misplace
     farthest_m = max((math.dist(row[1:3], flight.simulation.world.spot[:2]) for row in paths.true), default=0.0)
     row = {**mission_row(result, settings, seed), "farthest_m": round(farthest_m, 3)}
     if (plan := flight.mission.plan) is not None:
+        row["predicted_s"] = plan.planning_s + plan.cost_s
         scenes = {label: Scene(voxel_map, settings.updated({"mission.targets": [label]})) for label in row["classes"]}
         row["claims"] = {
             label: scene.score(plan.route, plan.budget_s).find_probability for label, scene in scenes.items()
@@ -164,6 +184,8 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "worst_error_m": max((error_m(found, score["truth"]) for found in real), default=0.0),
         "mean_detection_s": float(np.mean([settings.mission.budget_s if t is None else t for t in times_s] or [0])),
         "shortest_hover_s": min((visit.hover_s for visit in result.visits), default=None),
+        "tracking_error_m": result.tracking_error_m,
+        "flew_its_plan": {event.code for event in result.events} <= {"localised", "plan_complete"},
         "replans": sum(event.code == "replan" for event in result.events),
         **{key: value for key, value in score.items() if key not in ("truth", "landed")},
     }
@@ -193,8 +215,17 @@ def totals(rows: Sequence[Row]) -> str:
         f"{total('collisions')} collisions; {total('found')} of {total('targets')} targets found within "
         f"{FOUND_WITHIN_M} m, {total('false')} false; mean time to detection "
         f"{np.mean([row['mean_detection_s'] for row in rows]):.0f} s (a miss counts as the budget)."
-        f"{f' {unplaced} ended not_localised.' * bool(unplaced)}{placed or ''}{_claims(rows)}"
+        f"{f' {unplaced} ended not_localised.' * bool(unplaced)}{placed or ''}{_timing(rows)}{_claims(rows)}"
     )
+
+
+def _timing(rows: Sequence[Row]) -> str:
+    tracked_m = [row["tracking_error_m"]["max"] for row in rows if row.get("tracking_error_m")]
+    shares = [row["duration_s"] / row["predicted_s"] for row in rows if "predicted_s" in row and row["flew_its_plan"]]
+    text = f"\nAt most {max(tracked_m):.2f} m from the trajectory." if tracked_m else ""
+    if shares:
+        text += f" The {len(shares)} that flew their plan took {min(shares):.1%} to {max(shares):.1%} of its time."
+    return text
 
 
 def _claims(rows: Sequence[Row]) -> str:

@@ -9,7 +9,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from casmo_ros.bench.junit import Case, write_junit
-from casmo_ros.bench.missions import Row, describe, failure, fly_demo, fly_direct, fly_faulty, totals, with_faults
+from casmo_ros.bench.missions import (
+    Row,
+    describe,
+    failure,
+    fly_demo,
+    fly_direct,
+    fly_faulty,
+    rivals,
+    totals,
+    with_faults,
+)
 from casmo_ros.bench.paper.trials import in_parallel
 from casmo_ros.cli.experiments import number_within
 from casmo_ros.cli.options import (
@@ -41,6 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compare", action="store_true", help="fly each seed with the localiser, without it, and in the exact world"
     )
+    parser.add_argument("--yolo", action="store_true", help="fly in one process, with YOLOv5 on every frame")
+    parser.add_argument(
+        "--rivals",
+        action="store_true",
+        help="also fly each seed with the planners that hover",
+    )
     parser.add_argument("--misplaced", action="store_true", help="put the drone down in the wrong room or flat")
     parser.add_argument("--jobs", type=number_within(1, 1024), default=1, metavar="N", help="missions at a time")
     parser.add_argument("-o", "--output", metavar="FILE", help="write every mission's figures as JSON")
@@ -61,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     in_gazebo = settings.sim.backend == "gazebo"
     _check(arguments, settings)
-    variants = {"": settings}
+    variants = rivals(settings) if arguments.rivals else {"": settings}
     if arguments.compare:
         exact = dict.fromkeys(_ROUGHNESS, 0)
         variants = {
@@ -85,9 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.junit:
                 write_junit(arguments.junit, f"casmo.missions.{settings.sim.backend}", cases)
             if arguments.output:
-                write_json(
-                    arguments.output, {"format_version": 1, "rows": rows, **(flown if arguments.compare else {})}
-                )
+                write_json(arguments.output, {"format_version": 1, "rows": rows, **(flown if len(flown) > 1 else {})})
     except CasmoError as error:
         if arguments.junit:
             cases.append(Case(f"seed {seeds[min(len(cases), len(seeds) - 1)]}", 0.0, error=str(error)))
@@ -108,6 +122,10 @@ def _check(arguments: argparse.Namespace, settings: Settings) -> None:
         raise CasmoError("--trials must be at least 1.")
     if arguments.faults and not in_gazebo and (arguments.keep or has_map):
         raise CasmoError("--faults flies generated rooms and writes no folders. --map and --keep need --gazebo.")
+    if arguments.rivals and arguments.compare:
+        raise CasmoError("--rivals and --compare each fly their own variants. Give one of them.")
+    if arguments.yolo and (arguments.faults or in_gazebo):
+        raise CasmoError("--yolo flies in one process without faults. Leave out --faults and --gazebo, or --yolo.")
     if arguments.misplaced and (settings.sim.scene != "flat" or settings.map.path or arguments.faults):
         raise CasmoError("--misplaced flies generated flats. Give --scene flat, and neither --map nor --faults.")
 
@@ -125,8 +143,8 @@ class _Flight(NamedTuple):
             row = fly_faulty(settings, seed)
         elif arguments.faults:
             row = fly_demo(with_faults(settings, seed), seed, keep)
-        elif arguments.direct or arguments.misplaced:
-            row = fly_direct(settings, seed, keep, arguments.misplaced)
+        elif arguments.direct or arguments.misplaced or arguments.yolo:
+            row = fly_direct(settings, seed, keep, arguments.misplaced, arguments.yolo)
         else:
             row = fly_demo(settings, seed, keep)
         return row, time.monotonic() - began_s

@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="rooms, or seeds on a map (%(default)s)",
     )
+    add_setting_option(parser, "--seed", "sim.seed", metavar="N", help="the first room")
     add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")
     parser.add_argument(
         "--other-budgets",
@@ -55,8 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # The baselines and the optimum know only plain coverage.
-    settings = settings_from(arguments).updated({"detector.sensor_model": PLAIN})
+    # The baselines and the optimum know only plain coverage, and the paper's price of a leg.
+    settings = settings_from(arguments).updated({"detector.sensor_model": PLAIN, "planner.ideal_vehicle": True})
     if settings.planner.subgoals:
         raise SettingsError("this benchmark compares the planners on a lattice. Leave planner.subgoals empty.")
     if arguments.plot:
@@ -94,7 +95,8 @@ def _cases(settings: Settings) -> Callable[[int], Case]:
         voxel_map = load_map(settings.map.path, settings.map, settings.mission.start)
         print(*voxel_map.notes, sep="\n")
         return lambda trial: Case(trial, voxel_map, start, settings.updated({"planner.seed": trial}))
-    return lambda trial: Case(trial, generate_room(trial).voxel_map(), Pose(*generate_room(trial).start), settings)
+    first = settings.sim.seed
+    return lambda trial: Case(trial, generate_room(first + trial).voxel_map(), Pose(*generate_room(0).start), settings)
 
 
 def _save(arguments: argparse.Namespace, results: dict[str, Any]) -> None:

@@ -98,9 +98,8 @@ def _warm_up_aloud(settings: Settings) -> None:
 
 
 def _summary(plan: Plan, settings: Settings) -> str:
-    hovers = sum(point.hover_s > 0 for point in plan.route)
     return (
-        f"{plan.planner}: {hovers} hovers in {plan.cost_s:.1f} s of {plan.budget_s:g} s, "
+        f"{plan.planner}: {plan.describe_views()} in {plan.cost_s:.1f} s of {plan.budget_s:g} s, "
         f"planned in {plan.planning_s:.2f} s\n"
         f"Sees {plan.coverage:.1%} of the free space, and finds a target of the {settings.planner.prior} prior with a "
         f"chance of {plan.find_probability:.1%}. Expected detection time: {plan.expected_detection_s:.1f} s"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import deque
 
@@ -11,7 +12,7 @@ from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import Observation
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.planning.motion import CREEP_M_S, Motion
+from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, CREEP_M_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.schedule import PASSAGE_LOOK_S
 from casmo_ros.planning.trajectory import Gate, Trajectory
@@ -22,7 +23,7 @@ _ASKEW_RAD = math.radians(20)  # the clock waits for a heading that has been tur
 _IN_LINE_M, _SQUARE_ON_RAD = 0.05, math.radians(8)  # in a passage
 _LOOK_ROUND_RAD_S = math.radians(60)  # slow enough that views overlap at 1 Hz
 _PATIENCE_S = 21.0
-_BRAKE_M_S2, _BRAKE_M_S3 = 3.5, 25.0
+_BRAKE_M_S2, _BRAKE_M_S3 = 3.0, 25.0
 _GENTLEST_M_S = 0.5  # a slower drone takes as long to stop as one of this speed
 _WAKE_STEP_M, _WAKE_POINTS = 0.04, 50
 _STILL_M_S = 1e-3
@@ -42,7 +43,7 @@ class Follower:
         # How fast the clock's rate may change, and how fast that may.
         self._gently = np.array([vehicle.acceleration_m_s2, vehicle.jerk_m_s3]) / max(vehicle.speed_m_s, _GENTLEST_M_S)
         self._hard = np.array([_BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
-        self._wake = deque([pose.position], _WAKE_POINTS)  # where the setpoint has just been
+        self._wake = deque([pose[:3]], _WAKE_POINTS)  # where the setpoint has just been
         self._has_stepped = self._is_braking = False
         self.creep_to(pose)
 
@@ -62,7 +63,7 @@ class Follower:
     def shift(self, correction: np.ndarray) -> None:
         """The map's frame has moved during take-off, and the drone is to stay where it is."""
         self.setpoint = move(correction, self.setpoint)
-        self._wake = deque((correction[:3, :3] @ point + correction[:3, 3] for point in self._wake), _WAKE_POINTS)
+        self._wake = deque((move(correction, Pose(*point))[:3] for point in self._wake), _WAKE_POINTS)
         self.creep_to(move(correction, self.goal.pose))
 
     @property
@@ -142,13 +143,11 @@ class Follower:
 
     def deviation_m(self, pose: Pose) -> float:
         """From the way that the setpoint has come."""
-        return min(math.dist(pose[:3], point) for point in (self.setpoint[:3], *self._wake))
+        return min(math.dist(pose[:3], point) for point in [self.setpoint[:3], *self._wake])
 
     def ahead(self, distance_m: float, step_m: float) -> list[np.ndarray]:
         """Points from the setpoint on, up to this far along the curve or to the next stop, whichever comes first."""
-        stops_s = [gate.time_s for gate in self._gates if gate.time_s > self.clock_s + 1e-9][:1]
-        if stops_s and not self.trajectory.velocity_at(self.clock_s).any():  # it turns to that very leg
-            stops_s = [gate.time_s for gate in self._gates if gate.time_s > stops_s[0]][:1]
+        stops_s = [gate.time_s for gate in itertools.islice(self._gates, 2)][self.is_still :]
         until_s = min(*stops_s, self._halt_s, self.clock_s + 2 * distance_m / self._creeping.speed_m_s)
         points = self.trajectory.positions_between(self.clock_s, until_s)
         along_m = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
@@ -193,14 +192,13 @@ class Follower:
         pose, velocity = self.trajectory.pose_at(self.clock_s), self.trajectory.velocity_at(self.clock_s)
         moves = self.clock_s < self._limit_s
         self.velocity = moves * self._rate * velocity
-        self.acceleration = moves * (
-            self._rate**2 * self.trajectory.acceleration_at(self.clock_s) + self._rate_change * velocity
-        )
+        soon = self.trajectory.acceleration_at(min(self.clock_s + self._rate * ACCELERATION_LEAD_S, self._limit_s))
+        self.acceleration = moves * ACCELERATION_GAIN * (self._rate**2 * soon + self._rate_change * velocity)
         most_rad = self._yaw_rate_rad_s * dt_s
         turn_rad = max(-most_rad, min(most_rad, wrap_angle((pose.yaw if yaw is None else yaw) - self.setpoint.yaw)))
         self.setpoint = pose._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
         if math.dist(pose[:3], self._wake[-1]) > _WAKE_STEP_M:
-            self._wake.append(pose.position)
+            self._wake.append(pose[:3])
 
     def _change_rate(self, wanted: float, dt_s: float) -> None:
         (most, steepest), gap = (self._hard if self._is_braking else self._gently).tolist(), wanted - self._rate

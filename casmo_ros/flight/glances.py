@@ -8,6 +8,7 @@ from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.log import MissionLog
 from casmo_ros.flight.signals import Observation, Spotted
 from casmo_ros.geometry import Pose, wrap_angle
+from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.looks import confirming_s
 from casmo_ros.planning.motion import YAW_LAG_S
 from casmo_ros.settings import Settings
@@ -30,9 +31,9 @@ class Glances:
         """Where to stand and look, if anywhere."""
         if not self._is_enabled:
             return None
-        if self._tried and self._is_open(self._tried[-1]):
-            if seen.now_s - self._tried[-1].time_s < self._needs_s + _TURNING_BACK_S:
-                return _bearing(seen.pose, self._tried[-1])
+        last = self._tried[-1] if self._tried else None
+        if last and seen.now_s - last.time_s < self._needs_s + _TURNING_BACK_S and self._is_open(last):
+            return _bearing(seen.pose, last)
         self._sighted = [first for first in self._sighted if seen.now_s - first.time_s < 2 * self._needs_s]
         for glimpse in seen.glimpses:
             if glimpse.confidence < self._threshold or not self._is_open(glimpse):
@@ -50,14 +51,12 @@ class Glances:
         return None
 
     def _is_open(self, glimpse: Spotted) -> bool:
-        settled = (*self._log.targets, *self._log.barred, *self._log.candidates)
-        is_known = any(
-            math.dist(glimpse.position, one.position) < _SAME_THING_M for one in settled if one.label == glimpse.label
-        )
-        return glimpse.label in self._log.missing() and not is_known
+        log = self._log
+        settled: list[Spotted | Candidate] = [*log.targets, *log.barred, *log.candidates]
+        return glimpse.label in log.missing() and not any(_is_same(glimpse, one) for one in settled)
 
 
-def _is_same(one: Spotted, other: Spotted) -> bool:
+def _is_same(one: Spotted, other: Spotted | Candidate) -> bool:
     return one.label == other.label and math.dist(one.position, other.position) < _SAME_THING_M
 
 

@@ -87,5 +87,6 @@ class Replanning:
         return (self._budget_s - self._log.elapsed_s - from_in_s) * self._share
 
     def _unexplained(self, glimpses: list[Spotted]) -> list[Spotted]:
-        known = (*self._log.targets, *self._log.candidates)  # a doubtful one gets a look of its own
-        return [one for one in glimpses if all(math.dist(one.position, it.position) > _SAME_GLIMPSE_M for it in known)]
+        known = [one.position for one in self._log.targets]
+        known += [one.position for one in self._log.candidates]  # a doubtful one gets a look of its own
+        return [one for one in glimpses if all(math.dist(one.position, at) > _SAME_GLIMPSE_M for at in known)]

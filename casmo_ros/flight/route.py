@@ -17,6 +17,7 @@ from casmo_ros.planning.plan import Waypoint
 _SAME_PLACE_M, _ON_SPOT_M = 0.01, 0.05
 _CROSSING_M = 0.4  # a curve leaves a mark this often, and has come back where it is this near an older one
 _FRESH_S, _STALE_S = 1.0, 5.0  # flown since the way home was searched
+_JOBS = 2  # for the worker, each as slow as the estimate, before the drone sets off: the way, and its trajectory
 _DOUBT_S = 30.0  # by which the way home may have grown, beyond the distance flown since
 
 
@@ -27,7 +28,7 @@ class Route:
         self._ways, self._motion = ways, ways.motion
         self._trail = [spot.position]  # the corners flown, without the excursions that came back
         self._estimated_at, self._estimate_s = spot.position, 0.0
-        self._estimating: tuple[Pose, Future[float]] | None = None
+        self._estimating: tuple[Pose, float, Future[float]] | None = None
 
     def of_plan(self, waypoints: Iterable[Waypoint]) -> list[Waypoint]:
         """A plan ends at the start, and a flight above the spot."""
@@ -61,16 +62,16 @@ class Route:
         """Home through air already flown through."""
         return [here.position, *self._trail[::-1]]
 
-    def is_home_further_than(self, here: Pose, limit_s: float) -> bool:
+    def is_home_further_than(self, here: Pose, limit_s: float, now_s: float) -> bool:
         """Whether the way home takes over `limit_s`. It searches only when a cheap bound cannot say no."""
         moved_s = math.dist(here[:3], self._estimated_at) / self._motion.speed_m_s
         if self._estimate_s + moved_s + _DOUBT_S < limit_s:
             return False
         if moved_s > _FRESH_S and self._estimating is None:
-            self._estimating = here, self._ways.homeward_s(self.way_back(here))
-        if self._estimating is not None and self._estimating[1].done():
-            (asked_at, answer), self._estimating = self._estimating, None
-            self._estimated_at, self._estimate_s = asked_at.position, answer.result()
+            self._estimating = here, now_s, self._ways.homeward_s(self.way_back(here))
+        if self._estimating is not None and self._estimating[2].done():
+            (asked_at, asked_s, answer), self._estimating = self._estimating, None
+            self._estimated_at, self._estimate_s = asked_at.position, answer.result() + _JOBS * (now_s - asked_s)
             moved_s = math.dist(here[:3], self._estimated_at) / self._motion.speed_m_s
         # The drone also needs time to stop and to turn back.
         turning_s = rest_s(self._motion) + math.pi / self._motion.yaw_rate_rad_s

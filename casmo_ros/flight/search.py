@@ -183,7 +183,9 @@ class Search:
         is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
 
         def is_short(left_s: float) -> bool:
-            return not (is_on_course and route_s < left_s - 1.0) and self.route.is_home_further_than(here, left_s)
+            return not (is_on_course and route_s < left_s - 1.0) and self.route.is_home_further_than(
+                here, left_s, seen.now_s
+            )
 
         if not self._log.missing() and not (self._hovering.is_running or self.paused):
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")

@@ -83,7 +83,7 @@ def _add_views(
     memory: tuple,
     gains: np.ndarray,
 ) -> None:
-    """`best` is the highest chance that each side of each place has had; `since`, its last view and when that run began."""
+    """`best` is each place's highest chance from each side; `since`, its last view and when it came into view."""
     (by_sweep, step_m, confirm_s), (best, since) = model, memory
     for view in range(len(eyes)):
         by_step = by_sweep[int(eyes[view, 6])]

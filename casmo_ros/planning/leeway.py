@@ -10,12 +10,12 @@ import numpy as np
 
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.compiled import kernel
-from casmo_ros.planning.motion import STEP_S, Motion
+from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, STEP_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.solids import Solids, length_between, point_distance, point_of, segment_keeps
 
 # If the executor dies, PX4 flies on at the last velocity and acceleration until its failsafe, and stops this far on.
-COAST_S, _COAST_S2 = 1.25, 0.55
+COAST_S, _COAST_S2 = 1.35, 0.6
 _COAST_INTO_CLEARANCE_M = 0.1
 _TIGHT_M, ROOMY_M = 0.05, 0.15  # over the clearance: in a door, and where there is room for full speed
 _TIGHT_M_S = 0.5
@@ -54,16 +54,19 @@ def _find_faults(solids: Solids, positions: np.ndarray, top_m_s: float, rounds: 
             continue
         room_m = point_distance(solids, here[0], here[1], here[2], clearance_m + ROOMY_M * (speed_m_s > _TIGHT_M_S))
         roomy = max(room_m - clearance_m - _TIGHT_M, 0.0) / (ROOMY_M - _TIGHT_M)
-        on, bent = COAST_S / (2 * STEP_S), _COAST_S2 / STEP_S**2
-        coasts_to = (
-            here[0] + on * (following[0] - last[0]) + bent * (following[0] - 2 * here[0] + last[0]),
-            here[1] + on * (following[1] - last[1]) + bent * (following[1] - 2 * here[1] + last[1]),
-            here[2] + on * (following[2] - last[2]) + bent * (following[2] - 2 * here[2] + last[2]),
-        )
+        soon = min(row + round(ACCELERATION_LEAD_S / STEP_S), len(positions) - 2)
+        coasts_to = (_coast(positions, row, soon, 0), _coast(positions, row, soon, 1), _coast(positions, row, soon, 2))
         margin_m = min(clearance_m - _COAST_INTO_CLEARANCE_M, room_m - _TIGHT_M)
         is_too_fast = speed_m_s > _TIGHT_M_S + roomy * max(top_m_s - _TIGHT_M_S, 0.0) + 1e-3
         fast[row] = is_too_fast or not segment_keeps(solids, here, coasts_to, margin_m)
     return cut, fast
+
+
+@kernel
+def _coast(positions: np.ndarray, row: int, soon: int, axis: int) -> float:
+    velocity = (positions[row + 1, axis] - positions[row - 1, axis]) / (2 * STEP_S)
+    acceleration = (positions[soon + 1, axis] - 2 * positions[soon, axis] + positions[soon - 1, axis]) / STEP_S**2
+    return positions[row, axis] + COAST_S * velocity + _COAST_S2 * ACCELERATION_GAIN * acceleration
 
 
 @kernel
@@ -79,7 +82,8 @@ def _loosen(solids: Solids, points: np.ndarray, movable: np.ndarray) -> None:
                 moved = here + push_m * _unit(outwards)
                 berth_m = _berth_m(solids, before, moved, after)
                 if berth_m > best + 1e-3:
-                    best, points[corner, 0], points[corner, 1], points[corner, 2] = berth_m, *_xyz(moved)
+                    best = berth_m
+                    points[corner, 0], points[corner, 1], points[corner, 2] = _xyz(moved)
 
 
 @kernel

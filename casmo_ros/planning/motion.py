@@ -10,6 +10,8 @@ from casmo_ros.settings import Settings
 STEP_S = 0.05  # between a trajectory's samples
 CREEP_M_S = 0.2  # the speed into space that depth has not shown
 YAW_LAG_S = 0.5  # how far PX4's heading trails its setpoint, which has no feed-forward
+# PX4 gives less than the acceleration that is fed forward, and gives it late.
+ACCELERATION_GAIN, ACCELERATION_LEAD_S = 1.2, 0.2
 SHORT_LEG_M = 0.15  # too short sideways to have a direction
 _EDGE_OF_VIEW_RAD = math.radians(7)  # the way ahead stays this far inside the picture
 _SLOPE_IN_VIEW = 0.8

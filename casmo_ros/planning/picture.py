@@ -82,14 +82,15 @@ def _draw_tree(axes: Any, plan: Plan) -> None:
 
 
 def _draw_route(axes: Any, plan: Plan) -> None:
-    route = np.array([(point.x, point.y, point.yaw, point.hover_s) for point in plan.route])
+    route = np.array([(point.x, point.y, point.yaw, point.is_view) for point in plan.route])
     hovers = route[route[:, 3] > 0]
-    axes.plot(*route[:, :2].T, color="#7a7a7a", linewidth=1.2, linestyle="--", label="route")
+    line = np.array([(pose.x, pose.y) for pose in plan.trajectory]) if plan.trajectory else route[:, :2]
+    axes.plot(*line.T, color="#7a7a7a", linewidth=1.2, linestyle="--", label="route")
     _draw_headings(axes, hovers, _PINK, 0.55)
-    axes.plot(*hovers[:, :2].T, ".", color=_PINK, markersize=6, label="hovers", zorder=5)
+    axes.plot(*hovers[:, :2].T, ".", color=_PINK, markersize=6, label="views", zorder=5)
     axes.plot(*route[0, :2], "s", color="black", markersize=7, label="start", zorder=5)
     axes.set_title(
-        f"{plan.planner}: {len(hovers)} hovers in {plan.cost_s:.0f} s find {plan.find_probability:.0%} of targets"
+        f"{plan.planner}: {plan.describe_views()} in {plan.cost_s:.0f} s find {plan.find_probability:.0%} of targets"
     )
 
 

@@ -99,6 +99,10 @@ class Plan:
     unreachable: tuple[Region, ...] = ()  # largest first
     trajectory: tuple[TimedPose, ...] = dataclasses.field(default=(), repr=False)
 
+    def describe_views(self) -> str:
+        views = [point for point in self.route if point.is_view]
+        return f"{len(views)} {'views in passing' if views and not views[0].hover_s else 'hovers'}"
+
     def to_dict(self) -> dict[str, Any]:
         rest = dataclasses.asdict(dataclasses.replace(self, trajectory=()))
         return {"format_version": FORMAT_VERSION, **rest, "trajectory": [pose._asdict() for pose in self.trajectory]}

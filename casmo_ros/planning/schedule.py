@@ -58,7 +58,7 @@ class Schedule:
         return np.column_stack([np.interp(steps_s, times_s, column) for column in self._poses.T])
 
     def slow_down(self, cut: np.ndarray, fast: np.ndarray, attempt: int) -> bool:
-        """Wait longer at the corners that are cut, and move slower where it is too fast. False if nothing is left to do.
+        """Wait longer at corners that are cut, and move slower where it is too fast. False if nothing is left to do.
 
         Both are flags for the drone's samples, each of which is a mean over the lead point's last `rest_s`.
         """

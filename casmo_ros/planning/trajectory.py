@@ -124,7 +124,8 @@ class Trajectory:
     @cached_property
     def _rates(self) -> tuple[np.ndarray, np.ndarray]:
         padded = np.vstack([self.poses[:1, :3], self.poses[:, :3], self.poses[-1:, :3]])
-        return (padded[2:] - padded[:-2]) / (2 * STEP_S), np.diff(padded, 2, axis=0) / STEP_S**2
+        velocities, accelerations = (padded[2:] - padded[:-2]) / (2 * STEP_S), np.diff(padded, 2, axis=0) / STEP_S**2
+        return velocities.round(6), accelerations.round(6)  # at rest, they are 0
 
     def _index(self, time_s: float) -> int:
         return min(max(int((time_s - self.begins_s) / STEP_S + 1e-6), 0), len(self.poses) - 1)
@@ -137,8 +138,8 @@ class Trajectory:
 
 def _smoothed(lead: np.ndarray, motion: Motion) -> np.ndarray:
     """The heading takes only the short mean. So it runs ahead of the place, about as far as PX4 lets it trail."""
-    eased = _running_mean(lead, motion.ease_s)
-    return np.column_stack([_running_mean(eased[:, :3], motion.blend_s), eased[:, 3]])
+    eased = _running_mean(lead - lead[0], motion.ease_s)  # so that it starts from exactly there
+    return lead[0] + np.column_stack([_running_mean(eased[:, :3], motion.blend_s), eased[:, 3]])
 
 
 def _running_mean(rows: np.ndarray, over_s: float) -> np.ndarray:

@@ -171,7 +171,10 @@ class _Reader:
             TreeNode(node.id, node.parent if node.parent >= 0 else None, *xyz(node.position), node.yaw, node.selected)
             for node in message.tree
         )
-        route = tuple(Waypoint(*xyz(point.position), point.yaw, point.hover_s) for point in message.route)
+        route = tuple(
+            Waypoint(*xyz(point.position), point.yaw, point.hover_s, None if point.subgoal < 0 else point.subgoal)
+            for point in message.route
+        )
         values = {
             field.name: getattr(message, field.name)
             for field in dataclasses.fields(Plan)

@@ -26,7 +26,7 @@ from casmo_ros.recording.comparison import describe, read_comparison
 from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTarget, read_flight_log
 from casmo_ros.recording.mission_setup import Setup, read_setup
 from casmo_ros.recording.odometry_view import with_odometry
-from casmo_ros.recording.scene import build_scene, planned_flight, rounded
+from casmo_ros.recording.scene import build_scene, planned_flight, rounded, timed
 from casmo_ros.recording.tum import read_tum
 from casmo_ros.settings import Settings
 
@@ -38,7 +38,7 @@ _Part = TypeVar("_Part")
 
 def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: str | Path) -> None:
     """The report's view of a route that has not been flown."""
-    track, views = planned_flight(plan, settings)
+    track, views = planned_flight(timed(plan, voxel_map, settings), settings)
     events = [
         (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
         for number, (time_s, pose) in enumerate(views, 1)
@@ -231,9 +231,8 @@ def _nearest(times_s: list[float], time_s: float) -> int:
 
 
 def _plan_facts(plan: Plan) -> list[tuple[str, str]]:
-    hovers = sum(point.hover_s > 0 for point in plan.route)
     return [
-        ("Plan", f"{plan.planner}, {hovers} hovers, {plan.cost_s:.0f} s of {plan.budget_s:.0f} s"),
+        ("Plan", f"{plan.planner}, {plan.describe_views()}, {plan.cost_s:.0f} s of {plan.budget_s:.0f} s"),
         ("Planned to see", f"{plan.coverage:.0%} of the free space"),
         ("Chance to find a target", f"{plan.find_probability:.0%}"),
         ("Expected detection", f"after {plan.expected_detection_s:.0f} s"),

@@ -9,12 +9,17 @@ import numpy as np
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, VoxelMap
 from casmo_ros.maps.boxes import merged_boxes
-from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.looks import Looks
+from casmo_ros.planning.motion import Motion
+from casmo_ros.planning.plan import Plan, Waypoint
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.recording.seen_space import SeenSpace
 from casmo_ros.recording.shapes import cutaway_height_m, frustum_lines
 from casmo_ros.settings import Settings
 
 Track = Sequence["tuple[float, Pose]"]
+_DRAWN_EVERY = 5  # of a curve's samples. Between stops, the corners say all.
 
 
 def rounded(values: Any) -> Any:
@@ -23,25 +28,30 @@ def rounded(values: Any) -> Any:
     return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
 
 
-def planned_flight(plan: Plan, settings: Settings) -> tuple[Track, Track]:
-    """The route as a timed track, and the views at the end of each hover."""
-    track, views = [], []
-    for point, leaves_s in zip(plan.route, departure_times(plan.route, settings).tolist() if plan.route else ()):
-        if point.hover_s:
-            track.append((leaves_s - point.hover_s, point.pose))
-            views.append((leaves_s, point.pose))
-        track.append((leaves_s, point.pose))
-    return track, views
+def timed(plan: Plan, voxel_map: VoxelMap | None, settings: Settings) -> Trajectory:
+    """Bags and older plans hold only the route. A replan is drawn as if from rest."""
+    vehicle = settings.vehicle
+    airspace = None if voxel_map is None else Airspace(voxel_map, vehicle.clearance_m, vehicle.passage_clearance_m)
+    route = plan.route or (Waypoint(0.0, 0.0, 0.0, 0.0),)
+    return Trajectory.along(route, Motion.priced(settings), airspace, settings.planner.compute_s)
+
+
+def planned_flight(trajectory: Trajectory, settings: Settings) -> tuple[Track, Track]:
+    """The track, and the views that the plan counts on: at the end of each hover, or else all along."""
+    looks = Looks.along(trajectory, settings, in_transit=trajectory.motion.is_continuous).table().tolist()
+    track = [(time_s, Pose(*pose)) for time_s, *pose in trajectory.stored()]
+    return track, [(row[5], Pose(*row[:4])) for row in looks]
 
 
 def build_scene(
     voxel_map: VoxelMap | None, settings: Settings, plans: Sequence[tuple[float, Plan]], track: Track, views: Track
 ) -> dict[str, Any]:
     """`plans` are the first and each replan, with its time. All times are on the mission clock."""
+    trajectories = [timed(plan, voxel_map, settings) for _, plan in plans]
     scene = {
         "track": rounded([(time_s, *pose) for time_s, pose in track]),
         "frustum": rounded(frustum_lines(settings.camera)),
-        "plans": [_plan_lines(time_s, plan) for time_s, plan in plans],
+        "plans": [_plan_lines(*dated, trajectory) for dated, trajectory in zip(plans, trajectories)],
         "map": None,
     }
     if voxel_map is None:
@@ -49,7 +59,7 @@ def build_scene(
     heights_m = [pose.z for _, pose in track] or [point.z for _, plan in plans for point in plan.route]
     boxes = merged_boxes(voxel_map.cells == OCCUPIED).reshape(-1, 2, 3) * voxel_map.resolution + voxel_map.origin
     space, coverage = _look_through(voxel_map, settings, views)
-    planned_views = planned_flight(plans[0][1], settings)[1] if plans else []
+    planned_views = planned_flight(trajectories[0], settings)[1] if plans else []
     scene["map"] = {
         "low": rounded(voxel_map.origin),
         "high": rounded(voxel_map.high),
@@ -68,12 +78,13 @@ def _look_through(voxel_map: VoxelMap, settings: Settings, views: Track) -> tupl
     return space, rounded(percentages)
 
 
-def _plan_lines(time_s: float, plan: Plan) -> dict[str, Any]:
+def _plan_lines(time_s: float, plan: Plan, trajectory: Trajectory) -> dict[str, Any]:
     places = {node.id: (node.x, node.y, node.z) for node in plan.tree}
     edges = {(*places[node.parent], *places[node.id]) for node in plan.tree if node.parent in places}
+    curve = trajectory.poses[::_DRAWN_EVERY, :3] if trajectory.motion.is_continuous else None
     return {
         "time": time_s,
         "tree": rounded(sorted(edges)),
-        "route": rounded([point.pose[:3] for point in plan.route]),
-        "hovers": rounded([point.pose for point in plan.route if point.hover_s]),
+        "route": rounded([point.pose[:3] for point in plan.route] if curve is None else curve),
+        "hovers": rounded([point.pose for point in plan.route if point.is_view]),
     }

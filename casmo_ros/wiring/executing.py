@@ -15,7 +15,8 @@ _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial lin
 class Link(Protocol):
     """To the autopilot."""
 
-    stalled: bool
+    @property
+    def stalled(self) -> bool: ...
 
     def telemetry(self, now_s: float) -> Telemetry: ...
 

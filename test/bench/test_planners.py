@@ -34,7 +34,7 @@ def test_the_optimum_and_the_bound_against_every_route(seed):
 
 @pytest.mark.parametrize("trial", range(2))
 def test_casmo_plus_is_within_two_percent_of_the_optimum(trial):
-    result = against_optimum(Case(trial, cluttered(trial), START, quick()), 7)
+    result = against_optimum(Case(trial, cluttered(trial), START, quick(planner__ideal_vehicle=True)), 7)
     assert result["proven"]
     assert -1e-4 < result["gaps"]["casmo-plus"] < 0.02
 
@@ -45,9 +45,10 @@ def test_a_shut_room_is_not_in_sight():
 
 def test_the_assembled_baseline_flies():
     pytest.importorskip("pyvrp")
-    ground = Case(0, cluttered(2), START, quick()).ground_set()
+    ground = Case(0, cluttered(2), START, quick(planner__ideal_vehicle=True)).ground_set()
     draft = cover_and_route(ground, 80, 0.1)
-    plan = Plan("", 80, planning_s=0, **ground.scene.score(draft.route, 80)._asdict(), **draft._asdict())
+    parts = {**draft._asdict(), "trajectory": draft.trajectory.stored()}
+    plan = Plan("", 80, planning_s=0, **ground.scene.score(draft.route, 80)._asdict(), **parts)
     assert plan.find_probability > 0.2
     assert_flyable(ground.scene.voxel_map, plan, ground.settings)
 

@@ -12,6 +12,7 @@ from casmo_ros.maps.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Waypoint
+from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.sim import figures
 from casmo_ros.sim.direct import DirectFlight
@@ -55,7 +56,7 @@ def test_if_its_top_is_out_of_view_it_shuts_the_way_and_earns_one_look_from_high
     memory, path = way_past([(3, 0.4, 0, 4.2, 0.9, 0.85)], from_x=2.1)
     assert not path
     ways, back, hover = (
-        Ways(Airspace(CORRIDOR, 0.4), memory, 0.2),
+        Ways(Settings(), Airspace(CORRIDOR, 0.4), memory),
         [np.array([2.2, 0.75, 0.55]), A],
         Waypoint(*B, 0.0, 3.0, 1),
     )
@@ -89,7 +90,7 @@ def test_out_of_a_margin_that_it_flew_into_unseen_it_goes_back_the_way_it_came()
     memory = ObstacleMemory(airspace, margin_m=0.25)
     memory.points = np.array([(x, 1.0, 1.0) for x in np.arange(3, 4, 0.1)])
     back = [np.array([x, 0.42, 1.0]) for x in (5.5, 2.0, 0.8)]
-    ways = Ways(airspace, memory, 0.2)
+    ways = Ways(Settings(), airspace, memory)
     assert not airspace.with_obstacles(memory.columns()).path(back[0], back[-1])
     home = ways.homeward(back, wide=False).result()
     assert np.allclose(home[-1], back[-1]) and not any(memory.blocks(*leg) for leg in zip(home, home[1:]))

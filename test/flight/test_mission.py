@@ -200,7 +200,7 @@ def test_an_estimate_that_leaves_the_odometry_lands(subgoals):
     [
         ("a target was found", 120, 0, {"mission__targets": "person, dog"}),
         ("the flight runs late", 120, 40, {}),
-        ("a subgoal was skipped", 200, 0, {"sim__faults": "obstacle@12"}),
+        ("a subgoal was skipped", 200, 0, {}),
         ("budget is left over", 300, 0, {}),
     ],
 )
@@ -209,6 +209,10 @@ def test_casmo_plus_searches_on_after_a_replan_and_is_home_in_time(cause, budget
 
     def each_step(flight):
         log = flight.mission.log
+        if "skipped" in cause and flight.mission.plan and not flight.simulation.world.things:
+            stand_at(*next(point for point in flight.mission.plan.route if point.hover_s and point.x > 4).pose[:2])(
+                flight
+            )
         flight.mission.command("pause" if 10 < log.elapsed_s < 10 + pause_s else "resume")
         if any(event.code == "replan" and cause in event.detail for event in log.events):
             hover_counts.add(len(log.visits))
@@ -251,7 +255,7 @@ class Script:
 
     def __init__(self):
         airspace, plan = planned()
-        ways = Ways(airspace, ObstacleMemory(airspace, 0.25), 0.2)
+        ways = Ways(small_settings(), airspace, ObstacleMemory(airspace, 0.25))
         self.mission = Mission(small_settings(localiser__enabled=False), ways, Pose(*START), GROUND, 120)
         self.now_s, self.sent, self.pose, self.limits = 0.0, [], GROUND, Limits()
         self.run(0.05)

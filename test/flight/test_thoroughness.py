@@ -4,15 +4,23 @@ from support.flights import InstantPlanner, small_room, small_settings
 from support.planning import two_rooms
 
 from casmo_ros.flight.result import Result
-from casmo_ros.flight.thoroughness import Looks, not_found
+from casmo_ros.flight.thoroughness import not_found
 from casmo_ros.geometry import Pose
+from casmo_ros.planning.looks import Looks
 from casmo_ros.sim.direct import DirectFlight
 
 NOTHING = np.empty((0, 3))
 
 
+def looks_at(poses):
+    looks = Looks(small_settings())
+    for frame, pose in enumerate(poses):
+        looks.add(frame / 2, pose)
+    return looks
+
+
 def test_a_shut_door_leaves_the_room_behind_it_unsearched():
-    voxel_map, views = two_rooms(6), [Pose(2.2, 1.65, 0.5)]
+    voxel_map, views = two_rooms(6), looks_at([Pose(2.2, 1.65, 0.5)] * 3)
     door = np.array([(3.07, y, z) for y in np.arange(1.35, 2.0, 0.1) for z in np.arange(0.15, 1.2, 0.1)])
     (opened,), (shut,) = (not_found(voxel_map, small_settings(), ["cup"], views, seen) for seen in (NOTHING, door))
     assert opened.searched_share > 0.05 and shut.searched_share == shut.find_probability == 0
@@ -20,13 +28,12 @@ def test_a_shut_door_leaves_the_room_behind_it_unsearched():
 
 
 def test_a_view_that_sweeps_past_does_not_count_and_one_that_is_held_counts_once():
-    looks = Looks(confirm_frames=3)
-    for yaw in (0, 1, 2, 3):
-        looks.add(Pose(0, 0, 1, yaw))
-    assert not looks.poses
-    for _ in range(6):
-        looks.add(Pose(0, 0, 1, 3))
-    assert looks.poses == [Pose(0, 0, 1, 3)]
+    def chance(yaws):
+        looks = looks_at([Pose(1.5, 1.8, 0.6, yaw) for yaw in yaws])
+        return not_found(two_rooms(6), small_settings(), ["cup"], looks, NOTHING)[0].find_probability
+
+    assert chance([0, 1, 2, 3]) == 0
+    assert chance([0, 1, 2, 3, *[1.5] * 6]) == chance([1.5] * 3) > 0
 
 
 def test_a_flight_says_how_well_it_searched_for_each_missing_class(tmp_path):

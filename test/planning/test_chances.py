@@ -27,6 +27,10 @@ def random_poses(seed, count):
     return np.random.default_rng(seed).uniform((0.3, 0.3, 0.4, -3), (1.4, 1.4, 1.5, 3), (count, 4))
 
 
+def held(poses):
+    return np.pad(poses, ((0, 0), (0, 3)))
+
+
 @examples(max_examples=4)
 @given(seed=strategies.integers(0, 1000))
 def test_the_chance_is_that_of_the_best_view_from_each_side(fitted, seed):
@@ -37,7 +41,7 @@ def test_the_chance_is_that_of_the_best_view_from_each_side(fitted, seed):
         cells = truly_visible(voxel_map, Pose(*pose), settings.camera)
         offsets = pose[:3] - centres_of(voxel_map, cells)
         np.maximum.at(best, (cells, side_of(offsets)), scene.model.chance("cup", np.linalg.norm(offsets, axis=1)))
-    finds = Chances(voxel_map, scene.prior, scene.model, "cup", is_resting=False).of(scene.visibility, poses)
+    finds = Chances(voxel_map, scene.prior, scene.model, "cup", is_resting=False).of(scene.visibility, held(poses))
     assert np.mean(np.abs(finds.chances - (1 - (1 - best[scene.prior.cells]).prod(axis=1))) > 0.02) < 0.002
     assert finds.gains.min() >= 0 and finds.gains.sum() == pytest.approx(finds.weights @ finds.chances, abs=1e-6)
 
@@ -48,7 +52,7 @@ def test_what_the_planners_cover_is_that_chance(fitted):
 
     def chance(views):
         each = [Chances(scene.voxel_map, scene.prior, scene.model, label, False) for label in ("cup", "person")]
-        return np.mean([chances.of(scene.visibility, views).gains.sum() for chances in each])
+        return np.mean([chances.of(scene.visibility, held(views)).gains.sum() for chances in each])
 
     detected = Eyesight(scene.visibility, Belief.of(scene.prior)).detected(poses)
     assert detected.mean() == pytest.approx(chance(poses), rel=0.06)

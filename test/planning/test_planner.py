@@ -58,6 +58,7 @@ def test_every_plan_keeps_the_budget_and_the_clearance(name, seed, budget_s, pri
 @pytest.mark.parametrize("name", PLANNERS)
 def test_the_scores_follow_from_the_route_alone(name):
     voxel_map, options = cluttered(3), quick(name, camera__pitch_down_deg=10, camera__position=(0.11, 0.013, 0.017))
+    options = options.updated({"planner.ideal_vehicle": True})
     plan = Planner(voxel_map, options).plan(START, 50)
     found_s = np.full(voxel_map.cells.size, np.inf)
     for point, time_s in zip(plan.route, times_from_route(plan.route, options)):
@@ -182,6 +183,6 @@ def test_a_map_without_free_space_and_a_start_that_is_no_number_are_refused():
 @pytest.mark.parametrize("name", PLANNERS)
 def test_a_real_building(name, data):
     voxel_map, options = load_map(data / "maps" / "geb079.bt"), quick(name)
-    plan = Planner(voxel_map, options).plan(Pose(3, 0, 1.2), 150)
+    plan = Planner(voxel_map, options).plan(Pose(3, 0, 1.2), 200)
     assert np.ptp([pose.x for pose in hovers(plan)]) > 3
     assert_flyable(voxel_map, plan, options)

@@ -33,7 +33,7 @@ def test_a_seed_gives_one_plan():
 
 
 @settings(max_examples=6)
-@given(st.integers(0, 10_000), st.sampled_from([0, 60]), st.sampled_from([20, 300]))
+@given(st.integers(0, 10_000), st.sampled_from([0, 60]), st.sampled_from([30, 300]))
 def test_it_is_never_worse_than_the_greedy_planners(seed, time_limit_s, budget_s):
     times_s = [
         Planner(cluttered(seed), quick(name, planner__time_limit_s=time_limit_s))
@@ -61,6 +61,7 @@ def test_it_beats_both_greedy_planners_clearly_in_a_room():
 
 def test_a_budget_of_many_stretches_is_kept_and_an_endless_one_ends():
     voxel_map, options = hall(200), quick("casmo-plus", vehicle__speed_m_s=2, vehicle__hover_s=0.2, camera__range_m=1.5)
+    options = options.updated({"planner.ideal_vehicle": True})
     planner = Planner(voxel_map, options)
     for budget_s in (110, 1e6):
         plan = planner.replan(START, START, budget_s)

@@ -1,6 +1,7 @@
 """Small maps, and slow but plain checks that share no code with the planner."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def truly_visible(voxel_map, pose, camera):
 
 
 def times_from_route(route, settings):
-    """When the drone leaves each waypoint, by the rule of plan.json."""
+    """When the drone leaves each waypoint, were it to stop and turn in no time."""
     times_s = [0.0]
     for a, b in zip(route, route[1:]):
         move_s = math.dist(a.pose[:3], b.pose[:3]) / settings.vehicle.speed_m_s
@@ -90,8 +91,9 @@ def times_from_route(route, settings):
 
 
 def assert_flyable(voxel_map, plan, settings, obstacles=(), first_leg=0):
-    assert times_from_route(plan.route, settings)[-1] <= plan.budget_s + 1e-6
-    assert math.isclose(times_from_route(plan.route, settings)[-1], plan.cost_s, abs_tol=1e-6)
+    unturned = (*plan.route[:-1], replace(plan.route[-1], yaw=plan.route[-2].yaw))  # it lands at any heading
+    assert times_from_route(unturned, settings)[-1] - 1e-6 <= plan.cost_s <= plan.budget_s + 1e-6
+    assert math.isclose(plan.trajectory[-1].time_s, plan.cost_s, abs_tol=1e-5)
     for a, b in {(a.pose[:3], b.pose[:3]) for a, b in zip(plan.route[first_leg:], plan.route[first_leg + 1 :])}:
         assert true_clearance(voxel_map, a, b, obstacles) >= settings.vehicle.clearance_m - 1e-6
     hovered = [point for point in plan.route if point.hover_s]

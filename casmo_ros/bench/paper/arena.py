@@ -39,9 +39,6 @@ class Glance(NamedTuple):
     targets: frozenset[int]
 
 
-Sighting = Glance  # as room.py still calls it
-
-
 class World(Protocol):
     """An arena with targets in it."""
 

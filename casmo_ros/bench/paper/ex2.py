@@ -112,7 +112,8 @@ class Flight:
         from casmo_ros.bench.missions import fly_demo
 
         # With no time held in reserve, the stack makes the very plan that the quick model follows.
-        settings = self.settings.updated({"planner.name": PLANNERS[self.method], "flight.time_reserve": 0})
+        chosen = {"planner.name": PLANNERS[self.method], "flight.time_reserve": 0, "planner.ideal_vehicle": True}
+        settings = self.settings.updated(chosen)
         row = fly_demo(settings, settings.sim.seed + self.placement)
         return Flown(*(row[name] for name in Flown._fields))
 

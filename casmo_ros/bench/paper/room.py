@@ -9,14 +9,14 @@ import time
 
 import numpy as np
 
-from casmo_ros.bench.paper.arena import AXES, Arena, Sighting
+from casmo_ros.bench.paper.arena import AXES, Arena, Glance
 from casmo_ros.bench.paper.trials import Outcome
 from casmo_ros.errors import SettingsError
 from casmo_ros.files import read_text
 from casmo_ros.maps import FREE
 from casmo_ros.planning import Plan, Planner, warm_up
 from casmo_ros.planning.priors import centres_of
-from casmo_ros.planning.route import departure_times, travel_seconds
+from casmo_ros.planning.route import travel_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.settings import Settings
 from casmo_ros.sim.figures import Placed
@@ -34,7 +34,8 @@ class Room:
     """Cells are numbered by their place among the map's free cells."""
 
     def __init__(self, settings: Settings) -> None:
-        self.voxel_map, self.settings = load_scene(settings)
+        # MR-POUCT's moves are priced as the paper does, so the planners' are too.
+        self.voxel_map, self.settings = load_scene(settings.updated({"planner.ideal_vehicle": True}))
         self.start = self.settings.mission.start_pose()
         self._scene = Scene(self.voxel_map, self.settings)
         self._scene.airspace.check_start(self.start)
@@ -77,8 +78,8 @@ class Room:
     def follow(self, planner: str, world: RoomWorld) -> Outcome:
         """Fly a plan until all is found. As in the paper, only hovers look."""
         plan, planning_s = self.plan(planner)
-        times_s = planning_s + departure_times(plan.route, self.settings)
-        hovers = [(time_s, point.pose) for time_s, point in zip(times_s.tolist(), plan.route) if point.hover_s]
+        stays = zip(plan.route[1:], self._scene.timed(plan.route).departures_s)
+        hovers = [(planning_s + time_s, point.pose) for point, time_s in stays if point.hover_s]
         views = self._scene.visibility.sightings(np.array([pose for _, pose in hovers]), self._wanted_cells)
         found_s: list[float | None] = [None] * world.target_count
         seen, looks = np.zeros(len(self.free), bool), 0
@@ -146,9 +147,9 @@ class RoomWorld:
     def arena(self) -> Arena:
         return self._room.arena
 
-    def look(self, position: int, direction: int) -> Sighting:
+    def look(self, position: int, direction: int) -> Glance:
         cells = self.arena.cells_in_view(position, direction)
-        return Sighting(cells, self.detected(cells))
+        return Glance(cells, self.detected(cells))
 
     def detected(self, seen_cells: np.ndarray) -> frozenset[int]:
         """The targets whose confidence, drawn once for this hover, reaches the threshold."""

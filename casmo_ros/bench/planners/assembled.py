@@ -40,7 +40,7 @@ def cover_and_route(ground: GroundSet, budget_s: float, time_limit_s: float) -> 
         ).best
     tour = [nodes[visit.idx] for route in best.routes() for visit in route if visit.is_client()]
     drafts = ground.tour(tour), ground.tour(tour[::-1])
-    return min(drafts, key=lambda draft: ground.scene.score(draft.route, budget_s).expected_detection_s)
+    return min(drafts, key=lambda draft: ground.scene.score(draft.trajectory, budget_s).expected_detection_s)
 
 
 class _CpuLimit:

@@ -23,12 +23,14 @@ from casmo_ros.settings import Settings
 
 PRIORS = ("uniform", "resting")
 FOR_VOLUME, ASSEMBLED, ON_LATTICE = "casmo, planning for volume", "set cover + PyVRP", "casmo-plus, on the lattice"
-METHODS = (FOR_VOLUME, "casmo", "gcb-tsp", ASSEMBLED, ON_LATTICE, "casmo-plus")
+AS_FLOWN = {f"{name}, as flown": name for name in ("casmo", "casmo-plus")}  # priced by the trajectory
+METHODS = (FOR_VOLUME, "casmo", "gcb-tsp", ASSEMBLED, ON_LATTICE, "casmo-plus", *AS_FLOWN)
 FLYING = ("casmo", "gcb-tsp", "casmo-plus")
 _CHANGES: dict[str, dict[str, Any]] = {
     FOR_VOLUME: {"planner.name": "casmo", "planner.prior": "uniform"},
     ON_LATTICE: {"planner.name": "casmo-plus", "planner.refine": False},
     **{name: {"planner.name": name} for name in FLYING},
+    **{method: {"planner.name": name, "planner.ideal_vehicle": False} for method, name in AS_FLOWN.items()},
 }
 _SMALL_CASE_REACH_M = 7.0
 
@@ -69,7 +71,8 @@ def compare(case: Case, budget_s: float, methods: Sequence[str]) -> Iterator[dic
         cpu_s = time.process_time() - began
         plus_s = cpu_s if method == "casmo-plus" else plus_s
         keys = {"trial": case.trial, "prior": prior, "budget_s": budget_s, "method": method}
-        yield {**keys, **ground.scene.score(route, budget_s)._asdict(), "cpu_s": cpu_s, "lattice_bound": bound}
+        scene = Scene(case.voxel_map, case.settings.updated(_CHANGES[method])) if method in AS_FLOWN else ground.scene
+        yield {**keys, **scene.score(route, budget_s)._asdict(), "cpu_s": cpu_s, "lattice_bound": bound}
 
 
 def against_optimum(case: Case, subgoals: int) -> dict[str, Any]:

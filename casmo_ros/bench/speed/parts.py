@@ -11,6 +11,7 @@ from casmo_ros.bench.speed.visibility import against_embree
 from casmo_ros.bench.tables import print_table
 from casmo_ros.errors import import_extra
 from casmo_ros.geometry import Pose
+from casmo_ros.planning import warm_up
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.settings import Settings
 from casmo_ros.sim.rooms import generate_room
@@ -76,6 +77,20 @@ def _plus(settings: Settings, trials: int) -> list[Line]:
     ]
 
 
+def _fast(settings: Settings, trials: int) -> list[Line]:
+    fast = settings.updated_from_file("fast")
+    warm_up(fast)
+    runs = [planning.plan_and_replan(seed, fast) for seed in range(trials)]
+    floor = planning.plan_and_replan(0, fast.updated({"mission.budget_s": 10 * fast.mission.budget_s}), "tenfold")
+    lines = []
+    for what, figure, most_s in (("plans", "plan_s", 2), ("replans", "replan_s", 0.3)):
+        room_s, floor_s = max(run[figure] for run in runs), floor[figure]
+        lines.append(Line(f"fast {what} the room", f"{room_s:.2f} s", f"{most_s} s", room_s <= most_s, runs))
+        measured = f"{floor_s:.2f} s, {floor_s / room_s:.1f} times"
+        lines.append(Line(f"fast {what} tenfold area and budget", measured, "15 times", floor_s <= 15 * room_s, floor))
+    return lines
+
+
 def _scaling(settings: Settings, _trials: int) -> list[Line]:
     lines = []
     for name, prior in _SCALED:
@@ -125,6 +140,7 @@ PARTS: dict[str, Callable[[Settings, int], list[Line]]] = {
     "visibility": _visibility,
     "selection": _selection,
     "plus": _plus,
+    "fast": _fast,
     "scaling": _scaling,
     "hectare": _hectare,
     "cache": _cache,

@@ -26,16 +26,17 @@ _DOOR_CELLS = 10
 _FLOORS = {"room": (13.05, 9.0, 2.7), "tenfold": (26.25, 45.6, 2.7), "hectare": (100.05, 100.05, 3.0)}
 
 
-def plan_and_replan(seed: int, settings: Settings) -> dict[str, float]:
-    """casmo-plus in one room, then again after five hovers, with a person in the way and a glimpse."""
-    room, began = generate_room(seed), time.process_time()
-    planner = Planner(room.voxel_map(), settings.updated({"planner.name": "casmo-plus"}))
+def plan_and_replan(seed: int, settings: Settings, floor: str = "") -> dict[str, float]:
+    """casmo-plus in one room or on a floor, then again after half a minute, with a person in the way and a glimpse."""
+    room = generate_room(seed)
+    voxel_map, began = floor_of_rooms(_FLOORS[floor]) if floor else room.voxel_map(), time.process_time()
+    planner = Planner(voxel_map, settings.updated({"planner.name": "casmo-plus"}))
     plan = planner.plan(Pose(*room.start))
     plan_s = time.process_time() - began
-    hovers = [point.pose for point in plan.route if point.hover_s]
+    views = [point.pose for point in plan.route if point.is_view][: 60 if settings.flight.continuous else 5]
     person = np.array([(6.5 + dx, 4.5 + dy, z / 10) for dx in (-0.2, 0.2) for dy in (-0.2, 0.2) for z in range(18)])
     began = time.process_time()
-    planner.replan(hovers[:5][-1], Pose(*room.start), 0.95 * plan.budget_s, hovers[:5], person, [(11.0, 2.0, 0.1)])
+    planner.replan(views[-1], Pose(*room.start), 0.95 * plan.budget_s, views, person, [(11.0, 2.0, 0.1)])
     return {"plan_s": plan_s, "replan_s": time.process_time() - began}
 
 

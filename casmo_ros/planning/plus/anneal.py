@@ -25,11 +25,8 @@ _LONG_DETOURS_SCORED = 0.03  # nearly all are bad, and timing a move is far chea
 _OVERTIME_COSTS = (0.3, 10.0)  # for each second over a limit, at first and at last
 _TIME_COST = 0.005  # for each second of the route, so that none is spent on next to nothing
 _BETWEEN_VIEWS_S = 0.5  # in passing; closer ones melt into one as the trajectory is smoothed
-_BEND_M, _ROUNDED_BEND_S, _SHARP_BEND_S = (
-    0.02,
-    0.7,
-    1.5,
-)  # a way this much longer than straight has a corner, at this cost
+_BEND_M = 0.02  # a way this much longer than straight has a corner
+_ROUNDED_BEND_S, _SHARP_BEND_S = 0.7, 1.5  # which costs about this
 _phases = lean_kernel(leg_phases)
 
 

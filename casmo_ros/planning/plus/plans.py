@@ -36,7 +36,7 @@ class Progress(NamedTuple):
 
 
 def plan_plus(ground: GroundSet, budget_s: float, began: float) -> Draft:
-    """The searched route, unless casmo or gcb-tsp finds things sooner. They hover, so they rival no continuous flight."""
+    """The searched route, unless casmo or gcb-tsp finds things sooner. None does, in passing."""
     scene, start = ground.scene, ground.start
     search = _search(ground, ground.roadmap, scene.visibility, 1.0, began + scene.settings.planner.time_limit_s)
     visits = search.visits(Belief.of(scene.prior), Errand(0, start.yaw, budget_s))
@@ -84,10 +84,11 @@ def _fitted(ground: GroundSet, start: Pose, visits: list[Visit], way_home: np.nd
         first, *rest = [*(visit.stop for visit in visits), home]
         first = first._replace(corners=np.vstack([start.position, first.corners]))  # it may begin with a way out
         draft = ground.draft(*chain(start, [first, *rest], hover_seconds(ground.settings)))
-        takes_s = draft.trajectory.ends_s
-        if takes_s <= budget_s or not visits:
+        trajectory, over_s = draft.trajectory, draft.trajectory.ends_s - budget_s
+        if over_s <= 0 or not visits:
             return draft
-        visits = visits[: int(len(visits) * budget_s / takes_s)]
+        views_s = [at_s for point, at_s in zip(trajectory.waypoints, trajectory.departures_s) if point.is_view]
+        visits = visits[: sum(at_s < views_s[-1] - over_s / 2 for at_s in views_s)]  # the way home may shorten too
 
 
 def _search(ground: GroundSet, roadmap: Roadmap, visibility: Visibility, effort: float, deadline: float) -> RouteSearch:

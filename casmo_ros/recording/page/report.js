@@ -212,7 +212,7 @@ function drawCoverage(start, end) {
     y: [0, ...rows.map((row) => row[1]), rows.length ? rows[rows.length - 1][1] : 0],
   });
   const traces = [curve(content.flown ? "in view" : "from the hovers", map.coverage, { color: COLORS.seen })];
-  if (map.plannedCoverage.length) traces.push(curve("first plan's hovers", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
+  if (map.plannedCoverage.length) traces.push(curve("first plan's views", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
   if (targets.length) {
     const marks = { x: targets.map((t) => t.time), y: targets.map((t) => seenAt(t.time)), text: targets.map((t) => plain(t.label)) };
     traces.push({ name: "targets", mode: "markers", marker: { color: COLORS.target, size: 9 }, hoverinfo: "text", ...marks });
