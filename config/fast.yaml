@@ -5,7 +5,7 @@ flight:
   continuous: true
 vehicle:
   speed_m_s: 1.0
-  yaw_rate_deg_s: 90.0
+  yaw_rate_deg_s: 70.0  # a faster turn blurs small things away
 detector:
   rate_hz: 5.0
 sim:

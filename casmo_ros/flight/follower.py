@@ -12,7 +12,7 @@ from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import Observation
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, CREEP_M_S, Motion
+from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, CREEP_M_S, STEP_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.schedule import PASSAGE_LOOK_S
 from casmo_ros.planning.trajectory import Gate, Trajectory
@@ -186,25 +186,31 @@ class Follower:
         self._has_stepped = True
         if dt_s <= 0:
             return
-        before = self._rate
-        self._change_rate(rate, dt_s)
+        limits, before = self._hard if self._is_braking else self._gently, self._rate
+        self._rate, self._rate_change = soon = _eased(before, self._rate_change, rate, limits, dt_s)
         self.clock_s = max(self.clock_s, min(self.clock_s + (before + self._rate) / 2 * dt_s, self._limit_s))
-        pose, velocity = self.trajectory.pose_at(self.clock_s), self.trajectory.velocity_at(self.clock_s)
-        moves = self.clock_s < self._limit_s
-        self.velocity = moves * self._rate * velocity
-        soon = self.trajectory.acceleration_at(min(self.clock_s + self._rate * ACCELERATION_LEAD_S, self._limit_s))
-        self.acceleration = moves * ACCELERATION_GAIN * (self._rate**2 * soon + self._rate_change * velocity)
+        for _ in range(round(ACCELERATION_LEAD_S / STEP_S)):
+            soon = _eased(*soon, rate, limits, STEP_S)
+        trajectory, moves = self.trajectory, self.clock_s < self._limit_s
+        soon_s = min(self.clock_s + (self._rate + soon[0]) / 2 * ACCELERATION_LEAD_S, self._limit_s)
+        pose = trajectory.pose_at(self.clock_s)
+        self.velocity = moves * self._rate * trajectory.velocity_at(self.clock_s)
+        # A hard stop is over too soon for a lead, which would only end it early.
+        change = min(soon[1], self._rate_change) if self._is_braking else soon[1]
+        acceleration = soon[0] ** 2 * trajectory.acceleration_at(soon_s)
+        acceleration += change * trajectory.velocity_at(self.clock_s if self._is_braking else soon_s)
+        self.acceleration = moves * ACCELERATION_GAIN * acceleration
         most_rad = self._yaw_rate_rad_s * dt_s
         turn_rad = max(-most_rad, min(most_rad, wrap_angle((pose.yaw if yaw is None else yaw) - self.setpoint.yaw)))
         self.setpoint = pose._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
         if math.dist(pose[:3], self._wake[-1]) > _WAKE_STEP_M:
             self._wake.append(pose[:3])
 
-    def _change_rate(self, wanted: float, dt_s: float) -> None:
-        (most, steepest), gap = (self._hard if self._is_braking else self._gently).tolist(), wanted - self._rate
-        aim = math.copysign(min(most, math.sqrt(2 * steepest * abs(gap)), abs(gap) / dt_s), gap)
-        self._rate_change += max(-steepest * dt_s, min(steepest * dt_s, aim - self._rate_change))
-        rate = self._rate + self._rate_change * dt_s
-        if not 1e-6 < rate < 1 - 1e-6:
-            rate, self._rate_change = float(rate > 0.5), 0.0
-        self._rate = rate
+
+def _eased(rate: float, change: float, wanted: float, limits: np.ndarray, dt_s: float) -> tuple[float, float]:
+    """The clock's rate and its change, one step nearer to the rate wanted."""
+    (most, steepest), gap = limits.tolist(), wanted - rate
+    aim = math.copysign(min(most, math.sqrt(2 * steepest * abs(gap)), abs(gap) / dt_s), gap)
+    change += max(-steepest * dt_s, min(steepest * dt_s, aim - change))
+    rate += change * dt_s
+    return (rate, change) if 1e-6 < rate < 1 - 1e-6 else (float(rate > 0.5), 0.0)

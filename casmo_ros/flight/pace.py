@@ -27,6 +27,7 @@ _AHEAD = np.linspace(0.0, 1.0, 13)
 _KEPT_FROM_THINGS_M = 0.35  # even by a drone that coasts
 _DETECTOR_LATENCY_S, _LOCALISER_AGE_S = 0.5, 1.0  # what is usual
 _UNCERTAIN_SHARE = 0.5
+_SLACK = 1.25  # how much longer than its trajectory the way home may take, at the pace that it earns
 
 
 class _Shown(NamedTuple):
@@ -54,6 +55,7 @@ class _Delay:
 class Pace:
     def __init__(self, settings: Settings, obstacles: ObstacleMemory) -> None:
         self.reach_m = 0.0  # how far it would get before it stood
+        self.slack = _SLACK if settings.vehicle.speed_m_s > CREEP_M_S else 1.0
         self._settings, self._obstacles, self._top_m_s = settings, obstacles, settings.vehicle.speed_m_s
         self._body_m = _BODY_M + math.hypot(*settings.camera.position)
         self._shown: deque[_Shown] = deque()

@@ -55,6 +55,7 @@ class Replanning:
         is_early = not is_hovering and (self.is_waiting or since_s < _IN_PASSING_S[0])
         if not self.is_enabled or is_early or budget_s <= 0 or not self._log.missing():
             return ""
+        is_due = self.in_passing and since_s > _IN_PASSING_S[1]
         unsent = self._unexplained(self._glimpses[self._glimpses_sent :])
         causes = [
             self.cause,
@@ -62,10 +63,13 @@ class Replanning:
             * any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent),
             "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
             "the flight runs late" * (budget_s - route_s < -_LATE_S),
-            "budget is left over" * (is_running_out and self.has_more and budget_s - route_s > _WORTH_ANOTHER_LOOK_S),
-            "the next stretch is due" * (self.in_passing and self.has_more and since_s > _IN_PASSING_S[1]),
+            "budget is left over" * (is_running_out and self.wants_more(leaves_in_s + route_s)),
+            "the next stretch is due" * (is_due and self.has_more and budget_s > _IN_PASSING_S[1]),
         ]
         return ", ".join(filter(None, causes))
+
+    def wants_more(self, home_in_s: float) -> bool:
+        return self.has_more and self._left_s(home_in_s) > _WORTH_ANOTHER_LOOK_S
 
     def request(self, causes: str, start: Pose, leaves_in_s: float, seen_from: Sequence[Pose]) -> PlanRequest:
         self._log.note("replan", causes)

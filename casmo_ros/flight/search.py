@@ -183,6 +183,7 @@ class Search:
         is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
 
         def is_short(left_s: float) -> bool:
+            left_s /= self._pace.slack
             return not (is_on_course and route_s < left_s - 1.0) and self.route.is_home_further_than(
                 here, left_s, seen.now_s
             )
@@ -396,7 +397,9 @@ class Search:
             self._stop_then(lambda: self._ask_for_second_look(doubt))
         elif self.route.views():
             self._status.enter(State.FLYING)
-        elif self._replanning.in_passing and self._replanning.has_more:
+        elif self._replanning.in_passing and self._replanning.wants_more(
+            self._follower.trajectory.ends_s - self._follower.clock_s
+        ):
             self._replanning.has_more, self._replanning.cause = False, "no view is left"
             self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, _PAUSE_TO_PLAN_S)]))
         else:

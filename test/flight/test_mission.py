@@ -210,9 +210,8 @@ def test_casmo_plus_searches_on_after_a_replan_and_is_home_in_time(cause, budget
     def each_step(flight):
         log = flight.mission.log
         if "skipped" in cause and flight.mission.plan and not flight.simulation.world.things:
-            stand_at(*next(point for point in flight.mission.plan.route if point.hover_s and point.x > 4).pose[:2])(
-                flight
-            )
+            far = next(point for point in flight.mission.plan.route if point.hover_s and point.x > 4)
+            stand_at(far.x, far.y)(flight)
         flight.mission.command("pause" if 10 < log.elapsed_s < 10 + pause_s else "resume")
         if any(event.code == "replan" and cause in event.detail for event in log.events):
             hover_counts.add(len(log.visits))

@@ -42,8 +42,8 @@ STAGES = (
 )
 # Smoothing moves a view in passing by more than a last, fine stage would.
 PASSING_STAGES = (
-    Stage(700, 0.25, 24, 0.5, 3, 150_000, 0.15, 0.015),
-    Stage(600, 0.17, 24, 0.7, 1, 150_000, 0.03, 0.003),
+    Stage(400, 0.25, 24, 0.5, 3, 150_000, 0.3, 0.03),
+    Stage(600, 0.17, 24, 0.7, 1, 120_000, 0.05, 0.005),
 )
 
 
