@@ -17,7 +17,8 @@ import numpy as np
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import prepare_folder
-from casmo_ros.flight.result import FoundTarget, Result
+from casmo_ros.flight.result import ALL_FOUND, FoundTarget, Result
+from casmo_ros.flight.signals import Commands
 from casmo_ros.maps import save_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.planning import warm_up
@@ -75,12 +76,12 @@ def fly_faulty(settings: Settings, seed: int) -> Row:
 
 
 def rivals(settings: Settings) -> dict[str, Settings]:
-    """A continuous flight and those that hover. The one of the same speed has the same camera, too."""
+    """A continuous flight, and by name those that hover. The one of the same speed has the same camera, too."""
     usual = Settings().values()
     slow = {name: usual[name] for name in ("vehicle.speed_m_s", "detector.rate_hz", "sim.frame_rate_hz")}
     hovering = settings.updated({"flight.continuous": False, "vehicle.yaw_rate_deg_s": usual["vehicle.yaw_rate_deg_s"]})
     return {
-        "as set": settings,
+        "": settings,
         "casmo-plus at that speed": hovering.updated({"planner.name": "casmo-plus"}),
         "casmo-plus": hovering.updated({"planner.name": "casmo-plus", **slow}),
         "casmo": hovering.updated({"planner.name": "casmo", **slow}),
@@ -88,9 +89,22 @@ def rivals(settings: Settings) -> dict[str, Settings]:
 
 
 def fly_direct(
-    settings: Settings, seed: int, keep: Path | None = None, misplaced: bool = False, with_yolo: bool = False
+    settings: Settings,
+    seed: int,
+    keep: Path | None = None,
+    misplaced: bool = False,
+    with_yolo: bool = False,
+    goes_home: bool = True,
 ) -> Row:
-    """In one process. `misplaced` puts the drone down in another room or flat."""
+    """In one process. `misplaced` puts the drone down in another room or flat.
+
+    Unless it `goes_home`, it lands where it has found the last target, which nearly halves the work.
+    """
+
+    def cut_short(flight: DirectFlight, _: Commands) -> None:
+        if not goes_home and not flight.mission.log.missing():
+            flight.mission.command("land", ALL_FOUND)
+
     small = {} if with_yolo else {"sim.image_width": _DIRECT_WIDTH}
     settings = Settings().updated({**small, **settings.changed(), "sim.seed": seed})
     warm_up(settings)  # or the first flight would be charged for compiling
@@ -99,7 +113,7 @@ def fly_direct(
         if misplaced:
             settings = _misplaced(settings, Path(temporary, "world.npz"))
         flight = DirectFlight(voxel_map, settings, detector=load_detector(settings) if with_yolo else None)
-        result = flight.fly()
+        result = flight.fly(cut_short)
     paths = flight.simulation.paths
     if keep:
         folder = prepare_folder(str(keep / f"seed-{seed}"))

@@ -101,7 +101,10 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.junit:
                 write_junit(arguments.junit, f"casmo.missions.{settings.sim.backend}", cases)
             if arguments.output:
-                write_json(arguments.output, {"format_version": 1, "rows": rows, **(flown if len(flown) > 1 else {})})
+                write_json(
+                    arguments.output,
+                    {"format_version": 1, "rows": rows, **{name: flown[name] for name in flown if name}},
+                )
     except CasmoError as error:
         if arguments.junit:
             cases.append(Case(f"seed {seeds[min(len(cases), len(seeds) - 1)]}", 0.0, error=str(error)))
@@ -144,7 +147,8 @@ class _Flight(NamedTuple):
         elif arguments.faults:
             row = fly_demo(with_faults(settings, seed), seed, keep)
         elif arguments.direct or arguments.misplaced or arguments.yolo:
-            row = fly_direct(settings, seed, keep, arguments.misplaced, arguments.yolo)
+            is_rival = arguments.rivals and bool(variant)
+            row = fly_direct(settings, seed, keep, arguments.misplaced, arguments.yolo, goes_home=not is_rival)
         else:
             row = fly_demo(settings, seed, keep)
         return row, time.monotonic() - began_s

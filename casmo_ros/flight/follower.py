@@ -10,9 +10,10 @@ import numpy as np
 
 from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import Observation
+from casmo_ros.flight.tempo import Tempo
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, CREEP_M_S, STEP_S, Motion
+from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, CREEP_M_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.schedule import PASSAGE_LOOK_S
 from casmo_ros.planning.trajectory import Gate, Trajectory
@@ -23,8 +24,6 @@ _ASKEW_RAD = math.radians(20)  # the clock waits for a heading that has been tur
 _IN_LINE_M, _SQUARE_ON_RAD = 0.05, math.radians(8)  # in a passage
 _LOOK_ROUND_RAD_S = math.radians(60)  # slow enough that views overlap at 1 Hz
 _PATIENCE_S = 21.0
-_BRAKE_M_S2, _BRAKE_M_S3 = 3.0, 25.0
-_GENTLEST_M_S = 0.5  # a slower drone takes as long to stop as one of this speed
 _WAKE_STEP_M, _WAKE_POINTS = 0.04, 50
 _STILL_M_S = 1e-3
 
@@ -33,23 +32,22 @@ class Follower:
     """At each tick, call at most one of `advance`, `brake`, `face` and `turn`, and then `end_tick`."""
 
     def __init__(self, settings: Settings, pose: Pose) -> None:
-        self.setpoint = pose
+        self.setpoint = self._last_setpoint = pose
         self.velocity, self.acceleration = np.zeros(3), np.zeros(3)
         self._flight, vehicle = settings.flight, settings.vehicle
         self._yaw_rate_rad_s = math.radians(vehicle.yaw_rate_deg_s)
         self._facing_rad = math.radians(settings.camera.horizontal_fov_deg) / 2
         creeping = {"vehicle.speed_m_s": min(vehicle.speed_m_s, CREEP_M_S), "flight.continuous": False}
         self._creeping = Motion.of(settings.updated(creeping))
-        # How fast the clock's rate may change, and how fast that may.
-        self._gently = np.array([vehicle.acceleration_m_s2, vehicle.jerk_m_s3]) / max(vehicle.speed_m_s, _GENTLEST_M_S)
-        self._hard = np.array([_BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
+        self.tempo = Tempo(vehicle)
         self._wake = deque([pose[:3]], _WAKE_POINTS)  # where the setpoint has just been
         self._has_stepped = self._is_braking = False
         self.creep_to(pose)
 
     def begin(self, trajectory: Trajectory) -> None:
         """From rest, at the setpoint."""
-        self.clock_s, self._rate, self._rate_change = trajectory.begins_s, 1.0, 0.0
+        self.clock_s = trajectory.begins_s
+        self.tempo.reset()
         self._follow(trajectory)
 
     def join(self, trajectory: Trajectory) -> None:
@@ -77,11 +75,6 @@ class Follower:
     @property
     def is_still(self) -> bool:
         return self.speed_m_s < _STILL_M_S
-
-    @property
-    def stopping_s(self) -> float:
-        """How much of the trajectory a gentle stop from full rate uses up."""
-        return float(1 / self._gently[0] + self._gently[0] / self._gently[1]) / 2
 
     def halts_before(self, time_s: float) -> bool:
         return self._halt_s <= time_s or any(gate.time_s <= time_s for gate in self._gates)
@@ -145,6 +138,12 @@ class Follower:
         """From the way that the setpoint has come."""
         return min(math.dist(pose[:3], point) for point in [self.setpoint[:3], *self._wake])
 
+    def error_m(self, pose: Pose) -> float:
+        """From where it should be, to within a tick: the autopilot's word is not of the same instant as ours."""
+        last, step = self._last_setpoint.position, self.setpoint.position - self._last_setpoint.position
+        share = float((pose.position - last) @ step) / max(float(step @ step), 1e-12)
+        return math.dist(pose[:3], last + min(1.0, max(0.0, share)) * step)
+
     def ahead(self, distance_m: float, step_m: float) -> list[np.ndarray]:
         """Points from the setpoint on, up to this far along the curve or to the next stop, whichever comes first."""
         stops_s = [gate.time_s for gate in itertools.islice(self._gates, 2)][self.is_still :]
@@ -179,38 +178,26 @@ class Follower:
 
     def _hold(self, yaw: float | None, dt_s: float) -> None:
         self._facing.stop()
-        self._step(0.0, self.setpoint.yaw if yaw is None and not self._rate else yaw, dt_s)
+        self._step(0.0, self.setpoint.yaw if yaw is None and not self.tempo.rate else yaw, dt_s)
 
     def _step(self, rate: float, yaw: float | None, dt_s: float) -> None:
         """Towards this rate of the clock, and this heading or else the trajectory's."""
         self._has_stepped = True
         if dt_s <= 0:
             return
-        limits, before = self._hard if self._is_braking else self._gently, self._rate
-        self._rate, self._rate_change = soon = _eased(before, self._rate_change, rate, limits, dt_s)
-        self.clock_s = max(self.clock_s, min(self.clock_s + (before + self._rate) / 2 * dt_s, self._limit_s))
-        for _ in range(round(ACCELERATION_LEAD_S / STEP_S)):
-            soon = _eased(*soon, rate, limits, STEP_S)
-        trajectory, moves = self.trajectory, self.clock_s < self._limit_s
-        soon_s = min(self.clock_s + (self._rate + soon[0]) / 2 * ACCELERATION_LEAD_S, self._limit_s)
-        pose = trajectory.pose_at(self.clock_s)
-        self.velocity = moves * self._rate * trajectory.velocity_at(self.clock_s)
-        # A hard stop is over too soon for a lead, which would only end it early.
-        change = min(soon[1], self._rate_change) if self._is_braking else soon[1]
-        acceleration = soon[0] ** 2 * trajectory.acceleration_at(soon_s)
-        acceleration += change * trajectory.velocity_at(self.clock_s if self._is_braking else soon_s)
-        self.acceleration = moves * ACCELERATION_GAIN * acceleration
+        tempo, trajectory, before = self.tempo, self.trajectory, self.tempo.rate
+        tempo.step(rate, dt_s, self._is_braking)
+        self.clock_s = max(self.clock_s, min(self.clock_s + (before + tempo.rate) / 2 * dt_s, self._limit_s))
+        pose, moves = trajectory.pose_at(self.clock_s), self.clock_s < self._limit_s
+        self.velocity = moves * tempo.rate * trajectory.velocity_at(self.clock_s)
+        soon_s = min(self.clock_s + (tempo.rate + tempo.coming_rate) / 2 * ACCELERATION_LEAD_S, self._limit_s)
+        velocity, acceleration = trajectory.velocity_at(soon_s), trajectory.acceleration_at(soon_s)
+        self.acceleration = (
+            moves * ACCELERATION_GAIN * (tempo.coming_rate**2 * acceleration + tempo.coming_change * velocity)
+        )
         most_rad = self._yaw_rate_rad_s * dt_s
         turn_rad = max(-most_rad, min(most_rad, wrap_angle((pose.yaw if yaw is None else yaw) - self.setpoint.yaw)))
+        self._last_setpoint = self.setpoint
         self.setpoint = pose._replace(yaw=wrap_angle(self.setpoint.yaw + turn_rad))
         if math.dist(pose[:3], self._wake[-1]) > _WAKE_STEP_M:
             self._wake.append(pose[:3])
-
-
-def _eased(rate: float, change: float, wanted: float, limits: np.ndarray, dt_s: float) -> tuple[float, float]:
-    """The clock's rate and its change, one step nearer to the rate wanted."""
-    (most, steepest), gap = limits.tolist(), wanted - rate
-    aim = math.copysign(min(most, math.sqrt(2 * steepest * abs(gap)), abs(gap) / dt_s), gap)
-    change += max(-steepest * dt_s, min(steepest * dt_s, aim - change))
-    rate += change * dt_s
-    return (rate, change) if 1e-6 < rate < 1 - 1e-6 else (float(rate > 0.5), 0.0)

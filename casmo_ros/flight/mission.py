@@ -95,6 +95,8 @@ class Mission:
             else:
                 self._fly(seen, dt_s)
         follower.end_tick(dt_s, is_urgent=self.state is State.LANDING)
+        if self.state in SEARCHING and not seen.pose_fault:
+            self.log.see_tracking(follower.error_m(seen.pose))
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)
         if self.state in (State.LANDING, State.RELEASED):
@@ -215,13 +217,10 @@ class Mission:
         if self._search is None:
             self._take_off(seen, dt_s, trouble)
             return
-        setpoint = self._follower.setpoint
         if trouble:
             self._search.hold(trouble)
         else:
             self._plan_request = self._search.step(seen, dt_s)
-        if self.state in SEARCHING and not seen.pose_fault:
-            self.log.see_tracking(math.dist(seen.pose[:3], setpoint[:3]))
 
     def _take_off(self, seen: Observation, dt_s: float, trouble: str) -> None:
         ascent = self._ascent

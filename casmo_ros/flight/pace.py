@@ -22,12 +22,11 @@ _SAMPLES_ACROSS = 80
 _BODY_M = 0.3  # what the drone fills needs no showing
 _PROBES_M = 0.15 * np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])  # across the line of sight
 _BEYOND_M = 0.2
-_RESPONSE_S = 0.2  # of the airframe
 _AHEAD = np.linspace(0.0, 1.0, 13)
 _KEPT_FROM_THINGS_M = 0.35  # even by a drone that coasts
 _DETECTOR_LATENCY_S, _LOCALISER_AGE_S = 0.5, 1.0  # what is usual
 _UNCERTAIN_SHARE = 0.5
-_SLACK = 1.25  # how much longer than its trajectory the way home may take, at the pace that it earns
+_SLACK = 1.2  # how much longer than its trajectory the way home may take, at the pace that it earns
 
 
 class _Shown(NamedTuple):
@@ -73,7 +72,7 @@ class Pace:
 
     def most_rate(self, seen: Observation, follower: Follower, is_searching: bool) -> float:
         """For the trajectory's clock, from 0 to 1."""
-        stops_in_s = self._depth.measure(seen, seen.depth_time_s) + _RESPONSE_S + follower.stopping_s
+        stops_in_s = self._depth.measure(seen, seen.depth_time_s) + follower.tempo.stopping_s
         self.reach_m = stops_in_s * follower.speed_m_s
         if self._top_m_s <= CREEP_M_S:
             return 1.0

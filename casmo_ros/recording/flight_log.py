@@ -178,7 +178,7 @@ class _Reader:
         values = {
             field.name: getattr(message, field.name)
             for field in dataclasses.fields(Plan)
-            if field.name != "unreachable"
+            if field.default != ()  # the released message has no field for these
         }
         self.log.plans.append((stamp_s(message), Plan(**{**values, "tree": tree, "route": route})))
 

@@ -21,7 +21,7 @@ POSITION_GAIN = _NATURAL_RAD_S**2 / VELOCITY_GAIN
 NO_MOTION = np.zeros((2, 4))
 # Fitted to PX4 in Gazebo. Its damping (MPC_XY_VEL_D_ACC) opposes a level acceleration that is fed forward, and the
 # frame must tilt first.
-_FED_SHARE = np.array([1 / 1.2, 1 / 1.2, 1.0, 1.0])
+FED_SHARE = np.array([1 / 1.2, 1 / 1.2, 1.0, 1.0])
 _FED_LAG_S = np.array([0.1, 0.1, 0.0, 0.0])
 _SETPOINT_AGE_S = 0.05
 
@@ -48,7 +48,7 @@ class Airframe:
 
         The rows of `ahead` are the velocity and the acceleration to feed forward.
         """
-        self._fed += (_FED_SHARE * ahead[1] - self._fed) * (dt_s / (_FED_LAG_S + dt_s))
+        self._fed += (FED_SHARE * ahead[1] - self._fed) * (dt_s / (_FED_LAG_S + dt_s))
         error = error - _SETPOINT_AGE_S * ahead[0]
         wanted = VELOCITY_GAIN * (POSITION_GAIN * error + ahead[0] - self.rate) + self._fed
         if sink_m_s is not None:

@@ -79,9 +79,13 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     if error := score.get("position_error_m"):
         lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")
     lines.append(
-        f"Detector: {result.detector}. {len(result.visits)} hovers in {result.duration_s:.0f} s, "
+        f"Detector: {result.detector}. {_looks(result)} in {result.duration_s:.0f} s, "
         f"{score['collisions']} collisions, {'landed' if result.landed else 'NOT LANDED'}."
     )
     if score.get("backend") == "gazebo":
         lines.append(f"Gazebo ran at {score['real_time_factor']:g} times real time. Autopilot: {score['autopilot']}.")
     return "\n".join(lines)
+
+
+def _looks(result: Result) -> str:
+    return f"{len(result.visits)} {'hovers' if all(visit.hover_s for visit in result.visits) else 'views'}"

@@ -9,12 +9,12 @@ import numpy as np
 from casmo_ros.errors import SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.settings import Settings
-from casmo_ros.sim.airframe import NO_MOTION, POSITION_GAIN, VELOCITY_GAIN, Airframe, BodyState
+from casmo_ros.sim.airframe import FED_SHARE, NO_MOTION, POSITION_GAIN, VELOCITY_GAIN, Airframe, BodyState
 from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.gazebo.elements import document, thing_model
 from casmo_ros.sim.gazebo.programs import PX4_API_PORT
 from casmo_ros.sim.gazebo.session import Report, Session
-from casmo_ros.sim.gazebo.vehicle import MASS_KG, MODEL
+from casmo_ros.sim.gazebo.vehicle import MASS_KG, MODEL, ROTOR_DRAG_PER_S
 from casmo_ros.sim.sensors import Frame, drop_out_of_range, lens_of
 from casmo_ros.sim.world import World
 
@@ -37,9 +37,9 @@ class GazeboAirframe(Airframe):
     def follow(
         self, error: np.ndarray, dt_s: float, sink_m_s: float | None = None, ahead: np.ndarray = NO_MOTION
     ) -> None:
-        wanted = (
-            POSITION_GAIN * error + ahead[0] + ahead[1] / VELOCITY_GAIN
-        )  # Gazebo's controller takes only a velocity
+        # Gazebo's controller takes only a velocity, and has no integrator to work off the rotors' drag, as PX4 has.
+        fed = FED_SHARE * ahead[1] + ROTOR_DRAG_PER_S * ahead[0]
+        wanted = POSITION_GAIN * error + ahead[0] + fed / VELOCITY_GAIN
         if sink_m_s is not None:
             wanted[2] = -sink_m_s
         self.twist = [*(wanted[:3] @ self._body.map_from_body[:3, :3]).tolist(), float(wanted[3])]
@@ -49,6 +49,13 @@ class GazeboAirframe(Airframe):
 
     def state(self) -> BodyState:
         return self._body
+
+
+def _with_turning(report: Report, last: Report) -> Report:
+    """Gazebo's own angular velocity leaps by a whole turn a report where the heading wraps."""
+    turn = last.body.map_from_body[:3, :3].T @ report.body.map_from_body[:3, :3]
+    turning = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2 / max(report.time_s - last.time_s, 1e-3)
+    return report._replace(body=report.body._replace(angular_velocity=turning))
 
 
 class GazeboBackend:
@@ -69,6 +76,7 @@ class GazeboBackend:
             self._drive()
         report = self._session.next_report()
         if report is not None:
+            report = _with_turning(report, self._reports[-1])
             self._reports.append(report)
             self.time_s = report.time_s
             self.airframe.move_to(report.body)

@@ -29,6 +29,8 @@ _HOVER_RAD_S = 660.0
 _MASS_ARM_PER_INERTIA = 15.0
 _YAW_MOMENT_PER_ARM = 0.092
 _THRUST_CONSTANT = MASS_KG * 9.8 / len(_ROTORS) / _HOVER_RAD_S**2
+_ROTOR_DRAG = 6e-5
+ROTOR_DRAG_PER_S = _ROTOR_DRAG * _HOVER_RAD_S * len(_ROTORS) / MASS_KG
 _TILT_RAD_S, _TILT_DAMPING = 10.0, 0.9
 _DARK = (0.15, 0.15, 0.17)
 
@@ -111,7 +113,7 @@ def _add_rotor(model: Element, number: int, arm_m: float, blade_m: float) -> Non
         "commandSubTopic": "command/motor_speed",
         "robotNamespace": MODEL,
         "actuator_number": number,
-        "rotorDragCoefficient": 6e-5,
+        "rotorDragCoefficient": _ROTOR_DRAG,
         "rollingMomentCoefficient": 1e-6,
         "rotorVelocitySlowdownSim": 10,
         "motorType": "velocity",
