@@ -13,8 +13,9 @@ from casmo_ros.flight.signals import PlanRequest
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.planning.looks import Looks
-from casmo_ros.planning.motion import YAW_LAG_S
+from casmo_ros.planning.motion import YAW_LAG_S, rest_s
 from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.roadmap import path_length
 from casmo_ros.planning.trajectory import Trajectory
 
 _ALLOWANCES_S = (0.7, 8.0)  # for the answer: at first, and at most. It grows with each that comes too late.
@@ -48,7 +49,7 @@ class Joining:
         has_hover = any(point.hover_s for point in self._route.waypoints)  # a second look
         if not replanning.in_passing or self.is_asking or has_hover or follower.halts_before(join_s):
             return None
-        self._watch_the_way()
+        self._watch_the_way(join_s)
         views_s = (
             at_s for point, at_s in zip(trajectory.waypoints[::-1], trajectory.arrivals_s[::-1]) if point.is_view
         )
@@ -87,11 +88,14 @@ class Joining:
     def cancel(self) -> None:
         self._until = self._joined = None
 
-    def _watch_the_way(self) -> None:
-        obstacles = self._ways.obstacles
+    def _watch_the_way(self, join_s: float) -> None:
+        """For an obstacle that is nearer than a new plan could begin, the drone has to stop."""
+        follower, obstacles = self._follower, self._ways.obstacles
         if obstacles.points is not self._watched and len(obstacles.points):
-            ahead = self._follower.ahead(_WATCHED_M, _WATCHED_STEP_M)
-            if any(obstacles.blocks(a, b) for a, b in zip(ahead, ahead[1:])):
+            ahead = follower.ahead(_WATCHED_M, _WATCHED_STEP_M)
+            first = next((leg for leg, (a, b) in enumerate(zip(ahead, ahead[1:])) if obstacles.blocks(a, b)), None)
+            settled = follower.trajectory.positions_between(follower.clock_s, join_s + rest_s(self._ways.motion) / 2)
+            if first is not None and (first + 0.5) * _WATCHED_STEP_M > path_length(settled):
                 self._replanning.cause = "an obstacle appeared"
         self._watched = obstacles.points
 

@@ -7,8 +7,10 @@ Only furniture whose top was seen may be flown over, with the whole margin.
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
+from typing import Iterable, Sequence
 
 import numpy as np
 
@@ -26,6 +28,7 @@ _LEAST_TOLERANCE_M = 0.07
 _NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
+_PERSON_RADIUS_M = 0.3
 _LOW_M = 0.3
 _OVER = np.array([0, 0, 0.15])  # where a thing that went on upwards would show
 _BESIDE_M = 0.25  # where the rest of a seated person would be, if these are the knees
@@ -83,6 +86,12 @@ class ObstacleMemory:
         nearest_m = np.linalg.norm(offsets - shares[:, None] * along, axis=1)
         too_near = nearest_m < self._stop_radii_m(points, start[2] + shares * (end[2] - start[2]))
         return bool((too_near & (nearest_m < np.linalg.norm(offsets, axis=1) - 0.05)).any())
+
+    def with_people(self, places: Iterable[Sequence[float]], z: float) -> ObstacleMemory:
+        """A snapshot that also holds people whom the detector has seen, and depth may not have reached."""
+        other = copy.copy(self)
+        other.points = np.vstack([self.points, *(_PERSON_RADIUS_M * _RING + (x, y, z) for x, y, *_ in places)])
+        return other
 
     def gap_m(self, position: np.ndarray) -> float:
         """Level, to the nearest."""

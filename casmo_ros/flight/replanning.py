@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Sequence
 
@@ -19,6 +18,7 @@ _SAME_GLIMPSE_M = 1.0
 _CONFIRMING_S = 1.0  # a glimpse that is younger may yet be confirmed as it is
 _LATE_S = 10.0
 _WORTH_ANOTHER_LOOK_S = 20.0
+_STILL_THERE_S = 10.0  # for this long, a fast drone plans round the person that it found
 _PATIENCE_S = 10.0
 _IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
@@ -77,7 +77,9 @@ class Replanning:
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
         self._planned_for = self._unexplained(self._glimpses)  # the planner drops those that a view has since been on
         glimpses = np.reshape([glimpse.position for glimpse in self._planned_for], (-1, 3))
-        columns, found = copy.copy(self._obstacles).columns, tuple(target.label for target in self._log.targets)
+        fresh = [one for one in self._log.targets if self.in_passing and self._asked_s - one.time_s < _STILL_THERE_S]
+        columns = self._obstacles.with_people((one.position for one in fresh if one.label == "person"), start.z).columns
+        found = tuple(target.label for target in self._log.targets)
         return PlanRequest(start, self._left_s(leaves_in_s), self._home, tuple(seen_from), columns, glimpses, found)
 
     @property

@@ -72,7 +72,7 @@ class Search:
         self._new_plan: Plan | None = None
         self._once_still: Callable[[], None] | None = None
         self._awaited: tuple[Future[Any], Callable[[Any], None]] | None = None  # a way, and what to do with it
-        self._looked_round_rad = 0.0
+        self._looked_round_rad = self._guarded_m = 0.0
         self._status.enter(State.FLYING)
         self._load(route.of_plan(plan.route[1:]))
 
@@ -139,9 +139,11 @@ class Search:
             self._flies_blind = False
             self._blind.stop()
         most_rate = self._pace.most_rate(seen, self._follower, not self._returning)
-        ahead = self._follower.ahead(_GUARDED_M + self._pace.reach_m, _GUARDED_STEP_M)
+        # It must not shrink as the drone slows, or the drone would lurch on towards what it stopped for.
+        self._guarded_m = max(_GUARDED_M + self._pace.reach_m, self._guarded_m * self._blocked.is_running)
+        ahead = self._follower.ahead(self._guarded_m, _GUARDED_STEP_M)
         is_blocked = self._is_blocked(seen, ahead)
-        if is_blocked:
+        if is_blocked and self._is_shut(self._follower.ahead(self._pace.reach_m, _GUARDED_STEP_M)):
             self._follower.brake(dt_s)
         if self.paused:
             self.hold("paused by the operator", State.PAUSED)
@@ -227,7 +229,7 @@ class Search:
         self.hold("something is in the way")
         if self._blocked.start(seen.now_s):
             self._log.note("obstacle", f"stopped at ({seen.pose.x:.2f}, {seen.pose.y:.2f}) for something unmapped")
-        if self._blocked.elapsed_s(seen.now_s) >= _OBSTACLE_WAIT_S:
+        if self._blocked.elapsed_s(seen.now_s) >= _OBSTACLE_WAIT_S and self._follower.is_still:
             self._blocked.stop()
             self._detour("obstacle", "the way home stays blocked")
 

@@ -26,7 +26,6 @@ _ELSEWHERE_M = 0.7
 _RANGE_PER_SIZE, _RANGES_M = 10.0, (1.1, 2.2)
 _PLACES_TRIED = 4  # each costs a path search
 _DETOUR_PER_RAD_M = 1.5  # the side that it was seen from is the one that the detector knows
-_BODY = 0.3 * np.array([(math.cos(angle), math.sin(angle), 0.0) for angle in np.arange(8) * math.pi / 4])
 
 
 class SecondLooks:
@@ -66,9 +65,8 @@ class SecondLooks:
             return []
 
         # It may be a person whom depth has not yet shown as an obstacle.
-        x, y, _ = doubt.position
-        body = _BODY + np.array([x, y, self._route.start.z]) if doubt.label == "person" else np.empty((0, 3))
-        return self._ways.among_more(body, wide, job)
+        known = self._ways.obstacles.with_people([doubt.position] * (doubt.label == "person"), self._route.start.z)
+        return self._ways.among(known, wide, job)
 
     def take(self, doubt: Candidate, waypoints: list[Waypoint]) -> None:
         self._hover = next((point for point in waypoints if point.hover_s), None)

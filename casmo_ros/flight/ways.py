@@ -127,10 +127,8 @@ class Ways:
                 return Waypoint(float(x), float(y), float(z), math.atan2(top[1] - y, top[0] - x), self._hover_s)
         return None
 
-    def among_more(self, points: np.ndarray, wide: bool, job: Callable[[Airspace], Any]) -> Future[Any]:
-        """Run a search of the caller's own, with these points as obstacles too."""
-        known = copy.copy(self.obstacles)
-        known.points = np.vstack([known.points, points])
+    def among(self, known: ObstacleMemory, wide: bool, job: Callable[[Airspace], Any]) -> Future[Any]:
+        """Run a search of the caller's own."""
         return self._submit(lambda: job(self._among(known, wide)))
 
     def _among(self, known: ObstacleMemory, wide: bool) -> Airspace:
