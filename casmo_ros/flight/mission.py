@@ -337,7 +337,7 @@ class Mission:
         return self._tries[action] >= _TRIES and not seen.telemetry.busy and self._may_retry(seen)
 
     def _may_retry(self, seen: Observation) -> bool:
-        return not self._since_action.is_running or self._since_action.elapsed_s(seen.now_s) >= _RETRY_S
+        return self._since_action.age_s(seen.now_s) >= _RETRY_S
 
     def _try(self, action: Action) -> Action:
         self._tries[action] += 1

@@ -87,6 +87,9 @@ class ObstacleMemory:
         too_near = nearest_m < self._stop_radii_m(points, start[2] + shares * (end[2] - start[2]))
         return bool((too_near & (nearest_m < np.linalg.norm(offsets, axis=1) - 0.05)).any())
 
+    def shuts(self, path: Sequence[np.ndarray]) -> bool:
+        return any(self.blocks(a, b) for a, b in zip(path, path[1:]))
+
     def with_people(self, places: Iterable[Sequence[float]], z: float) -> ObstacleMemory:
         """A snapshot that also holds people whom the detector has seen, and depth may not have reached."""
         other = copy.copy(self)

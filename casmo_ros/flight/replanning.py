@@ -84,7 +84,7 @@ class Replanning:
 
     @property
     def is_waiting(self) -> bool:
-        return self._waiting.is_running and self._waiting.elapsed_s(self._log.now_s) < _PATIENCE_S
+        return self._waiting.age_s(self._log.now_s) < _PATIENCE_S
 
     def stop_waiting(self) -> None:
         self._waiting.stop()

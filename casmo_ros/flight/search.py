@@ -12,6 +12,7 @@ from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.glances import Glances
 from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.lookout import Lookout
 from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
@@ -20,7 +21,7 @@ from casmo_ros.flight.second_look import SecondLooks
 from casmo_ros.flight.signals import Observation, PlanRequest, State
 from casmo_ros.flight.states import Status
 from casmo_ros.flight.timer import Timer
-from casmo_ros.flight.ways import Onward, Path, Ways, passing
+from casmo_ros.flight.ways import Onward, Ways, passing
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
 from casmo_ros.perception.evidence import Candidate
@@ -34,8 +35,8 @@ _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
 _HOVER_SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this near its end
-_GUARDED_M, _GUARDED_STEP_M = 0.55, 0.5  # of the way ahead, beyond what it needs to stop
 _PAUSE_TO_PLAN_S = 0.5
+_LANDING_SPOT_S = 1.0  # to settle over it
 
 
 class Crew(NamedTuple):
@@ -62,17 +63,18 @@ class Search:
         self._joining = Joining(self._replanning, crew.ways, crew.follower, route, crew.looks)
         self._second_looks = SecondLooks(settings, crew.ways, crew.log, route)
         self._glances = Glances(settings, crew.log)
+        self._lookout = Lookout(settings.flight, crew.ways, crew.follower)
         self._battery = BatteryGauge(settings.flight)
         self._hovered_at: list[Pose] = []
         self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
         self._returning = self._flies_blind = self._is_unsure = False
-        self._hovering, self._blind, self._blocked = Timer(), Timer(), Timer()
+        self._hovering, self._blind = Timer(), Timer()
         self._detours = self._misses = 0
         self._skipped_for = ""
         self._new_plan: Plan | None = None
         self._once_still: Callable[[], None] | None = None
         self._awaited: tuple[Future[Any], Callable[[Any], None]] | None = None  # a way, and what to do with it
-        self._looked_round_rad = self._guarded_m = 0.0
+        self._looked_round_rad = 0.0
         self._status.enter(State.FLYING)
         self._load(route.of_plan(plan.route[1:]))
 
@@ -107,7 +109,7 @@ class Search:
     def go_home(self, outcome: str, reason: str, detail: str, retrace: bool = False) -> None:
         def set_off() -> None:
             back = self.route.way_back(self._follower.setpoint)
-            if retrace and not self._is_shut(back):
+            if retrace and not self._obstacles.shuts(back):
                 self._load(passing(back[1:]))
             else:
                 self._ask_for_way()
@@ -139,11 +141,8 @@ class Search:
             self._flies_blind = False
             self._blind.stop()
         most_rate = self._pace.most_rate(seen, self._follower, not self._returning)
-        # It must not shrink as the drone slows, or the drone would lurch on towards what it stopped for.
-        self._guarded_m = max(_GUARDED_M + self._pace.reach_m, self._guarded_m * self._blocked.is_running)
-        ahead = self._follower.ahead(self._guarded_m, _GUARDED_STEP_M)
-        is_blocked = self._is_blocked(seen, ahead)
-        if is_blocked and self._is_shut(self._follower.ahead(self._pace.reach_m, _GUARDED_STEP_M)):
+        is_blocked = self._lookout.is_blocked(seen, self._pace.reach_m)
+        if is_blocked and self._lookout.is_urgent():
             self._follower.brake(dt_s)
         if self.paused:
             self.hold("paused by the operator", State.PAUSED)
@@ -151,7 +150,7 @@ class Search:
             self._status.enter(State.RETURNING if self._returning else State.HOLDING, "finding a way")
         elif is_blocked:
             self._wait_then_detour(seen)
-        elif self._is_unsure and self._closes_in(ahead):
+        elif self._is_unsure and self._lookout.closes_in():
             self._look_round_then_detour(seen, dt_s, blind)
         elif (
             not (self._returning or self._hovering.is_running)
@@ -180,15 +179,13 @@ class Search:
     def _decide_to_return(self, seen: Observation) -> None:
         here, percent, follower = self._follower.setpoint, seen.telemetry.battery_percent, self._follower
         # The trajectory ends at home.
-        flown_s = self._hovering.elapsed_s(seen.now_s) if self._hovering.is_running else 0.0
-        route_s = follower.trajectory.ends_s - follower.clock_s - min(flown_s, follower.goal.hover_s)
+        hovered_s = min(self._hovering.elapsed_s(seen.now_s), follower.goal.hover_s)
+        route_s = follower.trajectory.ends_s - follower.clock_s - hovered_s + _LANDING_SPOT_S
         is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
 
         def is_short(left_s: float) -> bool:
             left_s /= self._pace.slack
-            return not (is_on_course and route_s < left_s - 1.0) and self.route.is_home_further_than(
-                here, left_s, seen.now_s
-            )
+            return not (is_on_course and route_s < left_s) and self.route.is_home_further_than(here, left_s, seen.now_s)
 
         if not self._log.missing() and not (self._hovering.is_running or self.paused):
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
@@ -215,29 +212,13 @@ class Search:
             self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
         return self._flies_blind
 
-    def _is_shut(self, path: Path) -> bool:
-        return any(self._obstacles.blocks(a, b) for a, b in zip(path, path[1:]))
-
-    def _is_blocked(self, seen: Observation, ahead: Path) -> bool:
-        climbs = abs(ahead[-1][2] - seen.pose.z) > 2 * self._flight.arrival_m
-        if self._is_shut(ahead) or (climbs and self._obstacles.crowds(ahead[-1])):
-            return True
-        self._blocked.stop()
-        return False
-
     def _wait_then_detour(self, seen: Observation) -> None:
         self.hold("something is in the way")
-        if self._blocked.start(seen.now_s):
+        if self._lookout.blocked.start(seen.now_s):
             self._log.note("obstacle", f"stopped at ({seen.pose.x:.2f}, {seen.pose.y:.2f}) for something unmapped")
-        if self._blocked.elapsed_s(seen.now_s) >= _OBSTACLE_WAIT_S and self._follower.is_still:
-            self._blocked.stop()
+        if self._lookout.blocked.elapsed_s(seen.now_s) >= _OBSTACLE_WAIT_S and self._follower.is_still:
+            self._lookout.blocked.stop()
             self._detour("obstacle", "the way home stays blocked")
-
-    def _closes_in(self, ahead: Path) -> bool:
-        """Whether the way ahead leads nearer to something than an uncertain fit allows."""
-        airspace = self._ways.wide_airspace
-        margin_m = airspace.distance(ahead[0], airspace.clearance_m) - 0.02 - 0.06 * self._flight.continuous  # chords
-        return not all(airspace.keeps(a, b, margin_m) for a, b in zip(ahead, ahead[1:]))
 
     def _look_round_then_detour(self, seen: Observation, dt_s: float, blind: bool) -> None:
         """A look all round mostly makes the fit certain again."""
@@ -410,7 +391,7 @@ class Search:
     def _finish_plan(self) -> None:
         """The plan's own way home is flown, unless it is known to be shut."""
         rest, ending = [point.pose.position for point in self.route.waypoints], self._skipped_for or PLAN_COMPLETE
-        self._returning = bool(rest) and not self._is_shut([self._follower.setpoint.position, *rest])
+        self._returning = bool(rest) and not self._obstacles.shuts([self._follower.setpoint.position, *rest])
         if self._returning:
             self._detours, self._unflown = 0, []
             self._joining.cancel()

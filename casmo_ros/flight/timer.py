@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 
 class Timer:
     def __init__(self) -> None:
@@ -33,3 +35,7 @@ class Timer:
     def elapsed_s(self, now_s: float) -> float:
         """0 unless it is running."""
         return 0.0 if self.began_s is None else now_s - self.began_s
+
+    def age_s(self, now_s: float) -> float:
+        """Since the last restart. What has never happened is older than any limit."""
+        return math.inf if self.began_s is None else now_s - self.began_s

@@ -18,6 +18,7 @@ from casmo_ros.flight.autopilot_clock import AutopilotClock
 from casmo_ros.flight.px4_messages import Px4Messages
 from casmo_ros.flight.setpoint_stream import SetpointStream
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, Telemetry
+from casmo_ros.flight.timer import Timer
 
 _MODES = {
     telemetry.FlightMode.OFFBOARD: Mode.OFFBOARD,
@@ -67,12 +68,13 @@ class _Freshness:
 
     def __init__(self) -> None:
         self._value: tuple[float, ...] = ()
-        self._changed_s = -math.inf
+        self._changed = Timer()
 
     def age_s(self, value: tuple[float, ...], now_s: float) -> float:
-        if (value != self._value and all(map(math.isfinite, value))) or now_s < self._changed_s:
-            self._value, self._changed_s = value, now_s
-        return now_s - self._changed_s
+        if (value != self._value and all(map(math.isfinite, value))) or self._changed.age_s(now_s) < 0:
+            self._value = value
+            self._changed.restart(now_s)
+        return self._changed.age_s(now_s)
 
 
 class Vehicle:
@@ -81,7 +83,6 @@ class Vehicle:
     def __init__(self, url: str, watchdog_s: float) -> None:
         self.stream = SetpointStream(watchdog_s)
         self._url = url
-        self._connected_s = -math.inf
         self._client: mavsdk.Mavsdk | None = None
         self._system: mavsdk.System | None = None
         self._worker = ThreadPoolExecutor(1, "autopilot")
@@ -89,7 +90,7 @@ class Vehicle:
         self._attitude_age, self._position_age, self._global_age = _Freshness(), _Freshness(), _Freshness()
         self._clock = AutopilotClock()
         self._uptime_us = 0
-        self._mode_asked_s = self._setup_asked_s = -math.inf
+        self._connected, self._mode_asked, self._setup_asked = Timer(), Timer(), Timer()
         self._reader = ThreadPoolExecutor(1, "parameters")  # an unanswered read must not hold up a landing
         self._reading: Future[int | None] | None = None
         self._offboard_loss_action: int | None = None
@@ -133,18 +134,18 @@ class Vehicle:
         position_age_s = self._position_age.age_s((*position, *velocity), now_s)
         attitude_age_s = self._attitude_age.age_s((attitude.timestamp_us, attitude.yaw_deg), now_s)
         if self.is_connected:  # heartbeats arrive, so the mode is known
-            self._connected_s = now_s
+            self._connected.restart(now_s)
         if attitude.timestamp_us != self._uptime_us:  # it comes 100 times a second
             self._clock.hear(attitude.timestamp_us * 1e-6, now_s)
         armed = source.armed()
         self._watch_setup(attitude.timestamp_us, armed)
-        if self.stream.is_running and abs(now_s - self._mode_asked_s) >= _MODE_PERIOD_S:
-            self._mode_asked_s = now_s
+        if self.stream.is_running and abs(self._mode_asked.age_s(now_s)) >= _MODE_PERIOD_S:
+            self._mode_asked.restart(now_s)
             self._messages.ask_for_mode()
         known = math.isfinite(sum(position) + attitude.yaw_deg)
         busy = self._pending is not None and not self._pending.done()
         return Telemetry(
-            link_age_s=max(min(position_age_s, attitude_age_s), now_s - self._connected_s),
+            link_age_s=max(min(position_age_s, attitude_age_s), self._connected.age_s(now_s)),
             position_age_s=max(position_age_s, attitude_age_s) if known else math.inf,
             pose=frames.from_ned(*position, attitude.yaw_deg) if known else Telemetry().pose,
             mode=_MODES.get(source.flight_mode(), Mode.OTHER),
@@ -212,15 +213,15 @@ class Vehicle:
         if restarted or not connected:
             self._messages.forget()
             self._reading = self._offboard_loss_action = None
-            self._setup_asked_s = -math.inf
+            self._setup_asked.stop()
         if self._reading is not None and self._reading.done():
             answer, self._reading = self._reading.result(), None
             self._offboard_loss_action = self._offboard_loss_action if answer is None else answer
         unknown = self._messages.firmware is None
-        if connected and (unknown or not armed) and time.monotonic() - self._setup_asked_s >= _SETUP_PERIOD_S:
-            if unknown or self._setup_asked_s == -math.inf:
+        if connected and (unknown or not armed) and self._setup_asked.age_s(time.monotonic()) >= _SETUP_PERIOD_S:
+            if unknown or not self._setup_asked.is_running:
                 self._messages.ask_for_timesync()
-            self._setup_asked_s = time.monotonic()
+            self._setup_asked.restart(time.monotonic())
             self._messages.ask_for_setup()
             self._reading = self._reading or self._reader.submit(self._read_offboard_loss_action)
 

@@ -12,7 +12,7 @@ from casmo_ros.bench.planners.compare import FLYING, FOR_VOLUME, PRIORS
 from casmo_ros.files import atomic_path
 
 _TARGETS = (  # prior, the figure, what it is divided by, and the limit
-    ("uniform", "expected_detection_s", "casmo", 0.65),
+    ("uniform", "expected_detection_s", "casmo", 0.62),
     ("uniform", "expected_detection_s", "gcb-tsp", 0.80),
     ("uniform", "coverage", None, 0.85),
     ("resting", "expected_detection_s", FOR_VOLUME, 0.35),
