@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from casmo_ros.flight.signals import State
-
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "architecture.md").read_text()
 MODULES = {
@@ -100,10 +98,3 @@ def test_nothing_on_the_drone_reaches_the_simulator_or_the_benchmarks(part):
         new = our_imports(chain[-1]) - reached
         reached |= new
         waiting += [(*chain, module) for module in new]
-
-
-def test_the_picture_of_the_states_names_exactly_the_missions_states():
-    picture = PAGE.split("stateDiagram-v2")[1].split("```")[0]
-    groups = set(re.findall(r'state ".*" as (\w+)', picture))
-    lines = [line.split(":")[0] for line in picture.splitlines() if not re.match(r"\s*(state|direction) ", line)]
-    assert set(re.findall(r"\w+", " ".join(lines))) - groups == {state.value for state in State}

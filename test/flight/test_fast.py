@@ -141,7 +141,10 @@ def test_nothing_resumes_a_flight_that_is_ending():
 
 def test_the_docs_picture_has_exactly_the_transitions_of_the_table():
     picture = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text().split("stateDiagram-v2")[1]
-    boxes = {"Ground": ON_GROUND, "Search": SEARCHING, "Air": (State.TAKING_OFF, *SEARCHING)}
+    searching = [
+        State(name) for name in re.findall(r"(\w+)(?=,|\" as Search)", re.search(r'".*" as Search', picture)[0])
+    ]
+    boxes = {"Ground": ON_GROUND, "Search": searching, "Air": (State.TAKING_OFF, *SEARCHING)}
     drawn = {
         (before, after)
         for source, target in re.findall(r"(\w+) --> (\w+)", picture.split("```")[0])

@@ -10,6 +10,8 @@ from support.recordings import PLAN, corridor, frame, record, targets, verdict
 from casmo_ros.cli import main
 from casmo_ros.flight.result import Event, FoundTarget, Result
 from casmo_ros.maps import save_map
+from casmo_ros.planning.motion import Motion
+from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.recording.report import write_plan_view, write_report
 from casmo_ros.settings import Settings
 
@@ -95,8 +97,9 @@ def test_a_folder_with_nothing_to_report_is_refused(tmp_path, capsys, name):
 def test_a_plan_is_timed_as_it_would_be_flown(tmp_path):
     write_plan_view(corridor(), PLAN, Settings().updated({"planner.compute_s": 0}), tmp_path / "plan.html")
     content = content_of(tmp_path / "plan.html")
-    assert [sample[0] for sample in content["track"]] == [0, 10, 13, 23]
-    assert [time_s for time_s, _ in content["map"]["coverage"]] == [13]
+    trajectory = Trajectory.along(PLAN.route, Motion.of(Settings()))
+    assert 23 < content["track"][-1][0] == pytest.approx(trajectory.ends_s, abs=1e-3)
+    assert [time_s for time_s, _ in content["map"]["coverage"]] == pytest.approx(trajectory.departures_s[:1], abs=1e-3)
 
 
 @pytest.fixture(scope="module")

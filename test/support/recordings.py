@@ -66,7 +66,7 @@ def tree(time_s):
         for at in PLAN.route
     ]
     fields = {**vars(PLAN), "tree": nodes, "route": route}
-    del fields["unreachable"]
+    del fields["unreachable"], fields["trajectory"]
     return names.TREE, serialize(build(messages.TREE, header=build_header(time_s, names.MAP_FRAME), **fields))
 
 
