@@ -38,7 +38,7 @@ _Part = TypeVar("_Part")
 
 def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: str | Path) -> None:
     """The report's view of a route that has not been flown."""
-    track, views = planned_flight(timed(plan, voxel_map, settings), settings)
+    track, views = planned_flight(timed([plan], voxel_map, settings)[0], settings)
     events = [
         (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
         for number, (time_s, pose) in enumerate(views, 1)

@@ -28,12 +28,12 @@ def rounded(values: Any) -> Any:
     return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
 
 
-def timed(plan: Plan, voxel_map: VoxelMap | None, settings: Settings) -> Trajectory:
+def timed(plans: Sequence[Plan], voxel_map: VoxelMap | None, settings: Settings) -> list[Trajectory]:
     """Bags and older plans hold only the route. A replan is drawn as if from rest."""
-    vehicle = settings.vehicle
-    airspace = None if voxel_map is None else Airspace(voxel_map, vehicle.clearance_m, vehicle.passage_clearance_m)
-    route = plan.route or (Waypoint(0.0, 0.0, 0.0, 0.0),)
-    return Trajectory.along(route, Motion.priced(settings), airspace, settings.planner.compute_s)
+    clearances_m = (settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
+    airspace = None if voxel_map is None or not plans else Airspace(voxel_map, *clearances_m)
+    routes = (plan.route or (Waypoint(0.0, 0.0, 0.0, 0.0),) for plan in plans)
+    return [Trajectory.along(route, Motion.priced(settings), airspace, settings.planner.compute_s) for route in routes]
 
 
 def planned_flight(trajectory: Trajectory, settings: Settings) -> tuple[Track, Track]:
@@ -47,7 +47,7 @@ def build_scene(
     voxel_map: VoxelMap | None, settings: Settings, plans: Sequence[tuple[float, Plan]], track: Track, views: Track
 ) -> dict[str, Any]:
     """`plans` are the first and each replan, with its time. All times are on the mission clock."""
-    trajectories = [timed(plan, voxel_map, settings) for _, plan in plans]
+    trajectories = timed([plan for _, plan in plans], voxel_map, settings)
     scene = {
         "track": rounded([(time_s, *pose) for time_s, pose in track]),
         "frustum": rounded(frustum_lines(settings.camera)),

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from casmo_ros.bench.missions import mission_row, with_faults
+from casmo_ros.bench.missions import mission_row, rivals, with_faults
 from casmo_ros.cli import bench_missions, main
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import FoundTarget, Result
@@ -79,3 +79,11 @@ def test_flights_in_one_process_are_compared_and_leave_paths_that_give_their_err
 
     assert main([*words, "--misplaced", "--trials", "2"]) == 0
     assert "2 ended not_localised" in capsys.readouterr().out
+
+
+def test_the_rival_of_the_same_speed_has_the_same_camera_and_the_others_the_defaults():
+    flown = rivals(Settings().updated_from_file("fast"))
+    assert flown["casmo"] == Settings()
+    assert flown["casmo-plus"].changed() == {"planner.name": "casmo-plus"}
+    same = {"planner.name": "casmo-plus", "vehicle.speed_m_s": 1, "detector.rate_hz": 5, "sim.frame_rate_hz": 5}
+    assert flown["casmo-plus at that speed"].changed() == same
