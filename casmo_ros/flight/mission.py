@@ -276,10 +276,13 @@ class Mission:
         return None
 
     def _is_clear_below(self, pose: Pose) -> bool:
-        """A drone that is blown about would come down on the edge of what stands there."""
-        margin_m = self._airspace.clearance_m
-        low = pose._replace(z=min(pose.z, self._ground_z + margin_m))
-        return self._airspace.keeps(pose, low, margin_m)
+        """A drone that is blown about would come down on the edge of what stands there, and drift as far again."""
+        margin_m, setpoint = self._airspace.clearance_m, self._follower.setpoint
+        drifted = Pose(2 * pose.x - setpoint.x, 2 * pose.y - setpoint.y, min(pose.z, self._ground_z + margin_m))
+        return all(
+            self._airspace.keeps(pose, low, margin_m) and self._obstacles.gap_m(low.position) > margin_m
+            for low in (pose._replace(z=drifted.z), drifted)
+        )
 
     def _place_fault(self, seen: Observation) -> Fault | None:
         """Why the drone does not know where it is."""

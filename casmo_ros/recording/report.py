@@ -186,7 +186,10 @@ class _Mission:
         facts.append(("Reason", ": ".join(filter(None, (result.reason, result.detail)))))
         facts += [("Mission clock", f"{result.duration_s:.0f} s"), ("Detector", result.detector)]
         if not self._comparison:
-            facts += [("Hovers made", str(len(result.visits))), ("Landed", "yes" if result.landed else "no")]
+            made = "Hovers made" if all(visit.hover_s for visit in result.visits) else "Views made"
+            facts += [(made, str(len(result.visits))), ("Landed", "yes" if result.landed else "no")]
+        if off := result.tracking_error_m:
+            facts.append(("Off the trajectory", f"{off['rms']:.2f} m RMS, {off['max']:.2f} m at worst"))
         if fit := result.localisation:
             worst = f", within {fit['worst_deviation_m']:.2f} m at worst" if "worst_deviation_m" in fit else ""
             facts.append(("Fit", f"{fit.get('state')}{worst}; {fit.get('matched', 0):.0%} of depth matched the map"))

@@ -103,6 +103,20 @@ def test_a_fault_at_full_speed_ends_without_a_touch(dash, fault):
     assert [event.code for event in result.events].count("obstacle") <= 3  # it does not lurch on between stops
 
 
+def test_in_a_gust_it_does_not_land_beside_something_that_it_has_seen(dash):
+    flight = flight_with(**dash, sim__faults="gust@3")
+
+    def remember_a_crate(flight, _):
+        if flight.mission.state is State.HOLDING and flight.simulation.active_faults:
+            x, y = place(flight)[:2]
+            flight.executive._obstacles.points = np.array([[x - 0.2, y + 0.45, 0.4]])
+        if flight.mission.log.elapsed_s > 14:
+            flight.mission.command("land")
+
+    assert flight.fly(remember_a_crate).reason == "operator_land"
+    assert flight_with(**dash, sim__faults="gust@3").fly().reason == "left_corridor"
+
+
 @pytest.mark.parametrize("takes_s", [0, 1.2])
 def test_a_replan_joins_without_a_stop_even_if_the_planner_is_slow(takes_s):
     flight, asked, joined_at = flight_with(mission__budget_s=120, planner__prior="uniform"), [], []

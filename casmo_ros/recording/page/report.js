@@ -144,7 +144,7 @@ function traceStyles() {
     seen: { ...dots(COLORS.seen, 1.7, { opacity: 0.5 }), hoverinfo: "skip" },
     tree: line(COLORS.tree, 1.5),
     route: line(COLORS.route, 3),
-    hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers" },
+    hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers", name: "views" },
     headings: { ...line(COLORS.route, 5), ...unlisted("hovers") },
     path: { ...line(COLORS.flown, 7), name: content.flown ? (content.truePath.length ? "estimated path" : "flown") : "so far" },
     truePath: { ...line(COLORS.truth, 3), name: "true path" },
@@ -211,7 +211,7 @@ function drawCoverage(start, end) {
     x: [start, ...rows.map((row) => row[0]), Math.max(end, ...rows.slice(-1).map((row) => row[0]))],
     y: [0, ...rows.map((row) => row[1]), rows.length ? rows[rows.length - 1][1] : 0],
   });
-  const traces = [curve(content.flown ? "in view" : "from the hovers", map.coverage, { color: COLORS.seen })];
+  const traces = [curve(content.flown ? "in view" : "from the views", map.coverage, { color: COLORS.seen })];
   if (map.plannedCoverage.length) traces.push(curve("first plan's views", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
   if (targets.length) {
     const marks = { x: targets.map((t) => t.time), y: targets.map((t) => seenAt(t.time)), text: targets.map((t) => plain(t.label)) };
