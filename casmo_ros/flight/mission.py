@@ -86,7 +86,8 @@ class Mission:
         if self.state in ON_GROUND:
             commands.action = self._prepare(seen)
         elif self.state not in ENDING:
-            self.log.see(seen.targets)
+            if not seen.pose_fault:  # the detector places targets by the same odometry
+                self.log.see(seen.targets)
             self.log.see_candidates(seen.candidates)
             if seen.fit is not None:
                 self.log.see_fit(seen.fit)
@@ -95,7 +96,7 @@ class Mission:
             else:
                 self._fly(seen, dt_s)
         follower.end_tick(dt_s, is_urgent=self.state is State.LANDING)
-        if self.state in SEARCHING and not seen.pose_fault:
+        if self.state in SEARCHING and not seen.pose_fault and seen.telemetry.position_age_s < LONGEST_STEP_S:
             self.log.see_tracking(follower.error_m(seen.pose))
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)

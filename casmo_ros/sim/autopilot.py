@@ -170,7 +170,8 @@ class Autopilot:
         rest_z = self._rest_z(airframe.place[:3])
         if airframe.place[2] <= rest_z + 1e-9 and (descending or not self._lifts_off(error[2])):
             airframe.rest(rest_z)
-            self._grounded_s = min(self._grounded_s, self.time_s) if self.in_air and descending else self._grounded_s
+            if descending and self._climb_asked_s < math.inf:
+                self._grounded_s = min(self._grounded_s, self.time_s)
             return
         sink_m_s = (0.65 if airframe.place[2] - rest_z > 0.7 else 0.3) if descending else None
         ahead = np.array([_turned(row, self._origin[3]) for row in self._ahead]) * (self.mode is Px4Mode.OFFBOARD)
