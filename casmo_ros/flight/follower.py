@@ -89,7 +89,10 @@ class Follower:
         if keeps_up < 0.5 or self.clock_s >= self._limit_s:
             self._stalled_s += dt_s
         self._is_braking = False
-        self._step(min(most_rate, keeps_up) * (abs(wrap_angle(yaw - self.setpoint.yaw)) < _ASKEW_RAD), None, dt_s)
+        # The trajectory's heading may have the leg at the picture's very edge, and the drone's just beyond it.
+        is_held_up = self._gates and self.clock_s >= self._gates[0].time_s and not self._facing.is_running
+        rate = min(most_rate, keeps_up) * (abs(wrap_angle(yaw - self.setpoint.yaw)) < _ASKEW_RAD)
+        self._step(rate, self._gates[0].yaw if is_held_up else None, dt_s)
 
     def brake(self, dt_s: float) -> None:
         """As hard as it can, until it is told to advance again."""

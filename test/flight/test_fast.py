@@ -103,6 +103,15 @@ def test_a_fault_at_full_speed_ends_without_a_touch(dash, fault):
     assert [event.code for event in result.events].count("obstacle") <= 3  # it does not lurch on between stops
 
 
+@pytest.mark.parametrize("start_deg", [-40, 40])
+def test_an_autopilot_whose_heading_settles_askew_still_sets_off(dash, start_deg):
+    flight = flight_with(**dash, mission__start_yaw_deg=start_deg)
+    autopilot = flight.drone.autopilot
+    receive, askew = autopilot.receive_setpoint, math.radians(start_deg / 4)
+    autopilot.receive_setpoint = lambda pose, *ahead: receive(pose._replace(yaw=pose.yaw + askew), *ahead)
+    assert speeds_on_the_way_out(flight) and flight.mission.log.elapsed_s < 15
+
+
 def test_in_a_gust_it_does_not_land_beside_something_that_it_has_seen(dash):
     flight = flight_with(**dash, sim__faults="gust@3")
 
