@@ -38,6 +38,7 @@ class MissionLog:
         self.cut_off: tuple[Region, ...] = ()
         self.localisation: dict[str, Any] = {}
         self._tracking = (0, 0.0, 0.0)  # the count of errors, the sum of their squares, and the greatest
+        self._off_path_m = 0.0
         self.outcome = self.reason = self.detail = ""
         self.gravity = Gravity.UNDECIDED
         self._endings: list[tuple[Gravity, str, str, str]] = []
@@ -99,7 +100,8 @@ class MissionLog:
         if fit.is_usable:
             record["worst_deviation_m"] = max(record.get("worst_deviation_m", 0.0), round(fit.deviation_m, 3))
 
-    def see_tracking(self, error_m: float) -> None:
+    def see_tracking(self, error_m: float, off_path_m: float) -> None:
+        self._off_path_m = max(self._off_path_m, min(off_path_m, error_m))
         count, squares, worst_m = self._tracking
         self._tracking = count + 1, squares + error_m**2, max(worst_m, error_m)
 
@@ -127,7 +129,8 @@ class MissionLog:
         result.localisation = dict(self.localisation) or None
         count, squares, worst_m = self._tracking
         if count:
-            result.tracking_error_m = {"rms": round(math.sqrt(squares / count), 3), "max": round(worst_m, 3)}
+            errors_m = {"rms": math.sqrt(squares / count), "max": worst_m, "off_path": self._off_path_m}
+            result.tracking_error_m = {name: round(error_m, 3) for name, error_m in errors_m.items()}
         return result
 
     def _choose_ending(self) -> None:

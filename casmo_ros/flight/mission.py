@@ -97,7 +97,7 @@ class Mission:
                 self._fly(seen, dt_s)
         follower.end_tick(dt_s, is_urgent=self.state is State.LANDING)
         if self.state in SEARCHING and not seen.pose_fault and seen.telemetry.position_age_s < LONGEST_STEP_S:
-            self.log.see_tracking(follower.error_m(seen.pose))
+            self.log.see_tracking(follower.error_m(seen.pose), follower.deviation_m(seen.pose))
         if self.state in (State.LANDING, State.RELEASED):
             commands.action = self._come_down(seen)
         if self.state in (State.LANDING, State.RELEASED):
