@@ -81,7 +81,8 @@ def test_start_pause_resume_and_home(tmp_path, ros):
         assert not any(status.in_flight for status in statuses)  # launching never arms
         assert casmo("start").returncode == 0
         until(lambda: statuses[-1].state == "flying")
-        assert awaiting[-3:] == ["start", "plan", "nothing"]
+        after_start = until(lambda: awaiting[awaiting.index("start") :][2:] and awaiting[awaiting.index("start") :])
+        assert after_start[:3] == ["start", "plan", "nothing"]  # it then awaits its first trajectory
         assert "under way" in casmo("start").stderr
         assert casmo("pause").returncode == 0
         until(lambda: statuses[-1].state == "paused")
