@@ -28,8 +28,10 @@ class Ascent:
         self._airspace, self._obstacles, self._follower, self._start = airspace, obstacles, follower, start
         self._farthest_m, self._patience_s = 2 * settings.localiser.start_within_m, settings.flight.camera_timeout_s
         self._above = follower.setpoint._replace(z=start.z)  # it may stand beside its spot
+        self._explores = settings.mission.explore
         self._is_up = self._is_crossing = False
         self._turned_rad = 0.0
+        self._least_turn_rad = math.tau * (settings.mission.explore and not settings.localiser.enabled)  # to map
         follower.creep_to(self._above)
 
     @property
@@ -45,8 +47,8 @@ class Ascent:
         follower = self._follower
         if seen.tied_s is None and seen.fit is not None and seen.fit.state is FitState.LOST:
             return Fault(NOT_LOCALISED, seen.fit.detail)
-        if self._is_up and seen.tied_s is None:
-            self.detail = "finding its place in the map"
+        if self._is_up and (seen.tied_s is None or self._turned_rad < self._least_turn_rad):
+            self.detail = "looking round" if self._explores else "finding its place in the map"
             self._turned_rad += follower.turn(seen.pose, dt_s)
             silent = Fault(NOT_LOCALISED, (seen.fit and seen.fit.detail) or "the localiser gave no fit")
             return silent if self._turned_rad > _MOST_TURNS * math.tau or follower.is_overdue() else None

@@ -7,30 +7,34 @@ import copy
 import dataclasses
 import math
 from collections import deque
+from concurrent.futures import Future
 from typing import Callable, Iterable
 
 import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.flight import frames
+from casmo_ros.flight.column import intrusion
 from casmo_ros.flight.mission import LONGEST_STEP_S, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
-from casmo_ros.flight.result import NotFound
+from casmo_ros.flight.result import Result
 from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Spotted, State, Telemetry
 from casmo_ros.flight.states import ON_GROUND
 from casmo_ros.flight.takeoff import check_takeoff
-from casmo_ros.flight.thoroughness import not_found
+from casmo_ros.flight.thoroughness import explored, not_found
 from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Submit, Ways, at_once
 from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_back_within
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
 from casmo_ros.mapping.fit import Fit
-from casmo_ros.maps.voxel_map import VoxelMap
+from casmo_ros.maps.bounds import check_box, is_take_off_map
+from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.exploring import airspace_of
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Plan, Region
 from casmo_ros.planning.trajectory import Trajectory
@@ -39,6 +43,7 @@ from casmo_ros.settings import Settings
 
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
 _MAX_TILT_DEG = 15.0
+_CATCH_UP_EVERY_S = 1.0
 _MISMATCH_M, _MISMATCH_RAD, _MISMATCH_S = 0.5, math.radians(45), 0.5
 
 
@@ -54,14 +59,17 @@ class Executive:
         self.armed_s: float | None = None  # when PX4's frame was tied to the odometry's, for this mission
         self.tied_s: float | None = None  # since when this mission's map frame can be trusted
         self._frames = frames.Frames()
-        self._settings = settings
-        self._airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
+        self._settings, self.explores = settings, settings.mission.explore
+        check_box(settings, voxel_map)
+        self._voxel_map, airspace = voxel_map, airspace_of(voxel_map, settings)
+        self._obstacles = ObstacleMemory(airspace, settings.flight.obstacle_margin_m, settings.mission.explore)
+        self._ways = Ways(settings, airspace, self._obstacles, submit)
+        self._has_no_map = settings.mission.explore and is_take_off_map(voxel_map)
+        self._catching_up: tuple[float, Future[None]] | None = None
         self._start = start = settings.mission.start_pose()
         self._ground = self._ground_below(start)
         self._within = put_back_within(settings.localiser)
         self._whereabouts: Whereabouts | None = None  # from the first take-off on
-        self._obstacles = ObstacleMemory(self._airspace, settings.flight.obstacle_margin_m)
-        self._ways = Ways(settings, self._airspace, self._obstacles, submit)
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
         self._poses = PoseBuffer()
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
@@ -77,20 +85,29 @@ class Executive:
     def map_from_odom(self) -> np.ndarray:
         return self._frames.map_from_odom
 
+    @property
+    def _airspace(self) -> Airspace:
+        return self._ways.airspace
+
     def unreachable(self) -> tuple[Region, ...]:
         """Slow: for a worker."""
         start = self._start
+        if self._settings.mission.explore:  # what is out of reach in a partial map may not stay so
+            return ()
         if self._unreachable is None or self._unreachable[0] != start:
             self._unreachable = start, unreachable_regions(self._airspace, start)
         return self._unreachable[1]
 
-    def assessment(self) -> Callable[[], list[NotFound]]:
-        """A slow job for a worker: how well the mission so far has searched for what is missing."""
-        if self.mission is None:
-            return list
+    def assessment(self) -> Callable[[Result], Result]:
+        """A slow job for a worker: it adds how well the mission so far has searched, and how much it has mapped."""
+        assert self.mission is not None
         missing, looks = list(self.mission.log.missing()), copy.deepcopy(self.mission.looks)
-        known = (self._airspace.voxel_map, self._settings, missing, looks, self._obstacles.points)
-        return lambda: not_found(*known) if missing else []
+        voxel_map, settings, obstacles = self._voxel_map, self._settings, self._obstacles.points
+        return lambda result: dataclasses.replace(
+            result,
+            not_found=not_found(voxel_map, settings, missing, looks, obstacles) if missing else [],
+            explored=explored(voxel_map, settings, looks) if settings.mission.explore else None,
+        )
 
     def with_trajectory(self, plan: Plan) -> Plan:
         """Slow: for a worker. The planner's released message has no field for it."""
@@ -153,6 +170,7 @@ class Executive:
             self._whereabouts = self._whereabouts.for_next_flight()
             self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
         self.armed_s = self.tied_s = None
+        self._has_no_map &= is_take_off_map(self._voxel_map)
         self._obstacles.clear()
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
         self._update(targets=(), candidates=(), glimpses=(), looked_time_s=None, fit=None)
@@ -177,8 +195,18 @@ class Executive:
         self._update(detector_time_s=time_s)
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
+            for one in glimpses if self._settings.mission.explore else ():
+                if one.label == "person" and one.confidence >= self._settings.detector.threshold:
+                    self._obstacles.see_person(one.position)
             if (odom_from_body := self._poses.at(time_s)) is not None and self.mission and not self._seen.pose_fault:
                 self.mission.looks.add(time_s, Pose.from_matrix(self.map_from_odom @ odom_from_body))
+
+    def on_map(self, time_s: float, voxel_map: VoxelMap) -> None:
+        self._voxel_map = self._ways.newest_map = voxel_map
+        self._update(map_time_s=time_s, mapped_m3=int((voxel_map.cells == FREE).sum()) * voxel_map.resolution**3)
+        last = self._catching_up
+        if last is None or (last[1].done() and abs(time_s - last[0]) >= _CATCH_UP_EVERY_S):
+            self._catching_up = time_s, self._ways.catch_up()
 
     def on_fit(self, fit: Fit) -> None:
         self._update(localiser_time_s=fit.time_s)
@@ -277,12 +305,20 @@ class Executive:
                     if self.tied_s is None:
                         self._obstacles.clear()  # whoever set the drone down has walked off, or the frame is wrong
                     map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
+                    self._obstacles.use(self._airspace)
                     self._obstacles.observe(depth_m, intrinsics, map_from_optical, self._deviation_m())
                     self.mission.pace.observe(time_s, depth_m, intrinsics, map_from_optical)
-                self._update(depth_time_s=time_s)
+                self._update(depth_time_s=time_s, intrusion=self._intrusion(depth_m, intrinsics, odom_from_body))
                 for _ in range(index + 1):
                     self._depth.popleft()
                 return
+
+    def _intrusion(self, depth_m: np.ndarray, intrinsics: Intrinsics, odom_from_body: np.ndarray) -> str:
+        is_up = self.is_busy and self.mission is not None and self.mission.state not in (*ON_GROUND, State.TAKING_OFF)
+        if is_up or not self._has_no_map:
+            return ""
+        map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
+        return intrusion(self._settings, self._start, depth_m, intrinsics, map_from_optical)
 
     def _deviation_m(self) -> float:
         """Of the frames in use, which may still be on their way to the fit."""

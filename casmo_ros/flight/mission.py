@@ -21,6 +21,7 @@ from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.mapping.fit import FitState
+from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.motion import CREEP_M_S
 from casmo_ros.planning.plan import Plan
@@ -45,7 +46,7 @@ class Mission:
         self.landed = True
         self.may_be_armed = False
         self._settings, self._ways, self._start = settings, ways, start
-        self._airspace, self._obstacles = ways.airspace, ways.obstacles
+        self._obstacles = ways.obstacles
         self._status, self._follower, self._ground_z = Status(self.log), Follower(settings, ground), ground.z
         self._ascent: Ascent | None = None
         self._search: Search | None = None
@@ -61,6 +62,10 @@ class Mission:
     @property
     def detail(self) -> str:
         return self._status.detail
+
+    @property
+    def _airspace(self) -> Airspace:
+        return self._ways.airspace
 
     @property
     def views_left(self) -> int:
@@ -124,7 +129,7 @@ class Mission:
         if self._search is not None:
             if isinstance(plan, Fault):
                 self.log.note("replan_failed", plan.detail)
-            return self._search.accept_replan(None if isinstance(plan, Fault) else plan)
+            return self._search.accept_replan(plan)
         if self.state is not State.PLANNING:
             return False
         if isinstance(plan, Fault):
@@ -228,8 +233,8 @@ class Mission:
         if trouble or ascent is None or self.plan is None:
             return
         failure, self._status.detail = ascent.step(seen, dt_s), ascent.detail
-        if failure:
-            self._land(*failure)
+        if failure or seen.intrusion:
+            self._land(*(failure or Fault("takeoff_failed", seen.intrusion)))
         elif ascent.is_over:
             self.log.start_clock()
             crew = Crew(self._status, self.log, self._ways, self._follower, self.pace, self.looks)

@@ -24,11 +24,11 @@ _RANGE_M = 3.0  # depth noise grows with the square of the distance
 _SAMPLES_ACROSS = 80
 _MIN_SAMPLES = 3  # in one cell; fewer is speckle
 _MAP_TOLERANCE_M = 0.2  # a reading this near a mapped surface is that surface, seen through drift and noise
-_LEAST_TOLERANCE_M = 0.07
+_LEAST_TOLERANCE_M, _OPEN_SPACE_M = 0.07, 0.3
 _NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
-_PERSON_RADIUS_M = 0.3
+_PERSON_RADIUS_M, _MOST_PEOPLE = 0.3, 12
 _LOW_M = 0.3
 _OVER = np.array([0, 0, 0.15])  # where a thing that went on upwards would show
 _BESIDE_M = 0.25  # where the rest of a seated person would be, if these are the knees
@@ -41,17 +41,30 @@ _RING = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.arange(12)
 class ObstacleMemory:
     """Remembers a point until the camera sees through the place where it was."""
 
-    def __init__(self, airspace: Airspace, margin_m: float) -> None:
+    def __init__(self, airspace: Airspace, margin_m: float, explores: bool = False) -> None:
         self.clear()
         self.floor_z = -math.inf
-        self._airspace, self._voxel_map = airspace, airspace.voxel_map
+        self.use(airspace)
         # Small enough that some of a shut door shows, in the narrowest that the drone would take.
         self._tolerance_m = min(_MAP_TOLERANCE_M, 0.6 * airspace.passage_m)
+        # A map that is being made takes in all that stands still. Only what steps into open space is an obstacle.
+        self._least_tolerance_m = _LEAST_TOLERANCE_M
+        if explores:
+            self._least_tolerance_m = self._tolerance_m = min(_OPEN_SPACE_M, 0.75 * airspace.passage_m)
         self._margin_m = margin_m
         # A cell less than detours keep, so that a detour is not blocked by the very thing it avoids.
         self._stop_m = airspace.clearance_m + margin_m - _CELL_M
 
+    def use(self, airspace: Airspace) -> None:
+        self._airspace, self._voxel_map = airspace, airspace.voxel_map
+
+    def see_person(self, position: Sequence[float]) -> None:
+        """What depth shows there is kept as a person, though the map has taken it in."""
+        others = self._people[np.linalg.norm(self._people - position[:2], axis=1) > _CELL_M]
+        self._people = np.vstack([others, position[:2]])[-_MOST_PEOPLE:]
+
     def clear(self) -> None:
+        self._people = np.empty((0, 2))
         self.points = np.empty((0, 3))  # replaced, never changed, so that a copy of this memory is a snapshot
         self._looked_over = self._furniture = np.empty(0, np.int64)  # keys of cells
         self.inspected: list[np.ndarray] = []  # shared with the copies
@@ -63,13 +76,15 @@ class ObstacleMemory:
         step = max(1, intrinsics.width // _SAMPLES_ACROSS)
         seen = intrinsics.every(step).unproject(without_flying_pixels(depth_m, step))
         seen = transform_points(map_from_optical, seen[seen[:, 2] < _RANGE_M])
-        seen = seen[self._voxel_map.state_at(seen) == FREE]
+        seen = seen[(self._voxel_map.state_at(seen) == FREE) | self._is_person(seen)]
         fresh, counts = _one_per_cell(seen[np.argsort(-seen[:, 2])])
         fresh = fresh[counts >= _MIN_SAMPLES]
         # As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not.
         noise_m = _NOISE_M * ((fresh - map_from_optical[:3, 3]) ** 2).sum(axis=1)
-        tolerance_m = np.minimum(_LEAST_TOLERANCE_M + 2 * deviation_m + noise_m, self._tolerance_m)
-        fresh = fresh[self._airspace.distances(fresh, self._tolerance_m) >= tolerance_m - 1e-9]
+        tolerance_m = np.minimum(self._least_tolerance_m + 2 * deviation_m + noise_m, self._tolerance_m)
+        fresh = fresh[
+            (self._airspace.distances(fresh, self._tolerance_m) >= tolerance_m - 1e-9) | self._is_person(fresh)
+        ]
         if not (len(fresh) or len(self.points)):
             return
         kept = self.points[~self._seen_through(depth_m, intrinsics, map_from_optical)]
@@ -147,6 +162,10 @@ class ObstacleMemory:
 
     def _is_furniture(self, points: np.ndarray) -> np.ndarray:
         return np.isin(_cell_keys(points, _CELL_M), self._furniture)
+
+    def _is_person(self, points: np.ndarray) -> np.ndarray:
+        apart_m = np.linalg.norm(points[:, None, :2] - self._people, axis=2).min(axis=1, initial=math.inf)
+        return (apart_m < _PERSON_RADIUS_M + _CELL_M / 2) & ~self._is_low(points)
 
     def _is_low(self, points: np.ndarray) -> np.ndarray:
         return points[:, 2] < self.floor_z + _LOW_M

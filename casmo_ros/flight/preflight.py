@@ -10,12 +10,13 @@ from casmo_ros.settings import Settings
 
 # A takeover with the stick down would descend at MPC_Z_VEL_MAX_DN.
 NO_TRANSMITTER = "the autopilot hears no transmitter: switch it on, with the throttle stick centred"
+MAPPER_SILENT_S = 4.0
 
 
 def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
     """What is not ready, in words. PX4's position health flags are not among the checks: indoors they mean nothing."""
     flight, topics, telemetry = settings.flight, settings.topics, seen.telemetry
-    missing = [seen.misplaced]
+    missing = [seen.misplaced, seen.intrusion]
     if telemetry.link_age_s > flight.link_timeout_s:
         missing.append(f"no autopilot on {flight.autopilot}")
     else:
@@ -46,4 +47,6 @@ def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
         and not seen.pose_fault
     ):
         missing.append("the localiser is not running")
+    if settings.mission.explore and seen.age_s(seen.map_time_s) > MAPPER_SILENT_S and not seen.pose_fault:
+        missing.append("the mapper is not running")
     return [words for words in missing if words]

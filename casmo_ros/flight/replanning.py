@@ -7,11 +7,14 @@ from typing import Sequence
 
 import numpy as np
 
+from casmo_ros.errors import BudgetTooSmallError
 from casmo_ros.flight.log import MissionLog
 from casmo_ros.flight.obstacles import ObstacleMemory
-from casmo_ros.flight.signals import Observation, PlanRequest, Spotted
+from casmo_ros.flight.result import ABORTED, EXPLORED, PLAN_COMPLETE, TIME_LIMIT
+from casmo_ros.flight.signals import Fault, Observation, PlanRequest, Spotted
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose
+from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
 
 _SAME_GLIMPSE_M = 1.0
@@ -20,6 +23,11 @@ _LATE_S = 10.0
 _WORTH_ANOTHER_LOOK_S = 20.0
 _STILL_THERE_S = 10.0  # for this long, a fast drone plans round the person that it found
 _PATIENCE_S = 10.0
+_PAUSE_TO_PLAN_S, _MOST_PAUSES = 0.5, 3
+_WORTH_EXPLORING_S = 5.0
+_GROWN_M3, _GROWING_S = 2.0, 2.5  # both must pass before a flight in passing asks again
+_STILL_BEFORE_S = 0.5  # the drone has all but stopped this long before a hover begins
+_NO_ANSWER = Fault("planner_lost", "the planner did not answer")
 _IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
 
@@ -28,18 +36,23 @@ class Replanning:
         self, settings: Settings, log: MissionLog, obstacles: ObstacleMemory, home: Pose, budget_s: float
     ) -> None:
         self.cause = ""  # why it should ask at the next chance
-        self.is_enabled = settings.flight.replan and settings.planner.name == "casmo-plus"
-        self.in_passing = self.is_enabled and settings.flight.continuous
+        self._explores, is_plus = settings.mission.explore, settings.planner.name == "casmo-plus"
+        self.is_enabled = self._explores or (settings.flight.replan and is_plus)
+        self.in_passing = self.is_enabled and is_plus and settings.flight.continuous
+        self.pause_s = _PAUSE_TO_PLAN_S if self.in_passing else settings.vehicle.hover_s
         self.has_more = True  # the last answer had a view
         self._share = 1 - settings.flight.time_reserve
         self._log, self._obstacles, self._home, self._budget_s = log, obstacles, home, budget_s
-        self._known_targets = 0
+        self._known_targets = self._pauses = 0  # the pauses are those since the last answer with a view
+        self._mapped_m3 = self._planned_m3 = 0.0
+        self._refusal: Fault | None = None
         self._glimpses: list[Spotted] = []
         self._glimpses_sent = 0
         self._planned_for: list[Spotted] = []  # the glimpses that the present plan goes to
         self._waiting, self._asked_s = Timer(), log.now_s
 
     def watch(self, seen: Observation) -> None:
+        self._mapped_m3 = seen.mapped_m3
         if more := len(self._log.targets) - self._known_targets:
             self._known_targets += more
             self.cause = "a target was found" if more > 0 else "a target was rejected"
@@ -56,9 +69,11 @@ class Replanning:
         if not self.is_enabled or is_early or budget_s <= 0 or not self._log.missing():
             return ""
         is_due = self.in_passing and since_s > _IN_PASSING_S[1]
+        has_grown = self._mapped_m3 - self._planned_m3 > _GROWN_M3 and since_s > _GROWING_S
         unsent = self._unexplained(self._glimpses[self._glimpses_sent :])
         causes = [
             self.cause,
+            "the map has grown" * (self._explores and (is_hovering or has_grown)),
             "something was glimpsed"
             * any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent),
             "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
@@ -69,11 +84,46 @@ class Replanning:
         return ", ".join(filter(None, causes))
 
     def wants_more(self, home_in_s: float) -> bool:
-        return self.has_more and self._left_s(home_in_s) > _WORTH_ANOTHER_LOOK_S
+        return self.has_more and self._left_s(home_in_s) > (
+            _WORTH_EXPLORING_S if self._explores else _WORTH_ANOTHER_LOOK_S
+        )
+
+    def has_fresh_map(self, seen: Observation, hovered_s: float) -> bool:
+        """Whether the map holds what this hover shows."""
+        return not self._explores or seen.age_s(seen.map_time_s) <= hovered_s + _STILL_BEFORE_S
+
+    def pauses_to_ask(self, home_in_s: float) -> bool:
+        """When no view is left."""
+        if not ((self.in_passing or self._explores) and self.wants_more(home_in_s)):
+            return False
+        self._pauses, self.cause = self._pauses + 1, "no view is left"
+        self.has_more = self._explores and self._pauses < _MOST_PAUSES
+        return True
+
+    def hear(self, answer: Plan | Fault) -> None:
+        has_view = not isinstance(answer, Fault) and any(point.is_view for point in answer.route)
+        self._refusal = answer if isinstance(answer, Fault) else None
+        self._pauses *= not has_view
+        if self._explores:  # only a drone that has stopped, and has the whole map, takes no for an answer
+            may_pass = self._refusal is not None and self._refusal.code != BudgetTooSmallError.code
+            self.has_more = not self._pauses or (may_pass and self.has_more)
+        elif self.in_passing and self._refusal is None:
+            self.has_more = has_view
+
+    def ending(self, skipped_for: str) -> tuple[str, str, str]:
+        """The outcome, reason and detail of a search that has no view left."""
+        if not self._explores:
+            return PLAN_COMPLETE, skipped_for or PLAN_COMPLETE, "no subgoal is left"
+        if self.has_more or (self._refusal is not None and self._refusal.code == BudgetTooSmallError.code):
+            return TIME_LIMIT, TIME_LIMIT, "the rest of the budget is needed to get home"
+        if self._refusal is not None:
+            return ABORTED, "replan_failed", self._refusal.detail
+        return PLAN_COMPLETE, EXPLORED, "nothing that can be reached is left to map or to search"
 
     def request(self, causes: str, start: Pose, leaves_in_s: float, seen_from: Sequence[Pose]) -> PlanRequest:
         self._log.note("replan", causes)
         self._waiting.restart(self._log.now_s)
+        self._planned_m3, self._refusal = self._mapped_m3, _NO_ANSWER
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
         self._planned_for = self._unexplained(self._glimpses)  # the planner drops those that a view has since been on
         glimpses = np.reshape([glimpse.position for glimpse in self._planned_for], (-1, 3))

@@ -15,6 +15,7 @@ from casmo_ros.perception.evidence import Candidate
 FORMAT_VERSION = 1
 JPEG_URL = "data:image/jpeg;base64,"
 ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, ABORTED = "all_found", "plan_complete", "time_limit", "aborted"
+EXPLORED = "explored"  # the reason of a complete plan, when nothing that can be reached is left
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ class Result:
     tracking_error_m: dict[str, float] | None = (
         None  # from the autopilot's estimate to the trajectory, at the same time
     )
+
+    explored: dict[str, float] | None = None  # mapped_m3, searched_m3 and frontiers_left
 
     def discount(self, one: Candidate, time_s: float) -> None:
         picture = JPEG_URL + base64.b64encode(one.picture).decode() if one.picture else None

@@ -32,7 +32,9 @@ class Route:
 
     def of_plan(self, waypoints: Iterable[Waypoint]) -> list[Waypoint]:
         """A plan ends at the start, and a flight above the spot."""
-        return [*waypoints, *[Waypoint(*self.spot)] * (math.dist(self.start[:3], self.spot[:3]) > _ON_SPOT_M)]
+        planned = list(waypoints)
+        end = planned[-1].pose if planned else self.start
+        return [*planned, *[Waypoint(*self.spot)] * (math.dist(end[:3], self.spot[:3]) > _ON_SPOT_M)]
 
     def views(self) -> list[Waypoint]:
         return [point for point in self.waypoints if point.is_view]

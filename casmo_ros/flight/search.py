@@ -14,11 +14,12 @@ from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.lookout import Lookout
 from casmo_ros.flight.pace import Pace
+from casmo_ros.flight.preflight import MAPPER_SILENT_S
 from casmo_ros.flight.replanning import Replanning
-from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
 from casmo_ros.flight.second_look import SecondLooks
-from casmo_ros.flight.signals import Observation, PlanRequest, State
+from casmo_ros.flight.signals import Fault, Observation, PlanRequest, State
 from casmo_ros.flight.states import Status
 from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Onward, Ways, passing
@@ -35,7 +36,7 @@ _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
 _HOVER_SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this near its end
-_PAUSE_TO_PLAN_S = 0.5
+_NO_DEPTH = Fault("camera_lost", "no usable depth images")
 _LANDING_SPOT_S = 1.0  # to settle over it
 
 
@@ -67,7 +68,7 @@ class Search:
         self._battery = BatteryGauge(settings.flight)
         self._hovered_at: list[Pose] = []
         self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
-        self._returning = self._flies_blind = self._is_unsure = False
+        self._returning = self._flies_blind = self._is_unsure = self._has_asked = False
         self._hovering, self._blind = Timer(), Timer()
         self._detours = self._misses = 0
         self._skipped_for = ""
@@ -95,7 +96,7 @@ class Search:
             self._decide_to_return(seen)
         blindness = self._blindness(seen)
         if blindness and not self._has_ended and not self._waited_for_sight(seen, blindness):
-            self.hold(blindness)
+            self.hold(blindness.detail)
         elif not self._has_ended:
             return self._go_on(seen, dt_s, bool(blindness))
         return None
@@ -120,17 +121,17 @@ class Search:
             self._returning, self._detours, self._unflown = True, 0, list(self.route.waypoints)
             self._stop_then(set_off)
 
-    def accept_replan(self, plan: Plan | None) -> bool:
-        """Take a plan that begins where it was asked for. None means that the planner had none."""
-        wanted = self._replanning.is_waiting and plan is not None
+    def accept_replan(self, answer: Plan | Fault) -> bool:
+        """Take a plan that begins where it was asked for."""
+        plan = answer if self._replanning.is_waiting and not isinstance(answer, Fault) else None
+        if self._replanning.is_waiting:
+            self._replanning.hear(answer)
         self._replanning.stop_waiting()
-        if wanted and plan is not None and self._replanning.in_passing:
-            self._replanning.has_more = any(point.is_view for point in plan.route)
         if self._joining.is_asking:
-            self._joining.accept(plan if wanted else None, self._is_unsure)
+            self._joining.accept(plan, self._is_unsure)
         else:
-            self._new_plan = plan if wanted else None
-        return wanted
+            self._new_plan = plan
+        return plan is not None
 
     @property
     def _has_ended(self) -> bool:
@@ -195,20 +196,23 @@ class Search:
             outcome = TIME_LIMIT if self._log.missing() else ALL_FOUND
             self.go_home(outcome, outcome, "the rest of the budget is needed to get home")
 
-    def _blindness(self, seen: Observation) -> str:
+    def _blindness(self, seen: Observation) -> Fault | None:
         if seen.age_s(seen.depth_time_s) > self._flight.camera_timeout_s:
-            return "no usable depth images"
-        is_silent = seen.age_s(seen.looked_time_s) > self._flight.camera_timeout_s
-        return "no word from the detector" * (is_silent and not self._returning)
+            return _NO_DEPTH
+        if self._returning:
+            return None
+        if seen.age_s(seen.looked_time_s) > self._flight.camera_timeout_s:
+            return Fault("detector_dead", "no word from the detector")
+        is_silent = seen.map_time_s is not None and seen.age_s(seen.map_time_s) > MAPPER_SILENT_S
+        return Fault("mapper_dead", "no word from the mapper") if is_silent else None
 
-    def _waited_for_sight(self, seen: Observation, blindness: str) -> bool:
+    def _waited_for_sight(self, seen: Observation, blindness: Fault) -> bool:
         """Hold for a while, then turn home. True from then on."""
         if self._blind.start(seen.now_s):
-            self._log.note("holding", blindness)
+            self._log.note("holding", blindness.detail)
         if not self._flies_blind and self._blind.elapsed_s(seen.now_s) >= self._flight.camera_hold_s:
             self._flies_blind, paused = True, self.paused
-            no_depth = seen.age_s(seen.depth_time_s) > self._flight.camera_timeout_s
-            self.go_home(ABORTED, "camera_lost" if no_depth else "detector_dead", blindness, retrace=no_depth)
+            self.go_home(ABORTED, *blindness, retrace=blindness is _NO_DEPTH)
             self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
         return self._flies_blind
 
@@ -316,15 +320,18 @@ class Search:
                 return self._joining.request()
         elif not follower.goal.hover_s:
             self._pass_goal(0.0)
-        elif self._hovering.start(seen.now_s):
+        elif self._hovering.start(seen.now_s) or not self._has_asked:
             self._status.enter(State.HOVERING)
-            return self._request_in_hover()
+            return self._request_in_hover(seen)
         else:
             self._hover(seen)
         return None
 
-    def _request_in_hover(self) -> PlanRequest | None:
+    def _request_in_hover(self, seen: Observation) -> PlanRequest | None:
         """As the hover begins, so that the answer is there when it ends."""
+        self._has_asked = self._replanning.has_fresh_map(seen, self._hovering.elapsed_s(seen.now_s))
+        if not self._has_asked:
+            return None
         follower, goal = self._follower, self._follower.goal
         route_s = follower.trajectory.ends_s - follower.clock_s - goal.hover_s
         causes = self._replanning.causes(goal.hover_s, route_s, len(self.route.views()) == 1, is_hovering=True)
@@ -380,22 +387,20 @@ class Search:
             self._stop_then(lambda: self._ask_for_second_look(doubt))
         elif self.route.views():
             self._status.enter(State.FLYING)
-        elif self._replanning.in_passing and self._replanning.wants_more(
-            self._follower.trajectory.ends_s - self._follower.clock_s
-        ):
-            self._replanning.has_more, self._replanning.cause = False, "no view is left"
-            self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, _PAUSE_TO_PLAN_S)]))
+        elif self._replanning.pauses_to_ask(self._follower.trajectory.ends_s - self._follower.clock_s):
+            self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, self._replanning.pause_s)]))
         else:
             self._finish_plan()
 
     def _finish_plan(self) -> None:
         """The plan's own way home is flown, unless it is known to be shut."""
-        rest, ending = [point.pose.position for point in self.route.waypoints], self._skipped_for or PLAN_COMPLETE
-        self._returning = bool(rest) and not self._obstacles.shuts([self._follower.setpoint.position, *rest])
+        rest = [point.pose.position for point in self.route.waypoints]
+        is_way_home = bool(rest) and math.dist(rest[-1], self.route.spot[:3]) < self._flight.arrival_m
+        self._returning = is_way_home and not self._obstacles.shuts([self._follower.setpoint.position, *rest])
         if self._returning:
             self._detours, self._unflown = 0, []
             self._joining.cancel()
-        self.go_home(PLAN_COMPLETE, ending, "no subgoal is left")
+        self.go_home(*self._replanning.ending(self._skipped_for))
 
     def _land_here(self, reason: str, detail: str) -> None:
         self._log.conclude(Gravity.LAND, ABORTED, reason, detail)

@@ -111,6 +111,9 @@ class Observation:
     tied_s: float | None = None  # since when the map's frame can be trusted
     fit: Fit | None = None  # the localiser's last for this mission
     localiser_time_s: float | None = None  # the stamp of its last word, for any mission
+    map_time_s: float | None = None  # the stamp of the mapper's last map
+    mapped_m3: float = 0.0
+    intrusion: str = ""  # what depth shows in the air that a drone without a map takes to be free
 
     def age_s(self, stamp_s: float | None) -> float:
         """What has never come is older than any limit."""

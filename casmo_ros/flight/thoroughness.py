@@ -11,6 +11,7 @@ from scipy import ndimage
 from casmo_ros.flight.result import NotFound
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning.chances import Chances, Finds
+from casmo_ros.planning.exploring import count_frontiers, expectation
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.priors import build_prior
 from casmo_ros.planning.visibility import Visibility
@@ -19,6 +20,7 @@ from casmo_ros.settings import Settings
 
 WELL_SEARCHED = 0.8  # the chance of a find from which a place counts as searched
 _BLOCK_M, _MOST_PLACES = 0.6, 400
+_VIEWS_AT_ONCE = 256
 
 
 def not_found(
@@ -31,6 +33,19 @@ def not_found(
     return [
         _summary(label, Chances(voxel_map, prior, model, label, is_resting).of(visibility, *views)) for label in labels
     ]
+
+
+def explored(voxel_map: VoxelMap, settings: Settings, looks: Looks) -> dict[str, float]:
+    """Slow. Searched is the free space that was in a frame of the detector, within the camera's range."""
+    visibility, free = Visibility(voxel_map, settings.camera), np.flatnonzero(voxel_map.cells == FREE)
+    targets, poses, is_searched = visibility.targets(free), looks.table()[:, :4], np.zeros(len(free), bool)
+    for first in range(0, len(poses), _VIEWS_AT_ONCE):
+        is_searched[visibility.sightings(poses[first : first + _VIEWS_AT_ONCE], targets).cells] = True
+    return {
+        "mapped_m3": round(len(free) * voxel_map.resolution**3, 1),
+        "searched_m3": round(int(is_searched.sum()) * voxel_map.resolution**3, 1),
+        "frontiers_left": count_frontiers(expectation(voxel_map, settings)),
+    }
 
 
 def _with_obstacles(voxel_map: VoxelMap, points: np.ndarray) -> VoxelMap:

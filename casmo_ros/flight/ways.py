@@ -10,7 +10,9 @@ from typing import Any, Callable, List, NamedTuple, Sequence
 import numpy as np
 
 from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.exploring import airspace_of
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Region, Waypoint
 from casmo_ros.planning.trajectory import Trajectory
@@ -44,7 +46,23 @@ class Ways:
     ) -> None:
         self.airspace, self.wide_airspace = airspace, airspace.widened(settings.localiser.extra_clearance_m)
         self.obstacles, self.motion = obstacles, Motion.of(settings)
-        self._submit, self._hover_s = submit, settings.vehicle.hover_s
+        self._settings, self._hand_over, self._hover_s = settings, submit, settings.vehicle.hover_s
+        self.newest_map: VoxelMap | None = None  # the mapper's. Each search begins by catching up with it.
+        self._built_from: VoxelMap | None = None
+
+    def catch_up(self) -> Future[None]:
+        return self._submit(lambda: None)
+
+    def _submit(self, job: Callable[[], Any]) -> Future[Any]:
+        def caught_up() -> Any:
+            if (newest := self.newest_map) is not None and newest is not self._built_from:
+                airspace = airspace_of(newest, self._settings)
+                airspace.gaps_m(np.zeros((1, 3)))  # so that the loop finds it ready
+                self.wide_airspace = airspace.widened(self._settings.localiser.extra_clearance_m)
+                self.airspace, self._built_from = airspace, newest
+            return job()
+
+        return self._hand_over(caught_up)
 
     def timed(self, route: Sequence[Waypoint], wide: bool, after: Trajectory | None = None) -> Future[Trajectory]:
         """Only a trajectory that rounds its corners can come nearer to an obstacle than its route does."""

@@ -8,9 +8,11 @@ import numpy as np
 
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, wrap_angle
 from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.own_map import GrowingSurfels
 from casmo_ros.mapping.patches import Patches, patches_of
 from casmo_ros.mapping.placing import Placer
 from casmo_ros.mapping.tracking import DriftFilter
+from casmo_ros.maps.bounds import is_take_off_map
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings import Settings
 
@@ -18,7 +20,7 @@ _NEW_VIEW_M, _NEW_VIEW_RAD = 0.05, math.radians(4)  # a camera at rest only repe
 _HEADING_RAD = math.radians(15)  # a scan keeps one view for each
 _SCAN_WITHIN_M = 0.5
 _TRY_EVERY_M = 2.0  # for a recording that never looks all round
-_WIDEST_GAP_RAD = math.radians(70)
+_WIDEST_GAP_RAD, _WIDEST_MAPPED_GAP_RAD = math.radians(70), math.radians(40)
 _MATCHED_VIEWS = 10  # over which the share is averaged
 
 
@@ -26,14 +28,19 @@ class Localiser:
     """Call `begin` with a rough guess, then `look` for each depth image, or `coast` while there is none."""
 
     def __init__(self, voxel_map: VoxelMap, settings: Settings) -> None:
-        self.fit = Fit(-math.inf, -math.inf, FitState.IDLE, np.eye(4))
-        self._settings = settings.localiser
+        self._settings, self.explores = settings.localiser, settings.mission.explore
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
-        self._placer = Placer(voxel_map)
-        self._filter: DriftFilter | None = None
+        self.use_map(voxel_map)
         self._views: dict[int, tuple[Pose, Patches]] = {}  # in the odometry's frame, by heading
         self._viewed_s, self._viewed_from = -math.inf, Pose(math.inf, 0, 0)
         self._tried_at: np.ndarray | None = None
+
+    def use_map(self, voxel_map: VoxelMap) -> None:
+        """It then waits for `begin`. While exploring, the surfaces that it sees join the map's."""
+        self.fit = Fit(-math.inf, -math.inf, FitState.IDLE, np.eye(4))
+        self._placer, self._has_no_map = Placer(voxel_map), self.explores and is_take_off_map(voxel_map)
+        self._filter: DriftFilter | None = None
+        self._growing: GrowingSurfels | None = None
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, since in flight the wait would look like a dead localiser."""
@@ -43,6 +50,7 @@ class Localiser:
     def begin(self, time_s: float, map_from_odom: np.ndarray) -> None:
         self.fit = Fit(time_s, time_s, FitState.SEARCHING, map_from_odom, self._settings.start_within_m)
         self._filter, self._views, self._tried_at, self._viewed_from = None, {}, None, Pose(math.inf, 0, 0)
+        self._growing = None
 
     def coast(self, time_s: float, odom_from_body: np.ndarray) -> Fit:
         if self._filter is not None:
@@ -56,6 +64,8 @@ class Localiser:
         if self.fit.state in (FitState.IDLE, FitState.LOST) or not is_new:
             return self.coast(time_s, odom_from_body)
         patches = patches_of(depth_m, intrinsics).moved(odom_from_body @ self._body_from_optical)
+        if self._filter is None and self._has_no_map:  # the guess is then what the map's frame means
+            self._filter, self._growing = DriftFilter(self.fit.map_from_odom, odom_from_body), GrowingSurfels()
         if self._filter is not None:
             self._filter.move_to(odom_from_body)
             self._track(self._filter, patches, turned_rad / max(time_s - self._viewed_s, 0.01))
@@ -64,12 +74,17 @@ class Localiser:
             }
         self._viewed_s, self._viewed_from = time_s, pose
         self._views[round(pose.yaw / _HEADING_RAD)] = pose, patches
-        if self._report(time_s).state is not FitState.GOOD:
-            self._try_placing(odom_from_body)
+        if self._growing is None:
+            if self._report(time_s).state is not FitState.GOOD:
+                self._try_placing(odom_from_body)
+        elif self.fit.state is FitState.SEARCHING and self._has_looked_round():
+            self.fit = self.fit._replace(state=FitState.GOOD)
         return self._report(time_s)
 
     def _track(self, drift: DriftFilter, patches: Patches, turn_rad_s: float) -> None:
-        on_surface = drift.correct(self._placer.surfels, patches, turn_rad_s)
+        on_surface = drift.correct((self._growing or self._placer).surfels, patches, turn_rad_s)
+        if self._growing is not None:
+            self._growing.add(patches.moved(drift.map_from_odom), on_surface)
         upright = patches.is_upright
         if upright.any():
             through = self._placer.seen_through(patches.chosen(upright & ~on_surface).moved(drift.map_from_odom)).sum()
@@ -78,10 +93,13 @@ class Localiser:
             step = (on_surface[upright].mean() - self.fit.matched) / _MATCHED_VIEWS
             self.fit = self.fit._replace(matched=self.fit.matched + float(step))
 
-    def _try_placing(self, odom_from_body: np.ndarray) -> None:
+    def _has_looked_round(self) -> bool:
         headings = np.sort([pose.yaw for pose, _ in self._views.values()])
-        all_round = np.diff(headings, append=headings[0] + math.tau).max() < _WIDEST_GAP_RAD
-        guess, first = self.fit.map_from_odom, self._filter is None
+        widest_rad = _WIDEST_MAPPED_GAP_RAD if self._has_no_map else _WIDEST_GAP_RAD
+        return bool(np.diff(headings, append=headings[0] + math.tau).max() < widest_rad)
+
+    def _try_placing(self, odom_from_body: np.ndarray) -> None:
+        guess, first, all_round = self.fit.map_from_odom, self._filter is None, self._has_looked_round()
         pivot = (guess @ odom_from_body)[:3, 3]
         self._tried_at = pivot if self._tried_at is None else self._tried_at
         if not (all_round or (first and math.dist(pivot[:2], self._tried_at[:2]) > _TRY_EVERY_M)):
@@ -94,13 +112,15 @@ class Localiser:
             self._views = {}
         if not problem:
             self._filter = DriftFilter(placing.correction @ guess, odom_from_body)
+            self._growing = GrowingSurfels(self._placer.surfels) if self.explores else None
             self.fit = self.fit._replace(matched=placing.matched)
         elif all_round and (first or placing.poor):
             self.fit = self.fit._replace(state=FitState.LOST, matched=placing.matched, detail=problem)
 
     def _report(self, time_s: float) -> Fit:
         self.fit = self.fit._replace(time_s=time_s)
-        if self._filter is not None and self.fit.state is not FitState.LOST:
+        is_first_turn = self._has_no_map and self.fit.state is FitState.SEARCHING
+        if self._filter is not None and self.fit.state is not FitState.LOST and not is_first_turn:
             limits, deviation_m = self._settings, self._filter.deviation_m
             state = FitState.GOOD if deviation_m <= limits.uncertain_m else FitState.UNCERTAIN
             state = FitState.LOST if deviation_m > limits.lost_m else state

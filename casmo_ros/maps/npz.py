@@ -21,6 +21,7 @@ from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 FORMAT_VERSION = 1
+_OPTIONAL = ("pieces", "looked_from")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -35,7 +36,7 @@ _DAMAGE = (
 
 def save_map(voxel_map: VoxelMap, path: str | Path) -> None:
     """Write the .npz format, atomically."""
-    optional: dict[str, Any] = {} if voxel_map.pieces is None else {"pieces": voxel_map.pieces}
+    optional: dict[str, Any] = {name: rows for name in _OPTIONAL if (rows := getattr(voxel_map, name)) is not None}
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         np.savez_compressed(
             file,
@@ -53,7 +54,9 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
             if "format_version.npy" in archive.namelist():
                 _check_version(_array(archive, "format_version"))
             cells, origin, resolution = (_array(archive, name) for name in ("cells", "origin", "resolution"))
-            pieces = _array(archive, "pieces") if "pieces.npy" in archive.namelist() else None
+            pieces, views = (
+                _array(archive, name) if f"{name}.npy" in archive.namelist() else None for name in _OPTIONAL
+            )
     except _DAMAGE as cause:
         raise MapError(f"is a damaged or cut-off .npz ({cause}). Write it again.") from cause
     if cells.ndim != 3 or not cells.size:
@@ -66,11 +69,15 @@ def read_npz(path: Path, options: MapSettings) -> VoxelMap:
         raise MapError("has a resolution that is not one positive number. Give the edge of a cell in metres.")
     if pieces is not None and not are_valid(pieces, cells.shape):
         raise MapError("has pieces that are not boxes within its cells. Write it again, or leave `pieces` out.")
+    if views is not None and not (views.ndim == 2 and views.shape[1] == 4 and np.isfinite(views).all()):
+        raise MapError("has a `looked_from` that is not rows of x, y, z and yaw. Write it again, or leave that out.")
     # Through text, so that a float32 0.15 stays 0.15.
     cell_m = float(str(resolution.flat[0]) if resolution.dtype.kind == "f" else resolution.item())
     edges = even_edges(cells.shape, origin.ravel().astype(float), cell_m)
     stored = VoxelMap(cells.astype(np.uint8, copy=False), origin.ravel().astype(float), cell_m, pieces=pieces)
     result = resample(stored.cells, edges, options.resolution_m or cell_m * options.scale, options)
+    if views is not None and (map_from_file(options) == np.eye(3)).all():
+        result = replace(result, looked_from=views.astype(float))
     return result if pieces is None else _with_pieces_of(stored, result, options)
 
 

@@ -18,6 +18,7 @@ class VoxelMap:
     resolution: float
     notes: tuple[str, ...] = ()  # what the reader assumed or warns of, for the user
     pieces: np.ndarray | None = None  # where in its cell each solid lies, if the source shows it: see pieces.py
+    looked_from: np.ndarray | None = None  # [n, 4]: the drone's poses, in a map that it made while it searched
 
     @property
     def high(self) -> np.ndarray:

@@ -252,8 +252,8 @@ class ExecutorNode(CasmoNode):
             result = log.result(self._part.detector, mission.landed, done)
             path, assess = self._folder / "result.json", self._executive.assessment() if done else None
             self._writer.save(result, path)
-            if assess and log.missing():  # after the plain result, which must not wait for it
-                self._writer.save_made(lambda: dataclasses.replace(result, not_found=assess()), path)
+            if assess:  # after the plain result, which must not wait for it
+                self._writer.save_made(functools.partial(assess, result), path)
         elif done and self._writer.is_idle and self._finished is not None:
             self._finished.set_result(None)
             self._finished = None

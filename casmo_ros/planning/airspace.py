@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from typing import Sequence, Union
 
 import numpy as np
@@ -12,7 +13,7 @@ from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
 from casmo_ros.planning.compiled import kernel
-from casmo_ros.planning.passages import Parts, round_openings, with_passages
+from casmo_ros.planning.passages import Parts, Passage, round_openings, with_passages
 from casmo_ros.planning.solids import (
     TOLERANCE_M,
     Solids,
@@ -26,6 +27,7 @@ from casmo_ros.planning.solids import (
 
 Point = Union[Sequence[float], np.ndarray]
 _WAYS_OUT_TRIED = 2000
+_NARROWING_M, _FLOWN_WITHIN_M = 0.05, 0.5
 
 
 class Airspace:
@@ -34,10 +36,14 @@ class Airspace:
     Where no other way leads, a path may take one straight leg through an opening with only `passage_m`.
     """
 
-    def __init__(self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0) -> None:
+    def __init__(
+        self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0, flown: np.ndarray | None = None
+    ) -> None:
+        """A growing map may show a door a little narrower than it did. One that was `flown` [n, 3] stays open."""
         self.voxel_map = voxel_map
         self.clearance_m = float(clearance_m)
-        self.passage_m = float(passage_m or clearance_m)
+        self._first_passage_m, self._flown = float(passage_m or clearance_m), flown
+        self.passage_m = self._first_passage_m - _NARROWING_M * (flown is not None)
         self._low, self._high = _xyz(voxel_map.origin), _xyz(voxel_map.high)
         # Pieces are many, and slow every query, so they are used only where a whole cell could shut a way.
         trim = None if voxel_map.pieces is None else round_openings(voxel_map, self.clearance_m)
@@ -61,8 +67,23 @@ class Airspace:
             shape, origin, resolution = self.voxel_map.cells.shape, self.voxel_map.origin, self.voxel_map.resolution
             grid, squared_m2 = flight_grid.build_grid(self.solids, shape, origin, resolution)
             parts = Parts(grid, self.solids, squared_m2)
-            self._built = with_passages(grid, parts.passages(self.passage_m)), parts
+            self._built = with_passages(grid, filter(self._is_open, parts.passages(self.passage_m))), parts
         return self._built
+
+    def _is_open(self, passage: Passage) -> bool:
+        if self._flown is None or passage.clearance_m >= self._first_passage_m - TOLERANCE_M:
+            return True
+        apart_m = np.linalg.norm(self._flown - passage.ends.mean(axis=0), axis=1)
+        return bool(apart_m.min(initial=np.inf) < _FLOWN_WITHIN_M)
+
+    @cached_property
+    def _surfaces(self) -> Solids:
+        voxel_map = self.voxel_map
+        return file_solids(solid_boxes(voxel_map, [OCCUPIED]), voxel_map.origin, voxel_map.high, self.clearance_m)
+
+    def gaps_m(self, points: np.ndarray) -> np.ndarray:
+        """From points [n, 3] to what is occupied, as finely as the map shows it, up to the clearance."""
+        return _distances(self._surfaces, np.ascontiguousarray(points, float), self.clearance_m)
 
     def widened(self, more_m: float) -> Airspace:
         """A copy that keeps more clearance, in openings too."""

@@ -13,7 +13,7 @@ from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.solids import TOLERANCE_M, Solids, length_between, point_distance, segment_keeps
 
 NO_NODE = 8
-_ROOMY = 9  # a node at the centre, so far from everything that a step to another such node needs no check
+ROOMY = 9  # a node at the centre, so far from everything that a step to another such node needs no check
 _STEPS = np.array(sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero)[1:])
 _BY_LINK = len(_STEPS)  # one more kind of step
 
@@ -91,7 +91,7 @@ def _place_nodes(grid: FlightGrid, solids: Solids, squared: np.ndarray, roomy_sq
     for cell in range(len(squared)):
         here = squared[cell]
         if here >= needed_m * needed_m:
-            grid.nodes[cell] = _ROOMY if here >= roomy_squared else 0
+            grid.nodes[cell] = ROOMY if here >= roomy_squared else 0
         elif here > 0:
             shift = 0
             for axis in range(3):
@@ -106,7 +106,7 @@ def _place_nodes(grid: FlightGrid, solids: Solids, squared: np.ndarray, roomy_sq
 
 @kernel
 def _position(shape: tuple, origin: tuple, resolution: float, cell: int, node: int) -> tuple[float, float, float]:
-    shift = 0 if node == _ROOMY else node
+    shift = 0 if node == ROOMY else node
     return (
         origin[0] + (cell // (shape[1] * shape[2]) + 0.5 + 0.5 * (shift & 1)) * resolution,
         origin[1] + (cell // shape[2] % shape[1] + 0.5 + 0.25 * (shift & 2)) * resolution,
@@ -157,7 +157,7 @@ def label_parts(grid: FlightGrid, solids: Solids) -> tuple[np.ndarray, np.ndarra
                 other = cell + _offset(grid.shape, step)
                 if nodes[other] == NO_NODE or labels[other] >= 0:
                     continue
-                if (nodes[cell] == _ROOMY and nodes[other] == _ROOMY) or _step_is_clear(grid, solids, cell, other):
+                if (nodes[cell] == ROOMY and nodes[other] == ROOMY) or _step_is_clear(grid, solids, cell, other):
                     labels[other], queue[tail] = part, other
                     tail += 1
     return labels, np.array(columns)
@@ -190,7 +190,7 @@ def flood(grid: FlightGrid, solids: Solids, seeds: np.ndarray) -> tuple[np.ndarr
                 latest = pair
             elif (
                 step == _BY_LINK
-                or (nodes[cell] == _ROOMY and nodes[other] == _ROOMY)
+                or (nodes[cell] == ROOMY and nodes[other] == ROOMY)
                 or _step_is_clear(grid, solids, cell, other)
             ):
                 if owner[other] < 0:
@@ -240,7 +240,7 @@ def search(grid: FlightGrid, solids: Solids, source: int, goal: int) -> np.ndarr
             reached = cost[cell] + length_between((x, y, z), there)
             if (arrival[other] == 0 or reached < cost[other] - 1e-3) and (
                 step == _BY_LINK
-                or (nodes[cell] == _ROOMY and nodes[other] == _ROOMY)
+                or (nodes[cell] == ROOMY and nodes[other] == ROOMY)
                 or _step_is_clear(grid, solids, cell, other)
             ):
                 arrival[other], cost[other] = step + 1, reached

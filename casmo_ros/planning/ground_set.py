@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
-from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, SettingsError
+from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, SettingsError, StartBlockedError
 from casmo_ros.geometry import Pose
 from casmo_ros.planning import casmo, gcb_tsp
 from casmo_ros.planning.airspace import Airspace
@@ -17,7 +17,7 @@ from casmo_ros.planning.problem import Gains, Problem, Sightings
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, build_route, chain, subgoal_seconds, travel_seconds
 from casmo_ros.planning.scene import Scene
-from casmo_ros.planning.subgoals import find_reach, lattice, listed_subgoals
+from casmo_ros.planning.subgoals import find_reach, lattice, listed_subgoals, scattered
 from casmo_ros.planning.tree import Tree, spanning_tree
 from casmo_ros.planning.unreachable import unreachable_regions
 
@@ -31,7 +31,7 @@ class GroundSet:
         self.scene, self.airspace, self.start, self.settings = scene, airspace, start, scene.settings
         self.reach = find_reach(airspace, start)
         self.subgoals = (
-            lattice(airspace, self.reach, self.settings.planner)
+            (scattered if self.settings.mission.explore else lattice)(airspace, self.reach, self.settings.planner)
             if listed is None
             else listed_subgoals(airspace, self.reach, listed, self.settings.planner.subgoals)
         )
@@ -71,6 +71,17 @@ class GroundSet:
             graph.data, yaws[graph.indices] - np.repeat(yaws, np.diff(graph.indptr)), self.settings
         )
         return spanning_tree(graph, worth[position_of])
+
+    def way_out(self, pose: Pose) -> np.ndarray:
+        """The nearest clear place to a drone in flight. Raises unless a way leads from there to the start."""
+        place = self.airspace.way_out(pose) if self.scene.airspace.distance(pose, 1.0) > 0 else None
+        if place is None:
+            self.scene.airspace.check_start(pose)
+            raise StartBlockedError("the drone is hemmed in by obstacles. Wait for them to go, or land.")
+        node = self.airspace.node_at(place)
+        if node is None or not self.reach.joined[node]:
+            raise NothingReachableError("no clear path leads from the drone to its home. Wait for one, or land.")
+        return place
 
     def problem(self, budget_s: float) -> Problem:
         return Problem(self.sightings, self.scene.prior.weights, subgoal_seconds(self.settings), budget_s)

@@ -12,15 +12,20 @@ from numpy.typing import ArrayLike
 
 from casmo_ros.errors import BudgetTooSmallError, CasmoError, NothingReachableError, SettingsError
 from casmo_ros.geometry import Pose
-from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
+from casmo_ros.maps.bounds import check_box, is_take_off_map
+from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
+from casmo_ros.planning.onward import is_worth_flying, replan_greedily, straight_home
+from casmo_ros.planning.outlook import Outlook, Progress
 from casmo_ros.planning.plan import Plan, unreachable_warnings
-from casmo_ros.planning.plus.plans import Progress, plan_plus, replan_plus
-from casmo_ros.planning.route import Draft, subgoal_seconds
+from casmo_ros.planning.plus.plans import plan_plus, replan_plus
+from casmo_ros.planning.route import Draft, Stop, chain, subgoal_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.subgoals import read_subgoals
 from casmo_ros.settings import Settings
+
+_AMPLE_S = 600.0
 
 
 class Planner:
@@ -30,10 +35,23 @@ class Planner:
         began = time.perf_counter()
         self._settings, options = settings, settings.planner
         self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
-        self._scene = Scene(voxel_map, settings)
-        self._ground: GroundSet | None = None
+        check_box(settings, voxel_map)
+        self.use_map(voxel_map)
+        self._earlier = np.empty((0, 4))
+        self._scene_of_map = Scene(voxel_map, settings)
         self._notes: tuple[str, ...] = ()
         self._uncharged_s = time.perf_counter() - began
+
+    def use_map(self, voxel_map: VoxelMap) -> None:
+        """With mission.explore: plan from now on in this map, which has grown."""
+        self._voxel_map = voxel_map
+        self._scene_of_map: Scene | None = None
+        self._ground: GroundSet | None = None
+
+    @property
+    def _scene(self) -> Scene:
+        self._scene_of_map = self._scene_of_map or Scene(self._voxel_map, self._settings)
+        return self._scene_of_map
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -44,6 +62,8 @@ class Planner:
         """A route from the start and back to it. The budget defaults to mission.budget_s."""
         began = time.perf_counter() - self._uncharged_s
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
+        if self._settings.mission.explore:
+            return self._first_exploring_plan(_checked_pose(start), budget_s, began)
         ground = self._ground_set(start)
         self._notes = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
         self._notes += self._scene.model.notes(self._settings.mission.wanted())
@@ -67,31 +87,63 @@ class Planner:
         glimpses: ArrayLike = (),
         found: Sequence[str] = (),
     ) -> Plan:
-        """The rest of a casmo-plus flight, from `pose` to `home` in the `budget_s` that is left.
+        """The rest of a casmo-plus or an exploring flight, from `pose` to `home` in the `budget_s` that is left.
 
         `seen_from` are all hovers so far, `obstacles` are points [n, 3] that the map lacks, and `glimpses` are points
         that earn a closer view. `found` has the label of each target found, so that it plans for the others.
         If nothing is worth a look, the route has no hover. Its scores are its own alone.
         """
         began = time.perf_counter()
-        if self._settings.planner.name != "casmo-plus":
+        if self._settings.planner.name != "casmo-plus" and not self._settings.mission.explore:
             raise SettingsError(f"{self._settings.planner.name} does not replan. Set planner.name to casmo-plus.")
         pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
-        progress = Progress(
-            _rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses")
-        )
-        self._scene.airspace.check_start(home)
-        airspace = self._scene.airspace.with_obstacles(progress.obstacles)
-        if not airspace.is_clear(home, home):
-            raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
+        history = (_rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses"))
         scene = self._scene.after(found)
-        ground = GroundSet(scene, airspace, home, self._listed)
-        return self._scored(scene, replan_plus(ground, pose, budget_s, progress, began), budget_s, began)
+        draft = self._onward(scene, pose, home, budget_s, Progress(*history, self._earlier), began)
+        return self._scored(scene, draft, budget_s, began)
 
     def guarantee(self, start: Pose) -> Guarantee:
         """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
         tree = self._ground_set(start).tree
         return guarantee(tree.parents, tree.weights_s, subgoal_seconds(self._settings), self._settings.mission.budget_s)
+
+    def _first_exploring_plan(self, start: Pose, budget_s: float, began: float) -> Plan:
+        """Without a map there is nothing to plan until the drone has looked round."""
+        looked_from, nothing = self._voxel_map.looked_from, np.empty((0, 4))
+        self._earlier = nothing if looked_from is None else looked_from
+        self._notes = self._scene.model.notes(self._settings.mission.wanted())
+        self._scene.airspace.check_start(start)
+        if is_take_off_map(self._voxel_map):
+            tree, route = chain(start, [Stop(np.array([start.position] * 2), start.yaw, None)], 0.0)
+            draft = Draft(tree, route, self._scene.timed(route))
+        else:
+            progress = Progress(nothing, nothing[:, :3], nothing[:, :3], self._earlier)
+            draft = self._onward(self._scene, start, start, budget_s, progress, began)
+        return self._scored(self._scene, draft, budget_s, began)
+
+    def _onward(self, scene: Scene, pose: Pose, home: Pose, budget_s: float, progress: Progress, began: float) -> Draft:
+        explores, airspace = self._settings.mission.explore, scene.airspace.with_obstacles(progress.obstacles)
+        if explores and (near := airspace.way_out(home)) is not None:  # the map may since have grown nearer to it
+            home = Pose(near[0], near[1], near[2], home.yaw)
+        scene.airspace.check_start(home)
+        if not airspace.is_clear(home, home):
+            raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
+        ground, outlook = GroundSet(scene, airspace, home, self._listed), Outlook.of(scene, progress)
+        way_out = ground.way_out(pose)
+
+        def within(left_s: float) -> Draft:
+            if self._settings.planner.name == "casmo-plus":
+                return replan_plus(ground, pose, way_out, left_s, outlook, began)
+            return replan_greedily(ground, pose, way_out, left_s, outlook.belief)
+
+        draft = within(budget_s)
+        if (cost_s := draft.trajectory.ends_s) > budget_s + 1e-6:
+            raise BudgetTooSmallError(f"the way home takes {cost_s:.1f} s, and {budget_s:.1f} s are left. Go home now.")
+        if not explores or is_worth_flying(scene, outlook, draft):
+            return draft
+        if budget_s < _AMPLE_S and is_worth_flying(scene, outlook, within(_AMPLE_S)):
+            raise BudgetTooSmallError(f"what is left to search cannot be reached in {budget_s:.0f} s. Go home now.")
+        return straight_home(ground, pose, way_out)
 
     def _ground_set(self, start: Pose) -> GroundSet:
         start = _checked_pose(start)
@@ -118,6 +170,11 @@ def warm_up(settings: Settings) -> None:
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
     planner._scene.airspace.with_obstacles(np.array([0.9, 1.8, 0.9])).path((0.6, 0.6, 0.9), (0.6, 3.0, 0.9))
+    if settings.mission.explore:
+        start = Pose(0.6, 0.6, 0.9)
+        cells[18:] = UNKNOWN
+        small = small.updated({"mission.explore": True, "mission.start": start[:3]})
+        Planner(VoxelMap(cells, np.zeros(3), 0.15), small).replan(start, start, 100.0, [start])
 
 
 def _checked_pose(pose: Pose) -> Pose:

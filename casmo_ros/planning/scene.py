@@ -12,10 +12,11 @@ from casmo_ros.errors import SettingsError
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.chances import Chances
+from casmo_ros.planning.exploring import airspace_of, expectation, expected_prior
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Waypoint
-from casmo_ros.planning.priors import build_prior, centres_of
+from casmo_ros.planning.priors import Prior, build_prior, centres_of
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.planning.reaches import draw_reaches_m, keep_in_reach
 from casmo_ros.planning.trajectory import Trajectory
@@ -41,12 +42,16 @@ class Scene:
                 f"the map has {voxel_map.cells.size:,} cells, and the planner's limit is {MAX_CELLS:,}. "
                 "Raise map.resolution_m, or set map.crop."
             )
+        self.airspace = airspace_of(voxel_map, settings)
+        if settings.mission.explore:
+            expected = expectation(voxel_map, settings)
+            voxel_map, self.prior = expected.voxel_map, expected_prior(expected, settings)
+        else:
+            self.prior = build_prior(voxel_map, settings.planner)
         self.voxel_map, self.settings = voxel_map, settings
-        self.prior = build_prior(voxel_map, settings.planner)
         self.model, self._wanted = SensorModel(settings), settings.mission.wanted()
         is_resting = settings.planner.prior == "resting"
         self._chances = {label: Chances(voxel_map, self.prior, self.model, label, is_resting) for label in self._wanted}
-        self.airspace = Airspace(voxel_map, settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
         self.motion = Motion.priced(settings)
         self._sweep_rad_s = self.motion.yaw_rate_rad_s / 2 * self.motion.is_continuous  # of a typical view
         reaches_m = draw_reaches_m(self.model, self._wanted, self._sweep_rad_s)
@@ -60,6 +65,12 @@ class Scene:
         other._wanted = dict(Counter(self._wanted) - Counter(found)) or self._wanted
         other.visibility = copy.copy(self.visibility)
         other.visibility.reaches_m = draw_reaches_m(self.model, other._wanted, self._sweep_rad_s)
+        return other
+
+    def expecting(self, prior: Prior) -> Scene:
+        """A copy whose selections go by this prior. Its scores do not."""
+        other = copy.copy(self)
+        other.prior, other._prior_cells = prior, self.visibility.targets(prior.cells)
         return other
 
     def sightings(self, poses: np.ndarray) -> Sightings:

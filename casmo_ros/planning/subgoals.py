@@ -13,7 +13,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.maps.tables import read_table
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.flight_grid import flood
+from casmo_ros.planning.flight_grid import ROOMY, flood
 from casmo_ros.planning.priors import resting_cells
 from casmo_ros.settings.planning import PlannerSettings
 
@@ -21,6 +21,8 @@ MAX_SUBGOALS = 250_000
 _MAX_POINTS_TRIED = 20 * MAX_SUBGOALS  # in a sparse map, most are out of reach
 _LOWEST_MARGIN_M = 0.15  # over the clearance
 _HEIGHT_STEP_M = 0.6
+_WIDEST_BLOCK_M, _BLOCK_HEIGHT_M = 1.0, 0.8  # so that a block seldom has room on both sides of a wall
+_TIGHT_COST = 0.4
 
 
 class Subgoals(NamedTuple):
@@ -109,6 +111,20 @@ def lattice(airspace: Airspace, reach: Reach, settings: PlannerSettings) -> Subg
     _check_count(len(positions) * settings.headings, MAX_SUBGOALS)
     position_of = np.repeat(np.arange(len(positions)), settings.headings)
     return _with_start(reach, positions, nodes, position_of, np.tile(_headings(settings.headings), len(positions)))
+
+
+def scattered(airspace: Airspace, reach: Reach, settings: PlannerSettings) -> Subgoals:
+    """One in each block that the drone can get into. A lattice would miss the thin wedges that a new map has free."""
+    grid, nodes = airspace.grid, np.flatnonzero(reach.joined)
+    positions, side_m = grid.positions(nodes), min(settings.spacing_m, _WIDEST_BLOCK_M)
+    in_blocks = (positions - reach.start.position) / (side_m, side_m, _BLOCK_HEIGHT_M)
+    blocks = np.rint(in_blocks)
+    off_centre = np.linalg.norm(in_blocks - blocks, axis=1) + _TIGHT_COST * (grid.nodes[nodes] != ROOMY)
+    order = np.argsort(off_centre, kind="stable")
+    chosen = order[np.unique(blocks[order].astype(np.int64) @ [1 << 40, 1 << 20, 1], return_index=True)[1]]
+    position_of = np.repeat(np.arange(len(chosen)), settings.headings)
+    yaws = np.tile(_headings(settings.headings), len(chosen))
+    return _with_start(reach, positions[chosen], nodes[chosen], position_of, yaws)
 
 
 def floor_below(voxel_map: VoxelMap, z: float) -> float:

@@ -9,13 +9,18 @@ from casmo_ros.errors import SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.settings.schema import Section, setting
 
+_START_HEIGHT_M = 1.0
+
 
 @dataclass(frozen=True)
 class MissionSettings(Section):
     SECTION = "mission"
 
     start: tuple[float, ...] = setting(
-        (), "x, y, z in the air above the take-off spot. The built-in room has its own.", "m", group=3
+        (),
+        "x, y, z in the air above the take-off spot. The built-in room has its own. With no map: 0, 0, 1.",
+        "m",
+        group=3,
     )
     start_yaw_deg: float = setting(0.0, "The drone's heading on the ground, from the map's x axis.", "deg", -360, 360)
     budget_s: float = setting(600.0, "Time for planning, flight and hovers, without take-off and landing.", "s", 0, 1e6)
@@ -24,11 +29,26 @@ class MissionSettings(Section):
     )
     out: str = setting("", "The folder for results. Empty makes a dated one under casmo_runs/.")
     autostart: bool = setting(True, "In simulation, start the search at once. Hardware never does.")
+    explore: bool = setting(False, "Map the place while searching it. It needs no map, and goes on from a partial one.")
+    bounds: tuple[float, ...] = setting(
+        (),
+        "A box not to leave: low x, y, z, then high x, y, z. Without one, an exploring drone stays within 12 m of its "
+        "start along x and y, between the floor and 2.7 m above it.",
+        "m",
+        -1e7,
+        1e7,
+        group=6,
+    )
+    floor_z_m: float = setting(0.0, "Without a map: the height of the floor under the start.", "m", -1e4, 1e4)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.start) > 3:
             raise SettingsError(f"mission.start needs 3 values, not {len(self.start)}.")
+        if len(self.bounds) > 6:
+            raise SettingsError(f"mission.bounds needs 6 values, not {len(self.bounds)}.")
+        if any(low >= high for low, high in zip(self.bounds[:3], self.bounds[3:])):
+            raise SettingsError(f"mission.bounds is the empty box {self.bounds}. Give low x, y, z, then high x, y, z.")
         if not self.wanted():
             raise SettingsError("mission.targets is empty. Name at least one class, such as person.")
 
@@ -43,9 +63,9 @@ class MissionSettings(Section):
         return counts
 
     def start_pose(self) -> Pose:
-        if not self.start:
+        if not self.start and not self.explore:
             raise SettingsError("no start is set. Give --start X Y Z, or set mission.start.")
-        x, y, z = self.start
+        x, y, z = self.start or (0.0, 0.0, self.floor_z_m + _START_HEIGHT_M)
         return Pose(x, y, z, math.radians(self.start_yaw_deg))
 
 

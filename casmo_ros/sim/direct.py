@@ -11,6 +11,7 @@ from casmo_ros.flight.result import Result
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, PlanRequest, State, Telemetry
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
+from casmo_ros.maps.bounds import take_off_map
 from casmo_ros.perception.boxes import Detector
 from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.planning import Planner
@@ -23,7 +24,8 @@ from casmo_ros.sim.true_detector import TruePipeline
 from casmo_ros.wiring.detecting import Detecting
 from casmo_ros.wiring.executing import Executing
 from casmo_ros.wiring.localising import localising
-from casmo_ros.wiring.planning import answer
+from casmo_ros.wiring.mapping import Mapping
+from casmo_ros.wiring.planning import Planning, answer
 from casmo_ros.wiring.signals import Bus, Depth, Part, Picture, Signal
 
 _MODES = {Px4Mode.OFFBOARD: Mode.OFFBOARD, Px4Mode.LAND: Mode.LANDING, Px4Mode.DESCEND: Mode.LANDING}
@@ -34,9 +36,18 @@ class DirectFlight:
     """Call `fly`, or `step` until `is_over`, then `close`. Without a detector, it detects from the truth."""
 
     def __init__(
-        self, voxel_map: VoxelMap, settings: Settings, planner: Planner | None = None, detector: Detector | None = None
+        self,
+        voxel_map: VoxelMap,
+        settings: Settings,
+        planner: Planner | None = None,
+        detector: Detector | None = None,
+        known: VoxelMap | None = None,
     ) -> None:
+        """With mission.explore the map is the truth alone, and the drone has only what is `known`, if anything."""
         self.simulation = Simulation(voxel_map, settings, port=None)
+        if settings.mission.explore:
+            voxel_map = known or take_off_map(settings)
+            self.simulation.score_in_frame_of(voxel_map)
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
         self.executive = Executive(settings, voxel_map, simulated=True)
@@ -49,6 +60,8 @@ class DirectFlight:
         parts: list[Part] = [self._executing, self._detecting, self.simulation.paths]
         if settings.localiser.enabled:
             parts.append(localising(lambda: voxel_map, settings))
+        self.mapping = Mapping(voxel_map, settings) if settings.mission.explore else None
+        parts += [self.mapping, Planning(self._planner)] if self.mapping else []
         self.bus, self.parts = Bus(*parts), parts
         self._detecting.send_targets(0.0)
         self.mission, self._began_s = self.executive.start(settings.mission.budget_s), 0.0
@@ -65,7 +78,7 @@ class DirectFlight:
                 each_step(self, self.step())
             finished = self.mission.state is State.DONE
             result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
-            result.not_found = self.executive.assessment()()
+            result = self.executive.assessment()(result)
             result.simulation = self.simulation.score()
             score_decoys(result)
             return result

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from casmo_ros.flight.frames import tie
 from casmo_ros.flight.signals import OdometrySample
-from casmo_ros.geometry import Pose
+from casmo_ros.geometry import Pose, transform_points
 from casmo_ros.maps import VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim import figures
@@ -64,6 +65,8 @@ class Simulation:
         self.world = true_world(voxel_map, settings)
         self.camera = lens_of(settings)
         ground = self.world.spot._replace(z=self.world.floor_z + settings.flight.rest_height_m)
+        self.map_from_world = np.eye(4)
+        self._believed_spot = settings.mission.start_pose()._replace(z=settings.mission.floor_z_m)
         self.tracker = Tracker(sim, ground)
         self.active_faults: set[str] = set()
         self.paths = Paths()
@@ -92,6 +95,11 @@ class Simulation:
             stack.callback(self.drone.close)
             self._cleanup = stack.pop_all()
 
+    def score_in_frame_of(self, known: VoxelMap) -> None:
+        """The frame of a map that the drone makes hangs on where it was put down. The truth is then given in that."""
+        if known.looked_from is not None:
+            self.map_from_world = tie(self._believed_spot, self.world.spot)
+
     def start_fault_clock(self) -> None:
         """Call when take-off has ended."""
         self._airborne_s = min(self._airborne_s, self.drone.time_s)
@@ -106,7 +114,7 @@ class Simulation:
         self._position = map_from_body[:3, 3]
         if self.drone.armed:
             self.world.note_flight(self._position, self._backend.collides(self._position))
-            self.paths.add_truth(time_s, body.map_from_body)
+            self.paths.add_truth(time_s, self.map_from_world @ body.map_from_body)
         due = [name for name, at_s in self._waiting_faults.items() if time_s - self._airborne_s >= at_s]
         faults = [name for name in due if self._inject(name, Pose.from_matrix(map_from_body), body.velocity)]
         odometry = self.tracker.sense(time_s, body)
@@ -133,8 +141,8 @@ class Simulation:
             "backend": self._backend.name,
             "autopilot": self.drone.name,
             "collisions": int(world.collisions),
-            "truth": [{"label": t.label, "position": t.position.round(3).tolist()} for t in world.targets],
-            "decoys": world.decoys.truth(),
+            "truth": [{"label": t.label, "position": self._in_map(t.position)} for t in world.targets],
+            "decoys": [{**one, "position": self._in_map(one["position"])} for one in world.decoys.truth()],
             "landed": landed,
             "landed_on_furniture": landed and world.is_furniture(world.surface_below(self._position)),
             "from_home_m": round(math.dist(self._position[:2], self._ground[:2]), 3),
@@ -153,6 +161,9 @@ class Simulation:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _in_map(self, position: np.ndarray) -> list[float]:
+        return transform_points(self.map_from_world, np.asarray(position)).round(3).tolist()
 
     def _expose(self, frame: Frame) -> Frame:
         _, body = min(self._bodies, key=lambda then: abs(then[0] - frame.time_s))

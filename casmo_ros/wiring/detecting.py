@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from casmo_ros.mapping.fit import Fit
+from casmo_ros.maps.bounds import is_take_off_map
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.evidence import Candidate, Target
@@ -33,7 +34,7 @@ class Detecting(Part):
 
     def __init__(self, pipeline: Pipeline, settings: Settings | None = None, voxel_map: VoxelMap | None = None) -> None:
         self.pipeline = pipeline
-        if voxel_map is not None:
+        if voxel_map is not None and not is_take_off_map(voxel_map):
             pipeline.walls = walls_of(voxel_map)
         self._candidates: list[Candidate] = []
         self._rectifier = Rectifier(settings or Settings())

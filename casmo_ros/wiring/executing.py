@@ -49,6 +49,7 @@ class Executing(Part):
             Signal.TARGETS: self._on_targets,
             Signal.CANDIDATES: lambda listed: executive.on_candidates(listed.candidates),
             Signal.DETECTIONS: self._on_detections,
+            **({Signal.MAP: lambda update: executive.on_map(*update)} if executive.explores else {}),
         }
 
     def tick(self) -> Commands:

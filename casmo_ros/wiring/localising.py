@@ -10,9 +10,9 @@ import numpy as np
 from casmo_ros.mapping.fit import Fit, FitState
 from casmo_ros.mapping.localiser import Localiser
 from casmo_ros.maps import VoxelMap
-from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.settings import Settings
-from casmo_ros.wiring.signals import Depth, Handlers, Part, Signal, Tie
+from casmo_ros.wiring.posing import Posing
+from casmo_ros.wiring.signals import Depth, Handlers, MapUpdate, Part, Signal, Tie
 
 _SPEAK_EVERY_S = 0.55  # without depth too, so that silence means a dead localiser
 _OTHER_SILENT_S = 3.0
@@ -26,37 +26,40 @@ def localising(voxel_map: Callable[[], VoxelMap], settings: Settings) -> Localis
     return Localising(localiser)
 
 
-class Localising(Part):
+class Localising(Posing):
     OUTPUTS = (Signal.FIT,)
     DEPTH_PERIOD_S = 0.19
 
     def __init__(self, localiser: Localiser) -> None:
+        super().__init__()
         self._localiser = localiser
-        self._poses = PoseBuffer(history_s=5.0)
-        self._awaiting_pose: Depth | None = None
+        self._grown: VoxelMap | None = None
 
     @property
     def fit(self) -> Fit:
         return self._localiser.fit
 
     def inputs(self) -> Handlers:
-        return {Signal.GUESS: self._on_guess, Signal.ODOMETRY: self._on_odometry, Signal.DEPTH: self._on_depth}
+        exploring: Handlers = {Signal.MAP: self._on_map, Signal.ENDED: self._on_ended}
+        return {Signal.GUESS: self._on_guess, **super().inputs(), **(exploring if self._localiser.explores else {})}
 
     def _on_guess(self, guess: Tie) -> None:
         self._localiser.begin(*guess)
 
-    def _on_odometry(self, sample: Any) -> None:
-        self._poses.add(sample.time_s, sample.odom_from_body)
-        if self._awaiting_pose is not None:
-            self._on_depth(self._awaiting_pose)
-        if abs(sample.time_s - self.fit.time_s) > _SPEAK_EVERY_S and np.isfinite(sample.odom_from_body).all():
-            self.send(Signal.FIT, self._localiser.coast(sample.time_s, sample.odom_from_body))
+    def _on_map(self, update: MapUpdate) -> None:
+        self._grown = update.voxel_map
 
-    def _on_depth(self, depth: Depth) -> None:
-        self._awaiting_pose = depth if depth.time_s > self._poses.newest_s else None
-        pose = None if self._awaiting_pose else self._poses.at(depth.time_s)
-        if pose is not None and depth.depth_m.shape == (depth.intrinsics.height, depth.intrinsics.width):
-            self.send(Signal.FIT, self._localiser.look(depth.time_s, pose, depth.depth_m, depth.intrinsics))
+    def _on_ended(self, time_s: float) -> None:
+        """The next take-off finds its place in the map that this flight has made."""
+        if self._grown is not None and time_s > self.fit.guess_s and self.fit.state is not FitState.IDLE:
+            self._localiser.use_map(self._grown)
+
+    def _on_pose(self, time_s: float, odom_from_body: np.ndarray) -> None:
+        if abs(time_s - self.fit.time_s) > _SPEAK_EVERY_S:
+            self.send(Signal.FIT, self._localiser.coast(time_s, odom_from_body))
+
+    def _on_posed_depth(self, depth: Depth, odom_from_body: np.ndarray) -> None:
+        self.send(Signal.FIT, self._localiser.look(depth.time_s, odom_from_body, depth.depth_m, depth.intrinsics))
 
 
 class Relaying(Part):

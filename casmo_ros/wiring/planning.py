@@ -5,6 +5,17 @@ from __future__ import annotations
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.signals import Fault, PlanRequest
 from casmo_ros.planning import Plan, Planner
+from casmo_ros.wiring.signals import Handlers, Part, Signal
+
+
+class Planning(Part):
+    """Keeps an exploring drone's planner on the newest map. Requests and answers go by a service."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+
+    def inputs(self) -> Handlers:
+        return {Signal.MAP: lambda update: self._planner.use_map(update.voxel_map)}
 
 
 def answer(planner: Planner, request: PlanRequest) -> Plan | Fault:

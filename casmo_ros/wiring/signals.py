@@ -10,6 +10,7 @@ from typing import Any, Callable, Dict, NamedTuple, Sequence
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics
+from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.perception.boxes import Detection
 from casmo_ros.perception.evidence import Candidate
 
@@ -28,6 +29,7 @@ class Signal(enum.Enum):
     TARGETS = enum.auto()  # Targets
     CANDIDATES = enum.auto()  # Candidates
     BARRED = enum.auto()  # the Targets that the operator has rejected in this mission
+    MAP = enum.auto()  # MapUpdate, while exploring
     ENDED = enum.auto()  # the time at which a mission was over
 
 
@@ -37,6 +39,11 @@ Handlers = Dict[Signal, Callable[[Any], object]]
 class Tie(NamedTuple):
     time_s: float
     map_from_odom: np.ndarray
+
+
+class MapUpdate(NamedTuple):
+    time_s: float
+    voxel_map: VoxelMap  # never changed afterwards
 
 
 class Depth(NamedTuple):
