@@ -29,7 +29,7 @@ _NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
 _PERSON_RADIUS_M, _MOST_PEOPLE = 0.3, 12
-_LOW_M = 0.3
+_LOW_M, _UPRIGHT_CELLS = 0.3, 3
 _OVER = np.array([0, 0, 0.15])  # where a thing that went on upwards would show
 _BESIDE_M = 0.25  # where the rest of a seated person would be, if these are the knees
 _WAIST_HIGH_M = (0.5, 1.15)
@@ -49,6 +49,7 @@ class ObstacleMemory:
         self._tolerance_m = min(_MAP_TOLERANCE_M, 0.6 * airspace.passage_m)
         # A map that is being made takes in all that stands still. Only what steps into open space is an obstacle.
         self._least_tolerance_m = _LEAST_TOLERANCE_M
+        self._explores = explores
         if explores:
             self._least_tolerance_m = self._tolerance_m = min(_OPEN_SPACE_M, 0.75 * airspace.passage_m)
         self._margin_m = margin_m
@@ -79,6 +80,8 @@ class ObstacleMemory:
         seen = seen[(self._voxel_map.state_at(seen) == FREE) | self._is_person(seen)]
         fresh, counts = _one_per_cell(seen[np.argsort(-seen[:, 2])])
         fresh = fresh[counts >= _MIN_SAMPLES]
+        if self._explores:  # a table's top may show only now, in cells that rays have grazed
+            fresh = fresh[_stands_upright(fresh)]
         # As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not.
         noise_m = _NOISE_M * ((fresh - map_from_optical[:3, 3]) ** 2).sum(axis=1)
         tolerance_m = np.minimum(self._least_tolerance_m + 2 * deviation_m + noise_m, self._tolerance_m)
@@ -200,6 +203,11 @@ def _look_at(
     spread = (_CELL_M / 2 * intrinsics.fx / ahead)[:, None, None]
     patches = np.clip(pixels[:, None] + _PATCH * spread, 0, size - 1).astype(int)
     return z, in_view, depth_m[patches[..., 0], patches[..., 1]]
+
+
+def _stands_upright(points: np.ndarray) -> np.ndarray:
+    _, columns, counts = np.unique(_cell_keys(points * [1, 1, 0], _CELL_M), return_inverse=True, return_counts=True)
+    return counts[columns] >= _UPRIGHT_CELLS
 
 
 def _widened_down(points: np.ndarray, radius_m: float, low_z: float) -> np.ndarray:

@@ -22,7 +22,8 @@ def joined_boxes(boxes: np.ndarray) -> np.ndarray:
 def _joined(boxes: np.ndarray, axis: int) -> np.ndarray:
     """Join the boxes that follow one another along an axis and have the same cross-section."""
     across = [column for column in range(6) if column % 3 != axis]
-    boxes = boxes[np.lexsort(boxes[:, [axis, *across]].T)]
+    digits = np.array([1, 1 << 21, 1 << 42])  # two keys sort much faster than five
+    boxes = boxes[np.lexsort((boxes[:, [axis, *across[:2]]] @ digits, boxes[:, across[2:]] @ digits[:2]))]
     continues = (boxes[1:, across] == boxes[:-1, across]).all(axis=1) & (boxes[1:, axis] == boxes[:-1, axis + 3])
     joined = boxes[np.append(True, ~continues)]
     joined[:, axis + 3] = boxes[np.append(~continues, True), axis + 3]

@@ -43,7 +43,8 @@ def solid_boxes(
     whole = np.isin(voxel_map.cells, states)
     whole[tuple(cells.T)] = False
     boxes = merged_boxes(np.pad(whole, 1, constant_values=border)) - 1
-    parts = joined_boxes(pieces[np.isin(pieces[:, 6], states), :6]) / STEPS
+    parts = pieces[np.isin(pieces[:, 6], states), :6]
+    parts = (joined_boxes(parts) if voxel_map.looked_from is None else parts) / STEPS  # fused ones never line up
     return np.tile(voxel_map.origin, 2) + np.vstack([boxes, parts]) * float(voxel_map.resolution)
 
 

@@ -13,7 +13,7 @@ from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
 from casmo_ros.planning.compiled import kernel
-from casmo_ros.planning.passages import Parts, Passage, round_openings, with_passages
+from casmo_ros.planning.passages import Parts, Passage, overlapping, round_openings, with_passages
 from casmo_ros.planning.solids import (
     TOLERANCE_M,
     Solids,
@@ -23,6 +23,7 @@ from casmo_ros.planning.solids import (
     point_of,
     segment_keeps,
     segments_clear,
+    unfiled,
 )
 
 Point = Union[Sequence[float], np.ndarray]
@@ -77,13 +78,16 @@ class Airspace:
         return bool(apart_m.min(initial=np.inf) < _FLOWN_WITHIN_M)
 
     @cached_property
-    def _surfaces(self) -> Solids:
-        voxel_map = self.voxel_map
-        return file_solids(solid_boxes(voxel_map, [OCCUPIED]), voxel_map.origin, voxel_map.high, self.clearance_m)
+    def _surfaces(self) -> np.ndarray:
+        return solid_boxes(self.voxel_map, [OCCUPIED])
+
+    def _surfaces_near(self, points: np.ndarray) -> Solids:
+        low, high = points.min(axis=0) - self.clearance_m, points.max(axis=0) + self.clearance_m
+        return unfiled(overlapping(self._surfaces, low, high), self.clearance_m)
 
     def gaps_m(self, points: np.ndarray) -> np.ndarray:
         """From points [n, 3] to what is occupied, as finely as the map shows it, up to the clearance."""
-        return _distances(self._surfaces, np.ascontiguousarray(points, float), self.clearance_m)
+        return _distances(self._surfaces_near(points), np.ascontiguousarray(points, float), self.clearance_m)
 
     def widened(self, more_m: float) -> Airspace:
         """A copy that keeps more clearance, in openings too."""
@@ -126,7 +130,13 @@ class Airspace:
 
     def is_passage(self, a: Point, b: Point) -> bool:
         """Whether the leg leads through a door that is narrower than the clearance allows."""
-        return self.passage_m < self.clearance_m and not self.keeps(a, b, self.clearance_m - 1e-3)
+        if self.passage_m == self.clearance_m or self.keeps(a, b, self.clearance_m - 1e-3):
+            return False
+        if self._flown is None:
+            return True
+        # In a growing map, a leg that was planned clear may since touch a whole cell's ball.
+        surfaces = self._surfaces_near(np.array([a[:3], b[:3]]))
+        return not segment_keeps(surfaces, _xyz(a), _xyz(b), self.clearance_m - _NARROWING_M / 3)
 
     def distances(self, points: np.ndarray, limit_m: float) -> np.ndarray:
         """`distance` for points [n, 3] within the map."""

@@ -82,7 +82,7 @@ class Parts:
     def _boxes_near(self, points: np.ndarray, more_m: float) -> np.ndarray:
         reach_m = self._solids.clearance_m + 0.1
         reach = np.array([1, 1, 0]) * (more_m + _MOST_SHIFT_M) + reach_m
-        return _overlapping(self._solids.boxes, points.min(axis=0) - reach, points.max(axis=0) + reach)
+        return overlapping(self._solids.boxes, points.min(axis=0) - reach, points.max(axis=0) + reach)
 
     def _node_at(self, point: np.ndarray, taken: list[int]) -> int:
         nodes = self._grid.nodes_near(point, 2 * self._grid.resolution)
@@ -139,7 +139,7 @@ def _grow(labels: np.ndarray, squared: np.ndarray, least_squared: float, shape: 
 
 
 @kernel
-def _overlapping(boxes: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def overlapping(boxes: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     near = np.ones(len(boxes), np.bool_)
     for row in range(len(boxes)):
         for axis in range(3):

@@ -40,6 +40,11 @@ def file_solids(boxes: np.ndarray, low: np.ndarray, high: np.ndarray, clearance_
     return Solids(boxes, first, members, float(low[0]), float(low[1]), int(counts[0]), int(counts[1]), clearance_m)
 
 
+def unfiled(boxes: np.ndarray, clearance_m: float) -> Solids:
+    """In one bucket, for so few queries that filing would not pay."""
+    return Solids(boxes, np.array([0, len(boxes)]), np.arange(len(boxes)), 0.0, 0.0, 1, 1, clearance_m)
+
+
 @lean_kernel
 def _bucket(offset_m: float, count: int) -> int:
     return int(min(max(offset_m / _BUCKET_M, 0.0), count - 1.0))
