@@ -68,6 +68,7 @@ class Executive:
         self._catching_up: tuple[float, Future[None]] | None = None
         self._start = start = settings.mission.start_pose()
         self._ground = self._ground_below(start)
+        self._obstacles.floor_z = self._ground.z - settings.flight.rest_height_m
         self._within = put_back_within(settings.localiser)
         self._whereabouts: Whereabouts | None = None  # from the first take-off on
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
@@ -170,6 +171,7 @@ class Executive:
             self._whereabouts = self._whereabouts.for_next_flight()
             self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
         self.armed_s = self.tied_s = None
+        self._ways.people = np.empty((0, 2))
         self._has_no_map &= is_take_off_map(self._voxel_map)
         self._obstacles.clear()
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
@@ -197,7 +199,7 @@ class Executive:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
             for one in glimpses if self._settings.mission.explore else ():
                 if one.label == "person" and one.confidence >= self._settings.detector.threshold:
-                    self._obstacles.see_person(one.position)
+                    self._ways.see_person(one.position)
             if (odom_from_body := self._poses.at(time_s)) is not None and self.mission and not self._seen.pose_fault:
                 self.mission.looks.add(time_s, Pose.from_matrix(self.map_from_odom @ odom_from_body))
 
@@ -305,7 +307,7 @@ class Executive:
                     if self.tied_s is None:
                         self._obstacles.clear()  # whoever set the drone down has walked off, or the frame is wrong
                     map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-                    self._obstacles.use(self._airspace)
+                    self._obstacles.use(self._airspace, self._ways.bystanders)
                     self._obstacles.observe(depth_m, intrinsics, map_from_optical, self._deviation_m())
                     self.mission.pace.observe(time_s, depth_m, intrinsics, map_from_optical)
                 self._update(depth_time_s=time_s, intrusion=self._intrusion(depth_m, intrinsics, odom_from_body))

@@ -28,7 +28,7 @@ _LEAST_TOLERANCE_M, _OPEN_SPACE_M = 0.07, 0.3
 _NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
-_PERSON_RADIUS_M, _MOST_PEOPLE = 0.3, 12
+_PERSON_RADIUS_M = 0.3
 _LOW_M, _UPRIGHT_CELLS = 0.3, 3
 _OVER = np.array([0, 0, 0.15])  # where a thing that went on upwards would show
 _BESIDE_M = 0.25  # where the rest of a seated person would be, if these are the knees
@@ -44,7 +44,7 @@ class ObstacleMemory:
     def __init__(self, airspace: Airspace, margin_m: float, explores: bool = False) -> None:
         self.clear()
         self.floor_z = -math.inf
-        self.use(airspace)
+        self.use(airspace, self._bystanders)
         # Small enough that some of a shut door shows, in the narrowest that the drone would take.
         self._tolerance_m = min(_MAP_TOLERANCE_M, 0.6 * airspace.passage_m)
         # A map that is being made takes in all that stands still. Only what steps into open space is an obstacle.
@@ -56,17 +56,15 @@ class ObstacleMemory:
         # A cell less than detours keep, so that a detour is not blocked by the very thing it avoids.
         self._stop_m = airspace.clearance_m + margin_m - _CELL_M
 
-    def use(self, airspace: Airspace) -> None:
+    def use(self, airspace: Airspace, bystanders: np.ndarray) -> None:
+        """A map that has grown, and the points of it that may be people."""
         self._airspace, self._voxel_map = airspace, airspace.voxel_map
-
-    def see_person(self, position: Sequence[float]) -> None:
-        """What depth shows there is kept as a person, though the map has taken it in."""
-        others = self._people[np.linalg.norm(self._people - position[:2], axis=1) > _CELL_M]
-        self._people = np.vstack([others, position[:2]])[-_MOST_PEOPLE:]
+        if bystanders is not self._bystanders:
+            self.points, self._bystanders = np.vstack([self._shown, bystanders]), bystanders
 
     def clear(self) -> None:
-        self._people = np.empty((0, 2))
-        self.points = np.empty((0, 3))  # replaced, never changed, so that a copy of this memory is a snapshot
+        # Replaced, never changed, so that a copy of this memory is a snapshot. The points are the other two together.
+        self.points = self._shown = self._bystanders = np.empty((0, 3))
         self._looked_over = self._furniture = np.empty(0, np.int64)  # keys of cells
         self.inspected: list[np.ndarray] = []  # shared with the copies
 
@@ -77,7 +75,7 @@ class ObstacleMemory:
         step = max(1, intrinsics.width // _SAMPLES_ACROSS)
         seen = intrinsics.every(step).unproject(without_flying_pixels(depth_m, step))
         seen = transform_points(map_from_optical, seen[seen[:, 2] < _RANGE_M])
-        seen = seen[(self._voxel_map.state_at(seen) == FREE) | self._is_person(seen)]
+        seen = seen[self._voxel_map.state_at(seen) == FREE]
         fresh, counts = _one_per_cell(seen[np.argsort(-seen[:, 2])])
         fresh = fresh[counts >= _MIN_SAMPLES]
         if self._explores:  # a table's top may show only now, in cells that rays have grazed
@@ -85,13 +83,12 @@ class ObstacleMemory:
         # As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not.
         noise_m = _NOISE_M * ((fresh - map_from_optical[:3, 3]) ** 2).sum(axis=1)
         tolerance_m = np.minimum(self._least_tolerance_m + 2 * deviation_m + noise_m, self._tolerance_m)
-        fresh = fresh[
-            (self._airspace.distances(fresh, self._tolerance_m) >= tolerance_m - 1e-9) | self._is_person(fresh)
-        ]
-        if not (len(fresh) or len(self.points)):
+        fresh = fresh[self._airspace.distances(fresh, self._tolerance_m) >= tolerance_m - 1e-9]
+        if not (len(fresh) or len(self._shown)):
             return
-        kept = self.points[~self._seen_through(depth_m, intrinsics, map_from_optical)]
-        self.points, _ = _one_per_cell(np.concatenate([fresh, kept]))
+        kept = self._shown[~_seen_through(self._shown, depth_m, intrinsics, map_from_optical)]
+        self._shown, _ = _one_per_cell(np.concatenate([fresh, kept]))
+        self.points = np.vstack([self._shown, self._bystanders])
         self._find_furniture(depth_m, intrinsics, map_from_optical)
 
     def blocks(self, start: np.ndarray, end: np.ndarray) -> bool:
@@ -148,27 +145,23 @@ class ObstacleMemory:
     def may_be_furniture(self) -> list[np.ndarray]:
         """The tops of things that are no higher than a sideboard so far, and have not been inspected."""
         low_z, high_z = self.floor_z + np.array(_WAIST_HIGH_M)
-        unknown = (top for top in tops(self.points[~self._is_furniture(self.points)]) if low_z < top[2] < high_z)
+        unknown = (top for top in tops(self._shown[~self._is_furniture(self._shown)]) if low_z < top[2] < high_z)
         return [top for top in unknown if all(math.dist(top, done) > 1.0 for done in self.inspected)]
 
     def _find_furniture(self, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray) -> None:
-        keys = _cell_keys(self.points, _CELL_M)
-        z, in_view, around_m = _look_at(self.points + _OVER, depth_m, intrinsics, map_from_optical)
+        keys = _cell_keys(self._shown, _CELL_M)
+        z, in_view, around_m = _look_at(self._shown + _OVER, depth_m, intrinsics, map_from_optical)
         # Whatever stands in a place that is in range and in plain view is among the points.
         in_sight = in_view & (z < _RANGE_M - _SEEN_THROUGH_M) & (around_m.min(axis=1) > z - _CELL_M / 2)
         for aside in np.outer((-_BESIDE_M, _BESIDE_M), map_from_optical[:3, 0]):
-            in_sight &= _look_at(self.points + _OVER + aside, depth_m, intrinsics, map_from_optical)[1]
+            in_sight &= _look_at(self._shown + _OVER + aside, depth_m, intrinsics, map_from_optical)[1]
         looked_over = in_sight | np.isin(keys, self._looked_over)
-        stands_free = (self._voxel_map.state_at(self.points[:, None] + _UNDER) == FREE).all(axis=1)
+        stands_free = (self._voxel_map.state_at(self._shown[:, None] + _UNDER) == FREE).all(axis=1)
         self._looked_over = keys[looked_over]
-        self._furniture = keys[is_furniture(self.points, looked_over & stands_free & ~self._is_low(self.points))]
+        self._furniture = keys[is_furniture(self._shown, looked_over & stands_free & ~self._is_low(self._shown))]
 
     def _is_furniture(self, points: np.ndarray) -> np.ndarray:
         return np.isin(_cell_keys(points, _CELL_M), self._furniture)
-
-    def _is_person(self, points: np.ndarray) -> np.ndarray:
-        apart_m = np.linalg.norm(points[:, None, :2] - self._people, axis=2).min(axis=1, initial=math.inf)
-        return (apart_m < _PERSON_RADIUS_M + _CELL_M / 2) & ~self._is_low(points)
 
     def _is_low(self, points: np.ndarray) -> np.ndarray:
         return points[:, 2] < self.floor_z + _LOW_M
@@ -182,13 +175,16 @@ class ObstacleMemory:
     def _near_height(self, z: float) -> np.ndarray:
         return self.points[np.abs(self.points[:, 2] - z) < _COLUMN_REACH_M]
 
-    def _seen_through(self, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray) -> np.ndarray:
-        z, in_view, around_m = _look_at(self.points, depth_m, intrinsics, map_from_optical)
-        through = in_view & (np.fmin.reduce(around_m, axis=1) > z + _SEEN_THROUGH_M)  # holes prove nothing
-        # From near by, most of a column is out of view. If all that is in view has gone, the rest went with it.
-        columns = _cell_keys(self.points * [1, 1, 0], 3 * _CELL_M)
-        emptied = np.isin(columns, columns[through]) & ~np.isin(columns, columns[in_view & ~through])
-        return through | emptied
+
+def _seen_through(
+    points: np.ndarray, depth_m: np.ndarray, intrinsics: Intrinsics, map_from_optical: np.ndarray
+) -> np.ndarray:
+    z, in_view, around_m = _look_at(points, depth_m, intrinsics, map_from_optical)
+    through = in_view & (np.fmin.reduce(around_m, axis=1) > z + _SEEN_THROUGH_M)  # holes prove nothing
+    # From near by, most of a column is out of view. If all that is in view has gone, the rest went with it.
+    columns = _cell_keys(points * [1, 1, 0], 3 * _CELL_M)
+    emptied = np.isin(columns, columns[through]) & ~np.isin(columns, columns[in_view & ~through])
+    return through | emptied
 
 
 def _look_at(

@@ -9,6 +9,7 @@ from typing import Any, Callable, List, NamedTuple, Sequence
 
 import numpy as np
 
+from casmo_ros.flight.bystanders import bystanders
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.planning.airspace import Airspace
@@ -22,6 +23,7 @@ from casmo_ros.settings import Settings
 Submit = Callable[[Callable[[], Any]], "Future[Any]"]
 Path = List[np.ndarray]  # empty if there is none
 _INSPECT_WITHIN_M, _OVER_TOP_M = 2.5, 0.15
+_SAME_PERSON_M, _MOST_PEOPLE = 0.2, 20
 _MOST_RETRACED = 8  # corners; each costs a search
 
 
@@ -49,6 +51,11 @@ class Ways:
         self._settings, self._hand_over, self._hover_s = settings, submit, settings.vehicle.hover_s
         self.newest_map: VoxelMap | None = None  # the mapper's. Each search begins by catching up with it.
         self._built_from: VoxelMap | None = None
+        self.people, self.bystanders = np.empty((0, 2)), np.empty((0, 3))  # as detected, and as that map has them
+
+    def see_person(self, position: Sequence[float]) -> None:
+        others = self.people[np.linalg.norm(self.people - position[:2], axis=1) > _SAME_PERSON_M]
+        self.people = np.vstack([others, position[:2]])[-_MOST_PEOPLE:]
 
     def catch_up(self) -> Future[None]:
         return self._submit(lambda: None)
@@ -58,6 +65,7 @@ class Ways:
             if (newest := self.newest_map) is not None and newest is not self._built_from:
                 airspace = airspace_of(newest, self._settings)
                 airspace.gaps_m(np.zeros((1, 3)))  # so that the loop finds it ready
+                self.bystanders = bystanders(newest, self.obstacles.floor_z, self.people)
                 self.wide_airspace = airspace.widened(self._settings.localiser.extra_clearance_m)
                 self.airspace, self._built_from = airspace, newest
             return job()

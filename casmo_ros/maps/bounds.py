@@ -30,13 +30,12 @@ def box_of(settings: Settings, voxel_map: VoxelMap) -> np.ndarray | None:
 
 
 def floor_under_start(settings: Settings, voxel_map: VoxelMap) -> float:
-    """The setting's, unless a given map has it elsewhere: then the top of that cell."""
+    """The setting's, unless the map has it elsewhere: then the top of that cell."""
     start, floor_z, cell_m = settings.mission.start_pose(), settings.mission.floor_z_m, voxel_map.resolution
     x, y, z = voxel_map.index_of(start.position).tolist()
     column = voxel_map.cells[max(x, 0) : x + 1, max(y, 0) : y + 1, : max(z, 0)].ravel()
-    top_z = voxel_map.origin[2] + (np.flatnonzero(column == OCCUPIED).max(initial=-1) + 1) * cell_m
-    is_own = voxel_map.looked_from is not None or not len(column)
-    return floor_z if is_own or abs(top_z - floor_z) <= cell_m else float(top_z)
+    tops_z = voxel_map.origin[2] + (np.flatnonzero(column == OCCUPIED) + 1) * cell_m
+    return float(tops_z[-1]) if len(tops_z) and np.abs(tops_z - floor_z).min() > cell_m else floor_z
 
 
 def cells_within(voxel_map: VoxelMap, box: np.ndarray) -> tuple[slice, ...]:

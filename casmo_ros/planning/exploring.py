@@ -18,7 +18,7 @@ from casmo_ros.settings import Settings
 # A level camera cannot see the ball of the clearance close by, and the drone is flat.
 _FLAT_M, _LEAST_ABOVE_AND_BELOW_M = 0.15, 0.25
 _WALL_HIGH_M = 1.1  # what reaches this high is expected to go on up
-_UNMAPPED_FLOOR, _UNMAPPED_AIR = 1.0, 0.02  # the weight of a cell, beside one of mapped floor
+_UNMAPPED_AIR = 0.04  # the weight of a cell, beside one on which things rest
 _LEAST_FRONTIER_M2 = 0.5
 
 
@@ -74,14 +74,16 @@ def expected_prior(expected: Expectation, settings: Settings) -> Prior:
     regions, is_unmapped = settings.planner.weighted_regions(), expected.is_unmapped.ravel()
     resting = build_prior(expected.voxel_map, replace(settings.planner, regions=()))
     weights = np.where(is_unmapped, _UNMAPPED_AIR, 0.0)
-    weights[resting.cells] = np.where(is_unmapped[resting.cells], _UNMAPPED_FLOOR, 1.0)
+    weights[resting.cells] = 1.0
+    is_air = is_unmapped.copy()
+    is_air[resting.cells] = False
     factors = np.ones(expected.is_unmapped.shape)
     for region in regions:  # which may lie where nothing is mapped yet
         half_cell = np.repeat([-0.5, 0.5], 3) * expected.voxel_map.resolution
         factors[cells_within(expected.voxel_map, np.array(region[:6]) + half_cell)] = region[6]
     weights *= factors.ravel()
     cells = np.flatnonzero(weights)
-    return Prior(cells, weights[cells])
+    return Prior(cells, weights[cells], is_air[cells])
 
 
 def count_frontiers(expected: Expectation) -> int:

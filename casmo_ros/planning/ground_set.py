@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
-from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, SettingsError, StartBlockedError
+from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.planning import casmo, gcb_tsp
 from casmo_ros.planning.airspace import Airspace
@@ -71,17 +71,6 @@ class GroundSet:
             graph.data, yaws[graph.indices] - np.repeat(yaws, np.diff(graph.indptr)), self.settings
         )
         return spanning_tree(graph, worth[position_of])
-
-    def way_out(self, pose: Pose) -> np.ndarray:
-        """The nearest clear place to a drone in flight. Raises unless a way leads from there to the start."""
-        place = self.airspace.way_out(pose) if self.scene.airspace.distance(pose, 1.0) > 0 else None
-        if place is None:
-            self.scene.airspace.check_start(pose)
-            raise StartBlockedError("the drone is hemmed in by obstacles. Wait for them to go, or land.")
-        node = self.airspace.node_at(place)
-        if node is None or not self.reach.joined[node]:
-            raise NothingReachableError("no clear path leads from the drone to its home. Wait for one, or land.")
-        return place
 
     def problem(self, budget_s: float) -> Problem:
         return Problem(self.sightings, self.scene.prior.weights, subgoal_seconds(self.settings), budget_s)

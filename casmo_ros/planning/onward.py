@@ -1,4 +1,4 @@
-"""Going on in a map that has grown: whether that is worth it, and how the paper's planners do it."""
+"""The rest of a flight, from where the drone is to its home, by the chosen planner."""
 
 from __future__ import annotations
 
@@ -6,43 +6,93 @@ import contextlib
 
 import numpy as np
 
-from casmo_ros.errors import BudgetTooSmallError, NothingReachableError
+from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, StartBlockedError
 from casmo_ros.geometry import Pose
 from casmo_ros.planning.ground_set import GroundSet
-from casmo_ros.planning.outlook import Outlook
+from casmo_ros.planning.outlook import Outlook, Progress
 from casmo_ros.planning.plan import Waypoint
-from casmo_ros.planning.plus.belief import Belief
+from casmo_ros.planning.plus.plans import replan_plus
 from casmo_ros.planning.priors import Prior
 from casmo_ros.planning.route import Draft, Stop, build_route, chain
 from casmo_ros.planning.scene import Scene
 
-_WORTH_M2 = 0.5  # of floor, or as much of the prior
+# What an exploring plan must add, in square metres of floor or as much of the prior: to be flown at all, and to be
+# flown without a look at the whole map.
+_WORTH_M2, _RICH_M2 = 1.0, 10.0
+_AMPLE_S = 600.0
 
 
-def is_worth_flying(scene: Scene, outlook: Outlook, draft: Draft) -> bool:
-    views = np.reshape([point.pose for point in draft.route if point.is_view], (-1, 4))
-    return bool(outlook.gain(views) * scene.prior.weights.sum() * scene.voxel_map.resolution**2 >= _WORTH_M2)
+class Onward:
+    def __init__(self, scene: Scene, pose: Pose, home: Pose, progress: Progress, listed: np.ndarray | None) -> None:
+        """Raises unless a way leads home."""
+        self._scene, self._pose, self._explores = scene, pose, scene.settings.mission.explore
+        airspace = scene.airspace.with_obstacles(progress.obstacles)
+        if self._explores and (near := airspace.way_out(home)) is not None:  # the map may have grown nearer to it
+            home = Pose(near[0], near[1], near[2], home.yaw)
+        scene.airspace.check_start(home)
+        if not airspace.is_clear(home, home):
+            raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
+        self._ground = GroundSet(scene, airspace, home, listed)
+        way_out = airspace.way_out(pose) if scene.airspace.distance(pose, 1.0) > 0 else None
+        if way_out is None:
+            scene.airspace.check_start(pose)
+            raise StartBlockedError("the drone is hemmed in by obstacles. Wait for them to go, or land.")
+        node = airspace.node_at(way_out)
+        if node is None or not self._ground.reach.joined[node]:
+            raise NothingReachableError("no clear path leads from the drone to its home. Wait for one, or land.")
+        self._way_out, self._outlook = way_out, Outlook.of(scene, progress)
 
+    def plan(self, budget_s: float, began: float) -> Draft:
+        """Exploring, it has no view if nothing is left, and raises if only the time for it is lacking."""
+        draft = self._within(budget_s, began)
+        if (cost_s := draft.trajectory.ends_s) > budget_s + 1e-6:
+            raise BudgetTooSmallError(f"the way home takes {cost_s:.1f} s, and {budget_s:.1f} s are left. Go home now.")
+        if not self._explores or self._gain_m2(draft) >= _WORTH_M2:
+            return draft
+        if budget_s < _AMPLE_S and self._gain_m2(self._within(_AMPLE_S, began)) >= _WORTH_M2:
+            raise BudgetTooSmallError(f"what is left to search cannot be reached in {budget_s:.0f} s. Go home now.")
+        return self._straight_home()
 
-def straight_home(ground: GroundSet, pose: Pose, way_out: np.ndarray) -> Draft:
-    way = ground.airspace.path(way_out, ground.start.position) or [way_out, ground.start.position]
-    return ground.draft(*chain(pose, [Stop(np.vstack([pose.position, *way]), ground.start.yaw, None)], 0.0))
+    def rich_plan(self, budget_s: float, began: float) -> Draft | None:
+        draft = self._within(budget_s, began)
+        return draft if draft.trajectory.ends_s <= budget_s and self._gain_m2(draft) >= _RICH_M2 else None
 
+    def way_home(self, place: np.ndarray | None = None) -> np.ndarray:
+        """Corners, from the drone or from this place."""
+        ends = self._way_out if place is None else place, self._ground.start.position
+        return np.array(self._ground.airspace.path(*ends) or ends)
 
-def replan_greedily(ground: GroundSet, pose: Pose, way_out: np.ndarray, budget_s: float, belief: Belief) -> Draft:
-    """The same selection, in a tree rooted at the drone. From its last hover, it goes to the ground set's start."""
-    scene, home, direct = ground.scene, ground.start, straight_home(ground, pose, way_out)
-    if not len(belief.cells):
+    def _within(self, budget_s: float, began: float) -> Draft:
+        if self._scene.settings.planner.name == "casmo-plus":
+            return replan_plus(self._ground, self._pose, self._way_out, budget_s, self._outlook, began)
+        direct = self._straight_home()
+        with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
+            if len(self._outlook.belief.cells):
+                draft = self._greedy(max(budget_s - direct.trajectory.ends_s, 1e-3))
+                return draft if draft.trajectory.ends_s <= budget_s else direct
         return direct
-    cells, rows = np.unique(belief.cells, return_inverse=True)
-    root = Pose(way_out[0], way_out[1], way_out[2], pose.yaw)
-    rooted = GroundSet(scene.expecting(Prior(cells, np.bincount(rows, belief.weights))), ground.airspace, root)
-    select = rooted.plan_gcb_tsp if scene.settings.planner.name == "gcb-tsp" else rooted.plan_casmo
-    with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
-        tree, walk, _ = select(max(budget_s - direct.trajectory.ends_s, 1e-3))
+
+    def _greedy(self, budget_s: float) -> Draft:
+        """The paper's selection, in a tree that is rooted at the drone. From its last hover the route leads home."""
+        belief, ground, (x, y, z) = self._outlook.belief, self._ground, self._way_out.tolist()
+        cells, rows = np.unique(belief.cells, return_inverse=True)
+        scene, root = (
+            self._scene.expecting(Prior(cells, np.bincount(rows, belief.weights))),
+            Pose(x, y, z, self._pose.yaw),
+        )
+        rooted = GroundSet(scene, ground.airspace, root)
+        select = rooted.plan_gcb_tsp if scene.settings.planner.name == "gcb-tsp" else rooted.plan_casmo
+        tree, walk, _ = select(budget_s)
         last = max(index for index, point in enumerate(walk) if point.is_view)
-        way_home = ground.airspace.path(walk[last].pose.position, home.position) or []
-        back = build_route(walk[last].pose, [Stop(np.array(way_home), home.yaw, None)], 0.0)[1:] if way_home else ()
-        out = walk[int(root == pose) : last + 1]
-        return ground.draft(tree, (Waypoint(*pose), *out, *(back or (*walk[last + 1 :], *direct.route[1:]))))
-    return direct
+        back = build_route(
+            walk[last].pose, [Stop(self.way_home(walk[last].pose.position), ground.start.yaw, None)], 0.0
+        )
+        return ground.draft(tree, (Waypoint(*self._pose), *walk[int(root == self._pose) : last + 1], *back[1:]))
+
+    def _straight_home(self) -> Draft:
+        corners = np.vstack([self._pose.position, self.way_home()])
+        return self._ground.draft(*chain(self._pose, [Stop(corners, self._ground.start.yaw, None)], 0.0))
+
+    def _gain_m2(self, draft: Draft) -> float:
+        views, scene = np.reshape([point.pose for point in draft.route if point.is_view], (-1, 4)), self._scene
+        return float(self._outlook.gain(views) * scene.prior.weights.sum() * scene.voxel_map.resolution**2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -10,22 +11,21 @@ from typing import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from casmo_ros.errors import BudgetTooSmallError, CasmoError, NothingReachableError, SettingsError
+from casmo_ros.errors import BudgetTooSmallError, CasmoError, SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.maps.bounds import check_box, is_take_off_map
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
-from casmo_ros.planning.onward import is_worth_flying, replan_greedily, straight_home
-from casmo_ros.planning.outlook import Outlook, Progress
+from casmo_ros.planning.onward import Onward
+from casmo_ros.planning.outlook import Progress
 from casmo_ros.planning.plan import Plan, unreachable_warnings
-from casmo_ros.planning.plus.plans import plan_plus, replan_plus
+from casmo_ros.planning.plus.plans import plan_plus
 from casmo_ros.planning.route import Draft, Stop, chain, subgoal_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.subgoals import read_subgoals
+from casmo_ros.planning.window import Window
 from casmo_ros.settings import Settings
-
-_AMPLE_S = 600.0
 
 
 class Planner:
@@ -37,7 +37,7 @@ class Planner:
         self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
         check_box(settings, voxel_map)
         self.use_map(voxel_map)
-        self._earlier = np.empty((0, 4))
+        self._earlier, self._way_home = np.empty((0, 4)), np.empty((0, 3))
         self._scene_of_map = Scene(voxel_map, settings)
         self._notes: tuple[str, ...] = ()
         self._uncharged_s = time.perf_counter() - began
@@ -98,9 +98,14 @@ class Planner:
             raise SettingsError(f"{self._settings.planner.name} does not replan. Set planner.name to casmo-plus.")
         pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
         history = (_rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses"))
-        scene = self._scene.after(found)
-        draft = self._onward(scene, pose, home, budget_s, Progress(*history, self._earlier), began)
-        return self._scored(scene, draft, budget_s, began)
+        progress = Progress(*history, self._earlier)
+        plan = self._replan_nearby(pose, budget_s, progress, found, began)
+        if plan is None:
+            scene = self._scene.after(found)
+            onward = Onward(scene, pose, home, progress, self._listed)
+            plan = self._scored(scene, onward.plan(budget_s, began), budget_s, began)
+            self._way_home = onward.way_home() if self._settings.mission.explore else self._way_home
+        return plan
 
     def guarantee(self, start: Pose) -> Guarantee:
         """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
@@ -110,7 +115,7 @@ class Planner:
     def _first_exploring_plan(self, start: Pose, budget_s: float, began: float) -> Plan:
         """Without a map there is nothing to plan until the drone has looked round."""
         looked_from, nothing = self._voxel_map.looked_from, np.empty((0, 4))
-        self._earlier = nothing if looked_from is None else looked_from
+        self._earlier, self._way_home = nothing if looked_from is None else looked_from, nothing[:, :3]
         self._notes = self._scene.model.notes(self._settings.mission.wanted())
         self._scene.airspace.check_start(start)
         if is_take_off_map(self._voxel_map):
@@ -118,32 +123,24 @@ class Planner:
             draft = Draft(tree, route, self._scene.timed(route))
         else:
             progress = Progress(nothing, nothing[:, :3], nothing[:, :3], self._earlier)
-            draft = self._onward(self._scene, start, start, budget_s, progress, began)
+            draft = Onward(self._scene, start, start, progress, self._listed).plan(budget_s, began)
         return self._scored(self._scene, draft, budget_s, began)
 
-    def _onward(self, scene: Scene, pose: Pose, home: Pose, budget_s: float, progress: Progress, began: float) -> Draft:
-        explores, airspace = self._settings.mission.explore, scene.airspace.with_obstacles(progress.obstacles)
-        if explores and (near := airspace.way_out(home)) is not None:  # the map may since have grown nearer to it
-            home = Pose(near[0], near[1], near[2], home.yaw)
-        scene.airspace.check_start(home)
-        if not airspace.is_clear(home, home):
-            raise NothingReachableError("an obstacle stands at the drone's home. Wait for it to go, or land.")
-        ground, outlook = GroundSet(scene, airspace, home, self._listed), Outlook.of(scene, progress)
-        way_out = ground.way_out(pose)
-
-        def within(left_s: float) -> Draft:
-            if self._settings.planner.name == "casmo-plus":
-                return replan_plus(ground, pose, way_out, left_s, outlook, began)
-            return replan_greedily(ground, pose, way_out, left_s, outlook.belief)
-
-        draft = within(budget_s)
-        if (cost_s := draft.trajectory.ends_s) > budget_s + 1e-6:
-            raise BudgetTooSmallError(f"the way home takes {cost_s:.1f} s, and {budget_s:.1f} s are left. Go home now.")
-        if not explores or is_worth_flying(scene, outlook, draft):
-            return draft
-        if budget_s < _AMPLE_S and is_worth_flying(scene, outlook, within(_AMPLE_S)):
-            raise BudgetTooSmallError(f"what is left to search cannot be reached in {budget_s:.0f} s. Go home now.")
-        return straight_home(ground, pose, way_out)
+    def _replan_nearby(
+        self, pose: Pose, budget_s: float, progress: Progress, found: Sequence[str], began: float
+    ) -> Plan | None:
+        """None unless the drone explores a large map, and much is left to see near it."""
+        explores = self._settings.mission.explore
+        window = Window.round(pose, self._voxel_map, self._settings, self._way_home) if explores else None
+        if window is None or window.beyond_s >= budget_s:
+            return None
+        with contextlib.suppress(CasmoError):  # the whole map decides what is wrong
+            scene, left_s = Scene(window.voxel_map, window.settings).after(found), budget_s - window.beyond_s
+            onward = Onward(scene, pose, window.gate, Progress(*map(window.near, progress)), self._listed)
+            if draft := onward.rich_plan(left_s, began):
+                self._way_home = np.vstack([onward.way_home(), window.beyond[1:]])
+                return window.completed(self._scored(scene, draft, left_s, began), budget_s)
+        return None
 
     def _ground_set(self, start: Pose) -> GroundSet:
         start = _checked_pose(start)

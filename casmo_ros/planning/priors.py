@@ -14,6 +14,7 @@ from casmo_ros.settings.planning import PlannerSettings
 class Prior(NamedTuple):
     cells: np.ndarray  # flat indices, rising
     weights: np.ndarray  # all above 0, and not normalised
+    is_air: np.ndarray | None = None  # which are unmapped air, that any view with depth settles
 
 
 def resting_cells(voxel_map: VoxelMap) -> np.ndarray:

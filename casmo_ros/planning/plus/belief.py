@@ -10,10 +10,11 @@ import numpy as np
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.planning.priors import Prior, centres_of
 
-ANY_VIEW, ONE_SIDE, CLOSE_LOOK, WHOLE_LOOK = range(4)
+ANY_VIEW, ONE_SIDE, CLOSE_LOOK, WHOLE_LOOK, DEPTH_ALONE = range(5)
 # For each kind: the least and the greatest distance as shares of the range, the share of the frame that counts,
 # and the cosine of the greatest angle from the side that it faces. Small things want a close look; people a whole one.
-NEEDS = np.array([(0.0, 1.0, 1.0, -2.0), (0.0, 1.0, 1.0, 0.5), (0.3, 0.6, 0.8, -2.0), (0.75, 1.0, 0.7, -2.0)])
+_ANY = (0.0, 1.0, 1.0, -2.0)
+NEEDS = np.array([_ANY, (0.0, 1.0, 1.0, 0.5), (0.3, 0.6, 0.8, -2.0), (0.75, 1.0, 0.7, -2.0), _ANY])
 _GLIMPSE_SHARES = {CLOSE_LOOK: 0.4, WHOLE_LOOK: 0.1}  # of the whole prior
 _GLIMPSE_SNAP_M = 0.45
 
@@ -32,7 +33,10 @@ class Belief(NamedTuple):
         random = np.random.default_rng(seed)
         one_sided = random.random(len(prior.cells), np.float32) < miss_probability
         facings = random.random(len(prior.cells), np.float32) * np.float32(math.tau)
-        return cls(prior.cells, prior.weights / prior.weights.sum(), one_sided.astype(np.uint8) * ONE_SIDE, facings)
+        kinds = one_sided.astype(np.uint8) * ONE_SIDE
+        if prior.is_air is not None:
+            kinds[prior.is_air] = DEPTH_ALONE
+        return cls(prior.cells, prior.weights / prior.weights.sum(), kinds, facings)
 
     def part(self, rows: np.ndarray) -> Belief:
         return Belief(*(column[rows] for column in self))
