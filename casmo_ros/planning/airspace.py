@@ -28,7 +28,10 @@ from casmo_ros.planning.solids import (
 
 Point = Union[Sequence[float], np.ndarray]
 _WAYS_OUT_TRIED = 2000
-_NARROWING_M, _FLOWN_WITHIN_M = 0.05, 0.5
+# In a map that was made in flight, each jamb has taken in this much of the pose's jitter. A door that was flown
+# through stays open, though more frames have made it narrower still by so much.
+_FUSED_FAT_M, _NARROWING_M = 0.02, 0.03
+_FLOWN_WITHIN_M = 0.5
 
 
 class Airspace:
@@ -37,14 +40,13 @@ class Airspace:
     Where no other way leads, a path may take one straight leg through an opening with only `passage_m`.
     """
 
-    def __init__(
-        self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0, flown: np.ndarray | None = None
-    ) -> None:
-        """A growing map may show a door a little narrower than it did. One that was `flown` [n, 3] stays open."""
+    def __init__(self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0) -> None:
         self.voxel_map = voxel_map
         self.clearance_m = float(clearance_m)
-        self._first_passage_m, self._flown = float(passage_m or clearance_m), flown
-        self.passage_m = self._first_passage_m - _NARROWING_M * (flown is not None)
+        self._flown = None if voxel_map.looked_from is None else voxel_map.looked_from[:, :3]
+        is_fused = self._flown is not None
+        self._first_passage_m = float(passage_m or clearance_m) - _FUSED_FAT_M * is_fused
+        self.passage_m = self._first_passage_m - _NARROWING_M * is_fused
         self._low, self._high = _xyz(voxel_map.origin), _xyz(voxel_map.high)
         # Pieces are many, and slow every query, so they are used only where a whole cell could shut a way.
         trim = None if voxel_map.pieces is None else round_openings(voxel_map, self.clearance_m)
@@ -136,7 +138,7 @@ class Airspace:
             return True
         # In a growing map, a leg that was planned clear may since touch a whole cell's ball.
         surfaces = self._surfaces_near(np.array([a[:3], b[:3]]))
-        return not segment_keeps(surfaces, _xyz(a), _xyz(b), self.clearance_m - _NARROWING_M / 3)
+        return not segment_keeps(surfaces, _xyz(a), _xyz(b), self.clearance_m - _FUSED_FAT_M / 2)
 
     def distances(self, points: np.ndarray, limit_m: float) -> np.ndarray:
         """`distance` for points [n, 3] within the map."""

@@ -44,9 +44,7 @@ def flyable(voxel_map: VoxelMap, settings: Settings) -> VoxelMap:
 
 
 def airspace_of(voxel_map: VoxelMap, settings: Settings) -> Airspace:
-    vehicle, poses = settings.vehicle, voxel_map.looked_from
-    flown = poses[:, :3] if settings.mission.explore and poses is not None else None
-    return Airspace(flyable(voxel_map, settings), vehicle.clearance_m, vehicle.passage_clearance_m, flown)
+    return Airspace(flyable(voxel_map, settings), settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
 
 
 def expectation(voxel_map: VoxelMap, settings: Settings) -> Expectation:
