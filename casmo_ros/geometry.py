@@ -130,9 +130,9 @@ def without_flying_pixels(depth_m: np.ndarray, step: int = 1) -> np.ndarray:
         between = (np.fmin(np.fmin(one, other), np.fmin(before, after)) < kept - least_m) & (
             np.fmax(np.fmax(one, other), np.fmax(before, after)) > kept + least_m
         )
-        kept[between & ~(np.abs(1 / one + 1 / other - 2 / kept) + np.abs(1 / before + 1 / after - 2 / kept) < 0.03)] = (
-            np.nan
-        )
+        rows = np.nonzero(between)
+        bends = np.diff(1 / np.array([image[rows] for image in (before, one, kept, other, after)]), 2, axis=0)
+        kept[rows] = np.where(np.abs(bends).sum(axis=0) < 0.04, kept[rows], np.nan)
     return kept
 
 

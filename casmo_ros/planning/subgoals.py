@@ -21,7 +21,7 @@ MAX_SUBGOALS = 250_000
 _MAX_POINTS_TRIED = 20 * MAX_SUBGOALS  # in a sparse map, most are out of reach
 _LOWEST_MARGIN_M = 0.15  # over the clearance
 _HEIGHT_STEP_M = 0.6
-_WIDEST_BLOCK_M, _BLOCK_HEIGHT_M = 1.0, 0.8  # so that a block seldom has room on both sides of a wall
+_WIDEST_BLOCK_M, _BLOCK_HEIGHT_M = 1.0, 0.7  # so that a block seldom has room on both sides of a wall
 _TIGHT_COST = 0.4
 
 
@@ -117,7 +117,8 @@ def scattered(airspace: Airspace, reach: Reach, settings: PlannerSettings) -> Su
     """One in each block that the drone can get into. A lattice would miss the thin wedges that a new map has free."""
     grid, nodes = airspace.grid, np.flatnonzero(reach.joined)
     positions, side_m = grid.positions(nodes), min(settings.spacing_m, _WIDEST_BLOCK_M)
-    in_blocks = (positions - reach.start.position) / (side_m, side_m, _BLOCK_HEIGHT_M)
+    middle = np.array([reach.start.x, reach.start.y, positions[:, 2].min() + _LOWEST_MARGIN_M])
+    in_blocks = (positions - middle) / (side_m, side_m, _BLOCK_HEIGHT_M)
     blocks = np.rint(in_blocks)
     off_centre = np.linalg.norm(in_blocks - blocks, axis=1) + _TIGHT_COST * (grid.nodes[nodes] != ROOMY)
     order = np.argsort(off_centre, kind="stable")
