@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from casmo_ros.errors import SettingsError
+from casmo_ros.errors import SettingsError, StartBlockedError
 from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.geometry import Pose
-from casmo_ros.maps import OCCUPIED, VoxelMap, load_map, sdf
+from casmo_ros.maps import FREE, OCCUPIED, VoxelMap, load_map, sdf
+from casmo_ros.maps.bounds import assumed_radius_m
+from casmo_ros.maps.describe import flyable_cells, suggest_start
 from casmo_ros.maps.grid import Boxes, with_boxes
+from casmo_ros.recording.known_map import file_options, was_explored, without_file_options
 from casmo_ros.settings import Settings
 from casmo_ros.sim.decoys import hang_decoys
 from casmo_ros.sim.flats import generate_flat
@@ -25,17 +29,74 @@ _RISE_M = 0.15  # how far a surface may lie above the top of the cells that stan
 
 
 def load_scene(settings: Settings) -> tuple[VoxelMap, Settings]:
-    """The user's map or a generated scene, and the settings with the start filled in."""
+    """The user's map or a generated scene, and the settings with the start filled in.
+
+    With mission.explore it is the truth alone, and the floor's height is filled in too.
+    """
+    if settings.mission.explore:
+        return _truth_to_explore(settings)
     if settings.map.path:
         return load_map(settings.map.path, settings.map, settings.mission.start_pose()[:3]), settings
+    return _generated(settings)
+
+
+def partial_map_path(settings: Settings) -> str:
+    """The map that an exploring drone goes on from. Any other map.path is the truth, which it must not read."""
+    path = settings.map.path
+    return path if path and (settings.sim.world or was_explored(path)) else ""
+
+
+def drone_settings(settings: Settings) -> Settings:
+    """What an exploring drone's nodes are told: nothing that leads to the truth, or is about its file."""
+    path = partial_map_path(settings)
+    options = settings.map if _options_are_the_maps(settings) else without_file_options(settings.map)
+    return replace(settings, map=replace(options, path=path)).updated({"sim.world": ""})
+
+
+def _options_are_the_maps(settings: Settings) -> bool:
+    """Whether --scale and the like are about the map that is flown. A map that the drone saved never needs them."""
+    path = partial_map_path(settings)
+    return not settings.mission.explore or bool(path and not was_explored(path))
+
+
+def _generated(settings: Settings) -> tuple[VoxelMap, Settings]:
     scene = generate_flat(settings.sim.seed) if settings.sim.scene == "flat" else generate_room()
     return scene.voxel_map(), settings.updated({"mission.start": settings.mission.start or scene.start})
+
+
+def _truth_to_explore(settings: Settings) -> tuple[VoxelMap, Settings]:
+    if settings.sim.world or settings.map.path != partial_map_path(settings):
+        if not settings.mission.start:
+            settings = settings.updated({"mission.start": _open_start(_true_map(settings), settings)})
+        truth = _true_map(settings)  # again, since a scan's free space hangs on the start
+    else:
+        truth, settings = _generated(settings)
+    start = settings.mission.start_pose()
+    if truth.state_at(start.position) != FREE:
+        raise StartBlockedError(f"the start {tuple(start[:3])} is not in the world's free space. Give another --start.")
+    return truth, settings.updated({"mission.floor_z_m": settings.mission.floor_z_m or floor_below(truth, start)})
+
+
+def _true_map(settings: Settings) -> VoxelMap:
+    start = settings.mission.start
+    if not settings.sim.world:
+        return load_map(settings.map.path, settings.map, start)
+    return load_map(settings.sim.world, None if _options_are_the_maps(settings) else file_options(settings.map), start)
+
+
+def _open_start(truth: VoxelMap, settings: Settings) -> list[float]:
+    """A place where the take-off's assumption holds, as a person would choose one."""
+    room_m = assumed_radius_m(settings)
+    start = suggest_start(truth, flyable_cells(truth, room_m), room_m)
+    if start is None:
+        raise StartBlockedError(f"the world has no start with {room_m:.2f} m of room round it. Give --start X Y Z.")
+    return start.round(3).tolist()
 
 
 def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
     start, sim = settings.mission.start_pose(), settings.sim
     if sim.world:
-        voxel_map = load_map(sim.world, None, settings.mission.start)
+        voxel_map = _true_map(settings)
     elif sim.scene == "flat" and np.array_equal(voxel_map.cells, generate_flat(sim.seed).voxel_map().cells):
         voxel_map = with_boxes(voxel_map, Boxes.from_rows(generate_flat(sim.seed).shut_doors), OCCUPIED)
     random = np.random.default_rng([sim.seed, 6])
@@ -75,7 +136,8 @@ def own_world(settings: Settings) -> str:
     path = Path(settings.sim.world or settings.map.path).expanduser()
     if settings.sim.backend != "gazebo" or path.suffix.lower() not in sdf.SUFFIXES:
         return ""
-    if not settings.sim.world and settings.changed().keys() & {"map.scale", "map.up_axis"}:
+    has_options = not (settings.sim.world and _options_are_the_maps(settings))
+    if has_options and settings.changed().keys() & {"map.scale", "map.up_axis"}:
         raise SettingsError(f"{path}: Gazebo runs it as it is, so the map must too. Leave out --scale and --up-axis.")
     return str(path.absolute())
 
