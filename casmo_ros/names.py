@@ -13,6 +13,7 @@ STATUS = "casmo/status"  # latched
 AWAITING = "casmo/awaiting"  # latched
 MAP_TO_ODOM = "casmo/map_to_odom"  # latched; a new one begins a mission
 START_GUESS = "casmo/start_guess"  # latched; a new one makes the localiser begin again
+MAP = "casmo/map"  # latched; only while exploring
 LOCALISATION = "casmo/localisation"
 INITIAL_POSE = "initialpose"
 SCORE = "sim/score"  # latched; the truth, for scoring alone

@@ -9,6 +9,7 @@ import os
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import (
     add_config_options,
+    add_exploring_options,
     add_gazebo_options,
     add_setting_option,
     add_start_option,
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--map", "map.path")
     add_setting_option(parser, "--scene", "sim.scene")
     add_start_option(parser)
+    add_exploring_options(parser)
     add_setting_option(parser, "--planner", "planner.name")
     add_setting_option(parser, "--prior", "planner.prior")
     add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")

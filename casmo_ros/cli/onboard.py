@@ -5,7 +5,13 @@ from __future__ import annotations
 import argparse
 
 from casmo_ros.cli.maps import add_map_options
-from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
+from casmo_ros.cli.options import (
+    add_config_options,
+    add_exploring_options,
+    add_setting_option,
+    add_start_option,
+    settings_from,
+)
 from casmo_ros.graph.onboard import onboard_defaults, onboard_graph
 from casmo_ros.graph.runner import require_ros, run_graph
 
@@ -14,6 +20,7 @@ def add_drone_options(parser: argparse.ArgumentParser) -> None:
     """Shared with `casmo doctor`, so that the same command line checks a set-up and starts it."""
     add_setting_option(parser, "--map", "map.path", help="the map file")
     add_start_option(parser)
+    add_exploring_options(parser)
     add_setting_option(parser, "--planner", "planner.name")
     add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")
     add_setting_option(parser, "--targets", "mission.targets", nargs="+", metavar="CLASS")

@@ -40,6 +40,11 @@ def add_start_option(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--start", "mission.start", nargs=3, metavar=("X", "Y", "Z"))
 
 
+def add_exploring_options(parser: argparse.ArgumentParser) -> None:
+    add_setting_option(parser, "--no-map", "mission.explore", action="store_const", const=True)
+    add_setting_option(parser, "--bounds", "mission.bounds", nargs=6, metavar=("X0", "Y0", "Z0", "X1", "Y1", "Z1"))
+
+
 class _InGazebo(argparse.Action):
     def __call__(self, _parser: Any, arguments: argparse.Namespace, _values: Any, flag: str | None = None) -> None:
         vars(arguments).update({"sim.backend": "gazebo", **({"gazebo.gui": True} if self.dest == "gui" else {})})

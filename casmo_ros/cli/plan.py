@@ -10,8 +10,8 @@ from pathlib import Path
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
 from casmo_ros.errors import CasmoError, MapError, NothingReachableError, SettingsError, StartBlockedError
-from casmo_ros.maps import load_map
 from casmo_ros.planning import Plan, Planner, warm_up
+from casmo_ros.recording.known_map import known_map
 from casmo_ros.settings import Settings
 
 _PATIENCE_S = 5.0
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     _check_arguments(arguments, settings)
     start = settings.mission.start_pose()
-    voxel_map = load_map(settings.map.path, settings.map, settings.mission.start)
+    voxel_map = known_map(settings)
     for note in voxel_map.notes:
         print(note, file=sys.stderr)
     _warm_up_aloud(settings)
@@ -70,6 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_arguments(arguments: argparse.Namespace, settings: Settings) -> None:
+    if settings.mission.explore and not settings.map.path:
+        raise SettingsError("without a map there is nothing to plan until the drone has looked. Name a partial map.")
     if not settings.map.path:
         raise SettingsError("no map is set. Run: casmo plan MAP --start X Y Z")
     if arguments.guarantee and settings.planner.name != "casmo":

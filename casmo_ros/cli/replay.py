@@ -10,6 +10,9 @@ from tqdm import tqdm
 
 from casmo_ros.cli.maps import add_bag_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, settings_from
+from casmo_ros.flight.folder import MAP_FILE
+from casmo_ros.maps import load_map
+from casmo_ros.maps.describe import summary
 from casmo_ros.recording.comparison import describe
 from casmo_ros.recording.replay import flight_settings, open_bag, replay
 from casmo_ros.recording.report import write_report
@@ -36,5 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     for note in bag.notes:
         print(f"note: {note}", file=sys.stderr)
     print(f"Replayed {comparison['frames']} frames.", *describe(comparison), sep="\n")
+    if settings.mission.explore and (arguments.out / MAP_FILE).exists():
+        print(f"Built the map again, as {arguments.out / MAP_FILE}: {summary(load_map(arguments.out / MAP_FILE))}")
     print(f"Wrote result.json, comparison.json and {write_report(arguments.out)}")
     return 0

@@ -8,6 +8,7 @@ import sys
 from typing import Sequence
 
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
+from casmo_ros.graph.checks import limits_notes
 from casmo_ros.graph.onboard import load_flyable_map
 from casmo_ros.graph.runner import require_ros
 from casmo_ros.maps.describe import summary
@@ -76,6 +77,8 @@ def check_weights(settings: Settings) -> list[Finding]:
 
 
 def check_map(settings: Settings) -> list[Finding]:
+    if settings.mission.explore:
+        return [Finding("map", OK, " ".join(limits_notes(load_flyable_map(settings), settings)))]
     if not settings.map.path:
         return [Finding("map", WARN, "none is set. Give --map FILE --start X Y Z to check it too.")]
     return [Finding("map", OK, f"{summary(load_flyable_map(settings))}; the start has a plan")]

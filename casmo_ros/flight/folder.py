@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import shutil
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -12,23 +13,42 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import Result
 from casmo_ros.planning.plan import Plan
 
-_MISSION_FILES = ("result.json", "plan.json", "bag", "report.html", "flight.png", "true_path.txt", "estimated_path.txt")
+MAP_FILE, GROWTH_FILE = "map.npz", "map_growth.npz"
+_SIGNS_OF_A_MISSION = ("result.json", "plan.json", "bag", GROWTH_FILE)
+_MISSION_FILES = (*_SIGNS_OF_A_MISSION, "report.html", "flight.png", "true_path.txt", "estimated_path.txt")
 
 
-def prepare_folder(out: str) -> Path:
-    """An absolute folder with no mission in it. An earlier mission's files move to previous-N/."""
+def prepare_folder(out: str, with_map: bool = False) -> Path:
+    """An absolute folder with no mission in it. `with_map` is for one that will write a map.npz."""
+    folder = make_folder(out)
+    set_mission_aside(folder, with_map)
+    return folder
+
+
+def make_folder(out: str) -> Path:
     folder = _named_or_dated(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if any((folder / name).exists() for name in ("result.json", "plan.json", "bag")):
-            previous = next(path for n in itertools.count(1) if not (path := folder / f"previous-{n}").exists())
-            previous.mkdir()
-            for name in _MISSION_FILES:
-                if (folder / name).exists():
-                    (folder / name).rename(previous / name)
     except OSError as error:
         raise _unusable(folder, error) from None
     return folder
+
+
+def set_mission_aside(folder: Path, with_map: bool) -> Path | None:
+    """Moves an earlier mission's files to previous-N/. Unless `with_map`, map.npz stays, since it may be flown next."""
+    try:
+        if not any((folder / name).exists() for name in (*_SIGNS_OF_A_MISSION, *[MAP_FILE] * with_map)):
+            return None
+        previous = next(path for n in itertools.count(1) if not (path := folder / f"previous-{n}").exists())
+        previous.mkdir()
+        if not with_map and (folder / GROWTH_FILE).exists() and (folder / MAP_FILE).exists():
+            shutil.copy(folder / MAP_FILE, previous)  # that mission made it, and its report needs it
+        for name in (*_MISSION_FILES, *[MAP_FILE] * with_map):
+            if (folder / name).exists():
+                (folder / name).rename(previous / name)
+    except OSError as error:
+        raise _unusable(folder, error) from None
+    return previous
 
 
 def further_folder(out: str) -> Path:

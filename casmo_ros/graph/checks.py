@@ -1,15 +1,15 @@
-"""What is checked and prepared before the nodes of a flight start."""
+"""What is checked and said before the nodes of a flight start."""
 
 from __future__ import annotations
 
 import re
-from pathlib import Path
 
-from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.takeoff import check_takeoff
-from casmo_ros.maps import VoxelMap, save_map
+from casmo_ros.maps import VoxelMap
+from casmo_ros.maps.bounds import assumed_radius_m, box_of, check_box, is_take_off_map
+from casmo_ros.maps.describe import point_text
 from casmo_ros.planning import Planner
-from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.exploring import airspace_of
 from casmo_ros.planning.plan import unreachable_warnings
 from casmo_ros.settings import Settings
 
@@ -17,18 +17,26 @@ from casmo_ros.settings import Settings
 def check_mission(voxel_map: VoxelMap, settings: Settings) -> list[str]:
     """Raises unless the drone can take off and has a plan. Gives warnings of what it cannot reach."""
     start = settings.mission.start_pose()
-    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
+    check_box(settings, voxel_map)
+    check_takeoff(airspace_of(voxel_map, settings), start)
     plan = Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
     return unreachable_warnings(plan.unreachable)
 
 
-def with_folder(voxel_map: VoxelMap, settings: Settings) -> Settings:
-    """Makes the mission's folder, and saves the built-in room there for the nodes to read."""
-    folder = prepare_folder(settings.mission.out)
-    map_path = Path(settings.map.path).expanduser().absolute() if settings.map.path else folder / "map.npz"
-    if not settings.map.path:
-        save_map(voxel_map, map_path)
-    return settings.updated({"map.path": str(map_path), "mission.out": str(folder)})
+def limits_notes(voxel_map: VoxelMap, settings: Settings) -> list[str]:
+    """What the drone takes for granted, and the box that it stays in."""
+    mission, box, notes = settings.mission, box_of(settings, voxel_map), []
+    if mission.explore and is_take_off_map(voxel_map):
+        height_m = mission.start_pose().z + settings.vehicle.clearance_m - mission.floor_z_m
+        notes.append(
+            f"There is no map. The drone ASSUMES that the air is empty within {assumed_radius_m(settings):.2f} m of "
+            f"its take-off spot, from the floor up to {height_m:.2f} m. Beyond that it flies only where it has seen."
+        )
+    elif mission.explore:
+        notes.append(f"The drone goes on from the partial map {settings.map.path}.")
+    if box is not None:
+        notes.append(f"It stays in the box from ({point_text(box[:3])}) to ({point_text(box[3:])}); see --bounds.")
+    return notes
 
 
 def is_local_link(settings: Settings) -> bool:

@@ -9,6 +9,8 @@ from casmo_ros.files import config_path
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import write_ros_parameters
 
+_SIMULATORS = ("sim", "demo", "gazebo")
+
 
 @dataclass(frozen=True)
 class NodeSpec:
@@ -26,15 +28,18 @@ class Graph:
     environment: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # to print before starting
     ends_on_crash: bool = False  # never with a real drone, which the other nodes can still bring home
+    simulator_settings: Settings | None = None  # for the nodes that know the truth, if the drone's must not
 
-    def write_parameters(self, path: Path) -> None:
-        """The ROS parameter file that every node of the graph reads."""
-        write_ros_parameters(path, {"mission.budget_s": self.settings.mission.budget_s, **self.settings.changed()})
+    def write_parameters(self, path: Path, node_name: str = "") -> None:
+        """The ROS parameter file that this node reads."""
+        settings = (self.simulator_settings if node_name in _SIMULATORS else None) or self.settings
+        write_ros_parameters(path, {"mission.budget_s": settings.mission.budget_s, **settings.changed()})
 
 
 def drone_nodes(settings: Settings, use_sim_time: bool, detector: bool = True) -> list[NodeSpec]:
     """Those that every flight has, real or simulated."""
-    names = ["planner", *["detector"] * detector, *["localiser"] * settings.localiser.enabled, "executor", "recorder"]
+    names = ["planner", *["detector"] * detector, *["localiser"] * settings.localiser.enabled]
+    names += [*["mapper"] * settings.mission.explore, "executor", "recorder"]
     return [NodeSpec(name, use_sim_time and name == "executor") for name in names]
 
 

@@ -44,8 +44,6 @@ def _actions(graph: Graph, given: LaunchArguments) -> list[Any]:
     given.check_clock(graph)
     folder = tempfile.mkdtemp(prefix="casmo-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    parameters = Path(folder, "parameters.yaml")
-    graph.write_parameters(parameters)
     shared = {
         "namespace": given.text("namespace"),
         # Idle BLAS threads spin, and would take the cores from the other nodes.
@@ -55,6 +53,8 @@ def _actions(graph: Graph, given: LaunchArguments) -> list[Any]:
     with_rviz = given.flag("rviz", False)
     actions = [LogInfo(msg=note) for note in graph.notes]
     for node in (*graph.nodes, *[NodeSpec("visualizer")] * with_rviz):
+        parameters = Path(folder, f"{node.name}.yaml")
+        graph.write_parameters(parameters, node.name)
         actions.append(
             Node(
                 package="casmo_ros",

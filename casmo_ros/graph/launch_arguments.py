@@ -9,7 +9,7 @@ from casmo_ros.graph.description import Graph
 from casmo_ros.settings import Settings
 
 COMMON = ("params_file", "weights", "threshold", "out", "namespace", "use_sim_time", "rviz")
-MISSION = ("map", "start", "planner", "budget", "targets", "autostart")
+MISSION = ("map", "start", "planner", "budget", "targets", "autostart", "explore", "bounds")
 
 _SETTINGS = {
     "map": "map.path",
@@ -18,6 +18,8 @@ _SETTINGS = {
     "budget": "mission.budget_s",
     "targets": "mission.targets",
     "autostart": "mission.autostart",
+    "explore": "mission.explore",
+    "bounds": "mission.bounds",
     "weights": "detector.weights",
     "out": "mission.out",
     "seed": "sim.seed",

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 
-from casmo_ros.errors import MapError, SettingsError
+from casmo_ros.errors import SettingsError
 from casmo_ros.files import config_path
-from casmo_ros.graph.checks import check_mission, is_local_link
+from casmo_ros.graph.checks import check_mission, is_local_link, limits_notes
 from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
-from casmo_ros.maps import VoxelMap, load_map
+from casmo_ros.maps import VoxelMap
 from casmo_ros.perception.detector import load_detector
+from casmo_ros.recording.known_map import known_map
 from casmo_ros.settings import Settings
 
 
@@ -26,14 +27,15 @@ def onboard_graph(settings: Settings, camera: bool = True, tracker: bool = True)
     # No node is required: the executor must outlive any other to bring the drone down.
     nodes = (*map(NodeSpec, names), *drone_nodes(settings, use_sim_time=False))
     environment = {name: os.environ.get(name) or ours for name, ours in loopback_environment().items()}
-    notes = (*voxel_map.notes, *warnings, "The drone stays disarmed until you run `casmo start`.")
+    notes = (*voxel_map.notes, *warnings, *limits_notes(voxel_map, settings))
+    notes += ("The drone stays disarmed until you run `casmo start`.",)
     return Graph(settings.updated({"mission.autostart": False}), nodes, environment, notes)
 
 
 def load_flyable_map(settings: Settings) -> VoxelMap:
-    if not settings.map.path:
-        raise MapError("no map is set. Give --map FILE, map:=FILE or the setting map.path.")
-    voxel_map = load_map(settings.map.path, settings.map, settings.mission.start_pose()[:3])
+    if settings.map.path:
+        settings.mission.start_pose()  # raises if there is none, before a scan is read in vain
+    voxel_map = known_map(settings)
     check_mission(voxel_map, settings)
     return voxel_map
 

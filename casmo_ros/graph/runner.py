@@ -47,12 +47,12 @@ def run_graph(graph: Graph) -> int:
     handlers = [signal.signal(number, lambda received, _frame: interrupts.append(received)) for number in numbers]
     processes: dict[NodeSpec, subprocess.Popen[bytes]] = {}
     with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
-        parameters = Path(folder, "parameters.yaml")
-        graph.write_parameters(parameters)
         # Idle BLAS threads spin, and would take the cores from the other nodes.
         environment = {"ROS_LOG_DIR": folder, "OPENBLAS_NUM_THREADS": "1", **os.environ, **graph.environment}
         try:
             for node in graph.nodes:
+                parameters = Path(folder, f"{node.name}.yaml")
+                graph.write_parameters(parameters, node.name)
                 processes[node] = _start(node, parameters, environment)
                 environment[pid_variable(node.name)] = str(processes[node].pid)
             status = None

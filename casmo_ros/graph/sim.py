@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.firmware import Firmware
-from casmo_ros.graph.checks import check_mission, with_folder
 from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
+from casmo_ros.graph.scene import check_scene, with_folder, with_truth_apart
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.weights import NoWeightsError, find_weights
 from casmo_ros.settings import Settings
@@ -13,7 +13,7 @@ from casmo_ros.sim.external import parse_address
 from casmo_ros.sim.gazebo.install import ensure_gazebo
 from casmo_ros.sim.link import free_port
 from casmo_ros.sim.render import import_mujoco
-from casmo_ros.sim.scene import load_scene, true_world, unmodelled_notes
+from casmo_ros.sim.scene import load_scene, true_world
 from casmo_ros.sim.simulation import flies_px4, unfit_fault
 
 
@@ -21,9 +21,8 @@ def sim_graph(settings: Settings) -> Graph:
     _check_vehicle(settings)
     voxel_map, settings = load_scene(settings)
     settings, detector_notes = _choose_detector(settings)
-    warnings = check_mission(voxel_map, settings)
+    notes = [*check_scene(voxel_map, settings), *detector_notes]
     true_world(voxel_map, settings)  # raises if the targets do not fit
-    notes = [*voxel_map.notes, *warnings, *detector_notes, *unmodelled_notes(settings)]
     if settings.sim.backend == "gazebo":  # last, so that bad input costs no download
         version = ensure_gazebo(settings.gazebo.download).version
         notes.append(f"Flying in Gazebo {version}, with {'PX4' if flies_px4(settings) else 'the built-in autopilot'}.")
@@ -46,7 +45,7 @@ def sim_graph(settings: Settings) -> Graph:
         NodeSpec("sim", required=True),  # after those whose processes its faults signal
         NodeSpec("demo", required=True),
     ]
-    return Graph(settings, tuple(nodes), loopback_environment(), tuple(notes), ends_on_crash=True)
+    return with_truth_apart(Graph(settings, tuple(nodes), loopback_environment(), tuple(notes), ends_on_crash=True))
 
 
 def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from casmo_ros.errors import MissingDependencyError, SettingsError
 from casmo_ros.files import config_path
-from casmo_ros.graph.checks import check_mission, is_local_link, with_folder
+from casmo_ros.graph.checks import is_local_link
 from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
+from casmo_ros.graph.scene import check_scene, with_folder, with_truth_apart
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.settings import Settings
 from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
 from casmo_ros.sim.gazebo.programs import bridge_program, check_px4_address, find_bridge, find_px4
-from casmo_ros.sim.scene import load_scene, unmodelled_notes
+from casmo_ros.sim.scene import load_scene
 
 
 def sitl_defaults() -> Settings:
@@ -50,7 +51,7 @@ def _bridged_graph(settings: Settings) -> Graph:
     if settings.sim.faults:
         raise SettingsError("ros_gz_bridge cannot inject sim.faults. Set gazebo.bridge to builtin.")
     voxel_map, settings = load_scene(settings)
-    check_mission(voxel_map, settings)
+    notes = (*check_scene(voxel_map, settings), "Flying over ros_gz_bridge, so without a score.")
     load_detector(settings)
     if not settings.gazebo.attach:
         if find_px4(settings) is None:
@@ -60,5 +61,4 @@ def _bridged_graph(settings: Settings) -> Graph:
             ensure_gazebo(settings.gazebo.download)
     settings = with_folder(voxel_map, settings)
     nodes = (*drone_nodes(settings, use_sim_time=True), NodeSpec("gazebo", required=True))
-    notes = (*voxel_map.notes, *unmodelled_notes(settings), "Flying over ros_gz_bridge, so without a score.")
-    return Graph(settings, nodes, loopback_environment(), notes, ends_on_crash=True)
+    return with_truth_apart(Graph(settings, nodes, loopback_environment(), notes, ends_on_crash=True))

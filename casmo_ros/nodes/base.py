@@ -17,12 +17,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from casmo_ros import names
-from casmo_ros.errors import CasmoError, MapError
-from casmo_ros.maps import VoxelMap, load_map
+from casmo_ros.errors import CasmoError
+from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.describe import summary
 from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes.deadline import leave_dds
 from casmo_ros.nodes.rclpy_internals import parameter_overrides
+from casmo_ros.recording.known_map import known_map
 from casmo_ros.settings import Settings
 from casmo_ros.settings.yaml_file import ros_value
 
@@ -72,12 +73,9 @@ class CasmoNode(Node):
         executor.spin_once(timeout_sec=0.1)
 
     def load_map(self, announce: bool = False) -> VoxelMap:
-        settings = self.settings
-        if not settings.map.path:
-            raise MapError("no map is set. Set map.path, or launch with map:=FILE.")
-        voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
-        if announce:
-            self.get_logger().info(f"{settings.map.path}: {summary(voxel_map)}")
+        voxel_map = known_map(self.settings)
+        if announce and self.settings.map.path:
+            self.get_logger().info(f"{self.settings.map.path}: {summary(voxel_map)}")
             for note in voxel_map.notes:
                 self.get_logger().warning(note)
         return voxel_map

@@ -16,13 +16,16 @@ from std_srvs.srv import Trigger
 
 from casmo_ros import msg, names
 from casmo_ros.action import Search
+from casmo_ros.flight.folder import MAP_FILE
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
+from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, CasmoNode, run_node
 from casmo_ros.nodes.operating import Progress
+from casmo_ros.recording.map_keeper import await_final_map
 from casmo_ros.recording.report import write_report
-from casmo_ros.sim.scene import load_scene
+from casmo_ros.sim.scene import load_scene, true_map_path
 from casmo_ros.sim.scoring import add_score, summarise
 
 # All in real time.
@@ -112,11 +115,22 @@ class DemoNode(CasmoNode):
             return "the recorder is not running"
         return "" if self._search.server_is_ready() else "the search action is not offered yet"
 
+    def _map_to_draw(self, folder: Path) -> VoxelMap:
+        """An exploring drone's paths and targets are in the frame of its own map."""
+        if self.settings.mission.explore:
+            await_final_map(folder)
+            if (folder / MAP_FILE).exists():
+                return load_map(folder / MAP_FILE)
+        return load_scene(self.settings)[0]
+
     def _finish(self) -> None:
         folder = Path(self._status.directory)
-        result = add_score(folder, load_scene(self.settings)[0], dict(self._score))
+        result = add_score(folder, self._map_to_draw(folder), dict(self._score))
         print(summarise(result, self.settings.mission.wanted()), flush=True)
         print(f"Open {write_report(folder)}; result.json, plan.json, flight.png and bag/ are beside it.", flush=True)
+        if self.settings.mission.explore and (folder / MAP_FILE).exists():
+            world = f" --set sim.world={true_map_path(self.settings)}" * bool(true_map_path(self.settings))
+            print(f"To go on from its map, run the same with: --map {folder / MAP_FILE}{world}", flush=True)
         if self.settings.sim.stay_up and self._status.state == State.DONE:
             print("`casmo start` begins another mission, and Ctrl-C ends the simulation.", flush=True)
             self._scored, self._closing_since_s, self._bag_closed = self._status.directory, math.inf, None

@@ -59,7 +59,7 @@ class ExecutorNode(CasmoNode):
         self._writer = FolderWriter(self.get_logger().error)
         self._folder = Path()
         self._goal: ServerGoalHandle | None = None
-        self._goal_accepted = self._interrupted = False
+        self._goal_accepted = self._interrupted = self._has_saved_views = False
         self._finished: Future | None = None  # None once the mission's end has been announced
         self._saved: tuple[int, bool] | None = None
         self._awaited: Future | None = None
@@ -122,8 +122,9 @@ class ExecutorNode(CasmoNode):
         )
 
     def _begin(self, budget_s: float) -> None:
-        make_folder = prepare_folder if self._executive.mission is None else further_folder
-        self._folder = make_folder(self.settings.mission.out)
+        out, explores = self.settings.mission.out, self.settings.mission.explore
+        self._folder = prepare_folder(out, explores) if self._executive.mission is None else further_folder(out)
+        self._has_saved_views = False
         self._vehicle.begin_mission()
         self._asking = self._awaited = None  # a late replan of the last mission is no plan for this one
         self._executive.start(budget_s or self.settings.mission.budget_s)
@@ -240,7 +241,9 @@ class ExecutorNode(CasmoNode):
             return
         # The released message has no field for it. The worker had it done before it built the request.
         plan = dataclasses.replace(convert.from_tree(response.plan), unreachable=self._unreachable.result())
-        if mission.accept_plan(plan) and request.home is None:
+        has_views = any(point.is_view for point in plan.route)  # without a map, the plan made on the ground has none
+        if mission.accept_plan(plan) and (request.home is None or (has_views and not self._has_saved_views)):
+            self._has_saved_views = has_views
             self._writer.save_made(lambda: self._executive.with_trajectory(plan), self._folder / "plan.json")
 
     def _keep_records(self, mission: Mission) -> None:

@@ -17,7 +17,7 @@ from casmo_ros.sim.gazebo import programs
 from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
 from casmo_ros.sim.gazebo.processes import RunningPrograms
 from casmo_ros.sim.gazebo.world import write_world
-from casmo_ros.sim.scene import true_world
+from casmo_ros.sim.scene import load_scene, true_world
 
 
 class GazeboNode(CasmoNode):
@@ -38,7 +38,7 @@ class GazeboNode(CasmoNode):
         wanted = [programs.bridge_program(settings, folder, self.get_namespace())]
         if not settings.gazebo.attach:
             gazebo = find_gazebo(with_binding=False) or ensure_gazebo(download=False)
-            world = true_world(self.load_map(), settings)
+            world = true_world(*load_scene(settings))
             write_world(world, settings, folder, for_px4=True)
             for target in world.targets:
                 self.get_logger().info(f"a {target.label} is at {target.position.round(2).tolist()}")

@@ -6,6 +6,7 @@ from tf2_msgs.msg import TFMessage
 
 from casmo_ros import names
 from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
@@ -29,6 +30,10 @@ class LocaliserNode(CasmoNode):
         fit = self._part.fit
         quality = f"within {fit.deviation_m:.2f} m, {fit.matched:.0%} of depth matches the map" * fit.is_usable
         return _LEVELS.get(fit.state, OK), f"{fit.state.value}: {fit.detail or quality}".rstrip(": ")
+
+    def on_status(self, status: MissionStatus) -> None:
+        super().on_status(status)
+        self._wires.follow_status(status)
 
     def _publish_tf(self, _signal: Signal, fit: Fit) -> None:
         if fit.state is not FitState.IDLE:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -13,10 +15,11 @@ from std_srvs.srv import Trigger
 
 from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError
-from casmo_ros.flight.result import ABORTED
+from casmo_ros.flight.result import ABORTED, Result
 from casmo_ros.flight.signals import State
 from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.deadline import leave_dds
+from casmo_ros.recording.map_growth import explored_text
 from casmo_ros.srv import Reject
 
 _ROUTINE = (State.FLYING, State.HOVERING)
@@ -104,6 +107,13 @@ def _call(node: Node, kind: Any, service: str, request: Any, timeout_s: float) -
     return answer.result()
 
 
+def _show_explored(folder: Path) -> None:
+    with contextlib.suppress(CasmoError):  # the folder may be on the drone, and we on another computer
+        result = Result.load(folder / "result.json")
+        if result.explored:
+            print(f"Ended by {result.reason}. Explored: {explored_text(result.explored)}.")
+
+
 def _follow(node: Node, statuses: list[msg.MissionStatus], timeout_s: float) -> int:
     progress, heard_s, begun = Progress(), time.monotonic(), False
     progress.listen(node)
@@ -115,6 +125,7 @@ def _follow(node: Node, statuses: list[msg.MissionStatus], timeout_s: float) -> 
             if begun:
                 progress.show(status)
             if begun and status.state == State.DONE:
+                _show_explored(Path(status.directory))
                 print(f"{status.outcome}: results are in {status.directory}")
                 return int(status.outcome == ABORTED)
     print("casmo: the executor has gone silent. Watch the drone.", file=sys.stderr)

@@ -16,10 +16,14 @@ from casmo_ros.flight.signals import Fault, PlanRequest
 from casmo_ros.geometry import Pose
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, CasmoNode, run_node
+from casmo_ros.nodes.polling import Polled
+from casmo_ros.nodes.wires import Wires
 from casmo_ros.planning import Planner, warm_up
 from casmo_ros.planning.plan import Plan
+from casmo_ros.recording import messages
 from casmo_ros.srv import Plan as PlanService
-from casmo_ros.wiring.planning import answer
+from casmo_ros.wiring.planning import Planning, answer
+from casmo_ros.wiring.signals import Signal
 
 _ARROW_M = 0.3
 
@@ -34,6 +38,11 @@ class PlannerNode(CasmoNode):
         except MapError as error:
             self.get_logger().error(str(error))
             self._planner = error
+        self._maps: tuple[Polled, Wires] | None = None
+        if self.settings.mission.explore and isinstance(self._planner, Planner):
+            # Read when a request comes: rclpy might otherwise serve the request before a map that is already here.
+            maps = Polled(self, names.MAP, messages.VOXEL_MAP, 1, latched=True)
+            self._maps = maps, Wires(self, Planning(self._planner), own=[Signal.MAP])
         self._tree = self.create_publisher(msg.SubgoalTree, names.TREE, LATCHED)
         self._route = self.create_publisher(Path, names.ROUTE, LATCHED)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS, LATCHED)
@@ -48,6 +57,9 @@ class PlannerNode(CasmoNode):
         return (ERROR, str(self._planner)) if isinstance(self._planner, MapError) else (OK, "ready")
 
     def _on_request(self, request: PlanService.Request, response: PlanService.Response) -> PlanService.Response:
+        if self._maps:
+            for newest in self._maps[0].messages():
+                self._maps[1].deliver(Signal.MAP, newest)
         plan = self._plan(request)
         if isinstance(plan, Fault):
             response.error_code = getattr(response, plan.code.upper(), response.BAD_INPUT)

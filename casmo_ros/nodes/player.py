@@ -26,10 +26,11 @@ from casmo_ros.recording.bag_reader import Frame, Odometry
 from casmo_ros.recording.bag_writer import build_odometry
 from casmo_ros.recording.comparison import check_output, describe, write_comparison
 from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, with_boxes
+from casmo_ros.recording.map_message import serialize_map
 from casmo_ros.recording.odometry_view import with_odometry
-from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag
+from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag, remapping_of
 from casmo_ros.recording.report import write_report
-from casmo_ros.wiring.signals import Signal
+from casmo_ros.wiring.signals import Depth, Signal
 
 _PLAN_TOPICS = {names.TREE: messages.TREE, names.ROUTE: messages.PATH, names.MARKERS: messages.MARKERS}
 _RESEND_S = 2.0  # the detector listens best-effort, so a frame can be lost
@@ -51,6 +52,10 @@ class PlayerNode(CasmoNode):
             for topic, kind in _PLAN_TOPICS.items()
         }
         self._playback = Playback(bag, self.settings, also=self._plan_publishers)
+        self._remapping = remapping_of(bag, self.settings, self._out)
+        if self._remapping:
+            maps = self.create_publisher(msg.VoxelMap, names.MAP, LATCHED)
+            self._remapping.on_map = lambda update: maps.publish(serialize_map(update))
         self._color = self.create_publisher(Image, topics.color, 1)
         self._depth = self.create_publisher(Image, topics.depth, 1)
         self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 1)
@@ -96,6 +101,8 @@ class PlayerNode(CasmoNode):
         self._refuse_a_live_graph()
         poses: deque[Odometry] = deque(maxlen=_POSES_BEFORE_FIRST_FRAME)
         for item in self._playback:
+            if self._remapping and isinstance(item, (Odometry, Said)):
+                self._remapping.send(*(item if isinstance(item, Said) else (Signal.ODOMETRY, item)))
             if isinstance(item, Frame):
                 while poses:
                     self._publish_pose(poses.popleft())
@@ -121,6 +128,8 @@ class PlayerNode(CasmoNode):
             )
 
     def _publish_map_frame(self, said: Said) -> None:
+        if said.signal is Signal.GUESS:
+            return
         link = convert.to_transform(said.value.time_s, names.MAP_FRAME, names.ODOM_FRAME, said.value.map_from_odom)
         if said.signal is Signal.TIE:
             self._tie.publish(link)
@@ -149,6 +158,8 @@ class PlayerNode(CasmoNode):
         decoded = self._playback.decode(frame)
         if decoded is None:
             return
+        if self._remapping:
+            self._remapping.add_depth(Depth(frame.time_s, *decoded[1:]))
         header = convert.to_header(frame.time_s, names.OPTICAL_FRAME)
         began_s, sent_s = time.monotonic(), -np.inf
         while not (self._answer and self._answer.header.stamp == header.stamp):
@@ -163,6 +174,8 @@ class PlayerNode(CasmoNode):
 
     def _finish(self) -> None:
         playback = self._playback
+        if self._remapping:
+            self._remapping.save()
         flight = with_odometry(playback.bag, self.settings)
         comparison = write_comparison(self._out, flight, self.settings, self._targets, playback.frames)
         for line in (*playback.bag.notes, *describe(comparison), f"Wrote {write_report(self._out)}"):

@@ -15,6 +15,8 @@ from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.polling import Polled
 from casmo_ros.recording import messages
+from casmo_ros.recording.map_keeper import await_final_map
+from casmo_ros.recording.map_message import MapDecoder
 from casmo_ros.recording.mission_setup import Setup
 from casmo_ros.recording.recorder import Recorder, sources
 
@@ -36,6 +38,7 @@ class RecorderNode(CasmoNode):
             self.get_logger().warning(f"recording without the map: {error}")
             voxel_map = None
         self._recorder = Recorder(Setup(self.settings, voxel_map), self._on_closed)
+        self._maps, self._decode_map = Polled(self, names.MAP, messages.VOXEL_MAP, 1, latched=True), MapDecoder()
         self._reports: list[threading.Thread] = []
         self._polled_s = self._status_s = 0.0
         self._logged_problem = ""
@@ -71,6 +74,8 @@ class RecorderNode(CasmoNode):
 
     def _poll(self) -> None:
         self._polled_s = time.monotonic()
+        for grown in () if self._recorder.recording else self._maps.messages():
+            self._recorder.begin_next_with(self._decode_map(grown).voxel_map)
         # Effects are taken before causes: a detection's image, published earlier, is then never a batch behind.
         batch = [(source, polled.take()) for source, polled in reversed(self._inputs.items())]
         for source, taken in reversed(batch):
@@ -97,6 +102,8 @@ class RecorderNode(CasmoNode):
     def _write_report(self, directory: Path) -> None:
         from casmo_ros.recording.report import write_report  # numba and plotly need not be in memory in flight
 
+        if self.settings.mission.explore:
+            await_final_map(directory)
         try:
             self.get_logger().info(f"wrote {write_report(directory)}")
         except CasmoError as error:

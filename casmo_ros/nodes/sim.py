@@ -25,9 +25,11 @@ from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.images import to_camera_info, to_image
 from casmo_ros.nodes.wires import Wires
+from casmo_ros.recording import messages
+from casmo_ros.recording.known_map import known_map
 from casmo_ros.sim.external import parse_address
 from casmo_ros.sim.pacing import Pacer
-from casmo_ros.sim.scene import load_scene
+from casmo_ros.sim.scene import drone_settings, load_scene
 from casmo_ros.sim.sensors import Frame
 from casmo_ros.sim.simulation import Simulation
 from casmo_ros.sim.true_detector import TruePipeline
@@ -53,6 +55,9 @@ class SimNode(CasmoNode):
         self._pids = self._find_victims()
         self._simulation = Simulation(voxel_map, self.settings, parse_address(self.settings.flight.autopilot)[1][1])
         self._pacer = Pacer(self.settings.sim.max_speed)
+        if self.settings.mission.explore:
+            self._simulation.score_in_frame_of(known_map(drone_settings(self.settings)))
+            self.create_subscription(msg.VoxelMap, names.MAP, self._on_map, LATCHED, raw=True)
         self._awaiting = AwaitingListener(self)
         self._wires = [Wires(self, self._simulation.paths, own=[Signal.FIT])]
         self._oracle: Handlers = {}  # the inputs of the detector's stand-in, which lives here with the truth
@@ -148,6 +153,7 @@ class SimNode(CasmoNode):
         if fault.startswith("pose_"):
             self._pacer.poses.dismiss()
             self._pacer.localiser.dismiss()
+            self._pacer.mapper.dismiss()
         if fault in ("executor_killed", "executor_hung"):
             self._pacer.executor.dismiss()
             self._pacer.poses.dismiss()
@@ -161,6 +167,9 @@ class SimNode(CasmoNode):
 
     def _on_detections(self, detections: msg.DetectionArray) -> None:
         self._pacer.detector.answered(convert.seconds(detections.header.stamp))
+
+    def _on_map(self, data: bytes) -> None:
+        self._pacer.mapper.answered(messages.stamp_ns(data) * 1e-9)
 
     def _on_fit(self, fit: msg.Localisation) -> None:
         self._pacer.localiser.answered(convert.seconds(fit.header.stamp))

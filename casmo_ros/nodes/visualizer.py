@@ -13,6 +13,7 @@ from casmo_ros.nodes.base import LATCHED, CasmoNode, run_node
 from casmo_ros.nodes.polling import Polled
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.recording import markers, messages
+from casmo_ros.recording.map_message import MapDecoder
 from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.replay import open_bag
 from casmo_ros.recording.seen_space import SeenSpace
@@ -30,6 +31,7 @@ class VisualizerNode(CasmoNode):
             self._views[markers.MAP_TOPIC].publish(markers.map_markers(self._map, self.settings))
         self._map_from_odom: np.ndarray | None = None
         self._poses = PoseBuffer()
+        self._space: SeenSpace | None = None
         self._forget_what_was_seen()
         self._odometry = Polled(self, self.settings.topics.odometry, messages.ODOMETRY, depth=200)
         self._detections = Polled(self, names.DETECTIONS, messages.DETECTIONS, depth=10)
@@ -38,9 +40,22 @@ class VisualizerNode(CasmoNode):
         self.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
         self.create_wall_timer(0.1, self._follow_the_camera)
         self.create_wall_timer(1.0, self._publish_coverage)
+        if self.settings.mission.explore:
+            self._maps, self._decode_map = Polled(self, names.MAP, messages.VOXEL_MAP, 1, latched=True), MapDecoder()
+            self._drawn = self._map
+            self.create_wall_timer(1.0, self._follow_the_map)
+
+    def _follow_the_map(self) -> None:
+        for message in self._maps.messages():
+            if (grown := self._decode_map(message).voxel_map) is not self._map:
+                self._space = self._space.in_grown(grown) if self._space else SeenSpace(grown, self.settings.camera)
+                self._map, self._coverage_changed = grown, True
+        if self._map and self._map is not self._drawn and self._views[markers.MAP_TOPIC].get_subscription_count():
+            self._drawn = self._map
+            self._views[markers.MAP_TOPIC].publish(markers.map_markers(self._map, self.settings))
 
     def _forget_what_was_seen(self) -> None:
-        self._space = self._map and SeenSpace(self._map, self.settings.camera)
+        self._space = SeenSpace(self._map, self.settings.camera) if self._map else None
         self._coverage_changed = True
 
     def _on_tie(self, tie: TransformStamped) -> None:
@@ -69,7 +84,7 @@ class VisualizerNode(CasmoNode):
                 self._coverage_changed |= self._space.look(0.0, Pose.from_matrix(self._map_from_odom @ odom_from_body))
 
     def _publish_coverage(self) -> None:
-        if self._space and self._coverage_changed:
+        if self._space and self._coverage_changed and self._views[markers.COVERAGE_TOPIC].get_subscription_count():
             self._coverage_changed = False
             seen = np.isfinite(self._space.points_seen_s)
             self._views[markers.COVERAGE_TOPIC].publish(markers.coverage_markers(self._space.points, seen))

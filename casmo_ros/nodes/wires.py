@@ -19,6 +19,7 @@ from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, CasmoNode, sensor_qos
 from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
+from casmo_ros.recording.map_message import MapDecoder, serialize_map
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.wiring.signals import Depth, Part, Signal, Tie
 
@@ -81,6 +82,7 @@ class Wires:
             Signal.DETECTIONS: _Wire(
                 names.DETECTIONS, msg.DetectionArray, _QUEUED, convert.from_detections, convert.to_detections
             ),
+            Signal.MAP: _Wire(names.MAP, msg.VoxelMap, LATCHED, MapDecoder(), serialize_map),
             Signal.TARGETS: _Wire(names.TARGETS, *targets),
             Signal.BARRED: _Wire(names.OPERATOR_REJECTED, *targets),
             Signal.CANDIDATES: _Wire(

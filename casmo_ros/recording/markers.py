@@ -25,13 +25,13 @@ _INK, _BLUE, _GREEN, _RED = (0.1, 0.15, 0.2, 1), (0.08, 0.39, 0.79, 1), (0.1, 0.
 
 def map_markers(voxel_map: VoxelMap, settings: Settings) -> bytes:
     """The visible occupied cells, cut off above the flight, in layers that darken with height."""
-    start = settings.mission.start
+    start = settings.mission.start_pose() if settings.mission.explore else settings.mission.start
     cut_m = cutaway_height_m(voxel_map, start[2] if start else voxel_map.high[2])
     layers = max(1, round((cut_m - voxel_map.origin[2]) / voxel_map.resolution))
     solid = voxel_map.cells[:, :, :layers] == OCCUPIED
     cells = np.argwhere(solid & ~ndimage.binary_erosion(solid))
     cells = cells[:: len(cells) // _MOST_CUBES + 1]
-    markers = []
+    markers = [_clear()] * settings.mission.explore  # the layers of the map before may lie elsewhere
     for layer in np.unique(cells[:, 2]).tolist():
         grey, centres = 0.92 - 0.45 * layer / layers, voxel_map.centre_of(cells[cells[:, 2] == layer])
         markers.append(_marker("map", _CUBE_LIST, voxel_map.resolution, (grey, grey, grey, 1), centres, id=layer))

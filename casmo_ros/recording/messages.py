@@ -21,7 +21,7 @@ CANDIDATES = "casmo_ros/msg/CandidateArray"
 STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
 MARKERS, TF = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
 POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
-INTEGERS = "std_msgs/msg/Int32MultiArray"
+INTEGERS, VOXEL_MAP = "std_msgs/msg/Int32MultiArray", "casmo_ros/msg/VoxelMap"
 PATH, LOCALISATION = "nav_msgs/msg/Path", "casmo_ros/msg/Localisation"
 
 

@@ -34,6 +34,8 @@ def write_json_message(bag: BagWriter, topic: str, time_ns: int, document: dict[
 def write_setup(bag: BagWriter, time_ns: int, setup: Setup) -> None:
     settings, voxel_map = setup
     grid = voxel_map and {"origin": voxel_map.origin.tolist(), "resolution": float(voxel_map.resolution)}
+    if grid and voxel_map and voxel_map.looked_from is not None:
+        grid["looked_from"] = voxel_map.looked_from.tolist()
     document = {"format_version": FORMAT_VERSION, "casmo_ros": __version__, "settings": settings.values(), "map": grid}
     write_json_message(bag, SETUP_TOPIC, time_ns, document)
     if voxel_map:
@@ -92,4 +94,5 @@ def _voxel_map(grid: dict[str, Any] | None, message: Any, pieces_message: Any) -
     pieces = None if pieces_message is None else np.array(pieces_message.data, np.int32).reshape(-1, 7)
     if pieces is not None and not are_valid(pieces, cells.shape):
         raise ValueError("its pieces do not lie in its cells")
-    return VoxelMap(cells, np.array(grid["origin"], float), float(grid["resolution"]), pieces=pieces)
+    poses = np.array(grid["looked_from"], float).reshape(-1, 4) if "looked_from" in grid else None
+    return VoxelMap(cells, np.array(grid["origin"], float), float(grid["resolution"]), pieces=pieces, looked_from=poses)

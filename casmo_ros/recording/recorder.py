@@ -8,6 +8,7 @@ from typing import Callable, NamedTuple
 
 from casmo_ros import names
 from casmo_ros.flight.signals import State
+from casmo_ros.maps import VoxelMap
 from casmo_ros.recording import messages
 from casmo_ros.recording.background_writer import BackgroundWriter, Entry
 from casmo_ros.recording.frame_keeper import FrameKeeper
@@ -87,6 +88,10 @@ class Recorder:
                 frame = self._keeper.judge(messages.stamp_ns(data), messages.deserialize(data, source.type_name))
                 if frame:
                     self.writer.put_frame(frame)
+
+    def begin_next_with(self, voxel_map: VoxelMap) -> None:
+        """A bag holds only the map that its mission began with, from which replay grows the rest."""
+        self._setup = self._setup._replace(voxel_map=voxel_map)
 
     def tick(self, now_s: float) -> None:
         """Call this after each batch, even an empty one."""

@@ -29,6 +29,7 @@ from casmo_ros.recording.flight_log import LoggedTarget, find_fits, find_guess, 
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.odometry_view import with_odometry
+from casmo_ros.recording.remapping import Remapping
 from casmo_ros.recording.storage import Record
 from casmo_ros.settings import Settings
 from casmo_ros.wiring.detecting import Detecting
@@ -36,6 +37,14 @@ from casmo_ros.wiring.localising import Localising
 from casmo_ros.wiring.signals import Bus, Depth, Picture, Signal, Tie
 
 _INHERITED = ("detector.", "camera.", "topics.", "mission.targets", "mission.start", "localiser.")
+_INHERITED_TO_MAP = (
+    "mission.explore",
+    "mission.bounds",
+    "mission.floor_z_m",
+    "map.keep_out",
+    "map.depth_range_m",
+    "map.speck_m3",
+)
 
 
 def open_bag(name: str) -> Bag:
@@ -46,7 +55,9 @@ def open_bag(name: str) -> Bag:
 
 def flight_settings(bag: Bag) -> Settings:
     """What the flight's detector ran with, as far as it makes sense on this machine."""
-    values = {name: value for name, value in read_setup(bag).settings.values().items() if name.startswith(_INHERITED)}
+    flown = read_setup(bag).settings
+    inherited = _INHERITED + _INHERITED_TO_MAP * flown.mission.explore
+    values = {name: value for name, value in flown.values().items() if name.startswith(inherited)}
     weights = values["detector.weights"]
     if weights and os.environ.get("CASMO_WEIGHTS"):
         del values["detector.weights"]
@@ -85,6 +96,12 @@ def map_of_walls(bag: Bag, settings: Settings) -> VoxelMap | None:
     return read_setup(bag).voxel_map if find_tie(bag) else None
 
 
+def remapping_of(bag: Bag, settings: Settings, directory: Path) -> Remapping | None:
+    """For the bag of a mission that explored."""
+    known = map_of_walls(bag, settings) if settings.mission.explore else None
+    return None if known is None else Remapping(known, settings, directory)
+
+
 class Said(NamedTuple):
     signal: Signal
     value: Any
@@ -106,7 +123,8 @@ class Playback:
     def __iter__(self) -> Iterator[Odometry | Frame | Record | Said]:
         start_s, max_skew_s = self._settings.recording.replay_start_s, self._settings.detector.max_skew_s
         tie_topic, fit_topic = find_tie(self.bag), find_fits(self.bag)
-        told = [find_guess(self.bag) or tie_topic] if self._localising else [tie_topic, fit_topic]
+        guess_topic = find_guess(self.bag)
+        told = [guess_topic or tie_topic] if self._localising else [tie_topic, fit_topic, guess_topic]
         also = [*told, *self._also]
         items = read_sensors(
             self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also, settings=self._settings
@@ -120,8 +138,8 @@ class Playback:
             if not (isinstance(item, Record) and item.topic in told):
                 yield item
             elif message := self.bag.decode(item):
-                is_tie = item.topic == tie_topic
-                yield Said(Signal.TIE, _tie(message)) if is_tie else Said(Signal.FIT, fit_of(message))
+                signal = {tie_topic: Signal.TIE, guess_topic: Signal.GUESS, fit_topic: Signal.FIT}[item.topic]
+                yield Said(signal, fit_of(message) if signal is Signal.FIT else _tie(message))
         self._check_frames()
 
     def _localised(
@@ -142,6 +160,7 @@ class Playback:
             elif item.topic == guess_topic:
                 if message := self.bag.decode(item):
                     bus.send(Signal.GUESS, _tie(message))
+                    yield Said(Signal.GUESS, _tie(message))
                 continue
             if part.fit.is_usable and tied_s != part.fit.guess_s:
                 tied_s = part.fit.guess_s
@@ -194,25 +213,31 @@ class Playback:
 def replay(
     bag: Bag, settings: Settings, directory: Path, on_frame: Callable[[], object] = lambda: None
 ) -> dict[str, Any]:
-    """Writes result.json and comparison.json into `directory`, and returns the comparison."""
+    """Writes result.json and comparison.json into `directory`, and an explorer's map.npz. Returns the comparison."""
     check_bag(bag, settings)
     pipeline = Pipeline(settings, load_detector(settings))
     check_output(directory)
     playback = Playback(bag, settings)
     detecting = Detecting(pipeline, settings, map_of_walls(bag, settings))
     bus = Bus(detecting)
+    remapping = remapping_of(bag, settings, directory)
     boxes = {}
     for item in playback:
-        if isinstance(item, Odometry):
-            bus.send(Signal.ODOMETRY, item)
-        elif isinstance(item, Said):
-            bus.send(*item)
+        if isinstance(item, (Odometry, Said)):
+            said = item if isinstance(item, Said) else Said(Signal.ODOMETRY, item)
+            bus.send(*said)
+            if remapping:
+                remapping.send(*said)
         elif isinstance(item, Frame) and (decoded := playback.decode(item)):
             time.sleep(playback.wait_s(item.time_s))
             located = [seen for seen in detecting.process(Picture(item.time_s, *decoded)).detections if seen.position]
             confirmed = with_boxes(_targets(pipeline), item.time_s, located)
             boxes.update({number: target.box for number, target in enumerate(confirmed) if target.box})
+            if remapping:
+                remapping.add_depth(Depth(item.time_s, *decoded[1:]))
             on_frame()
+    if remapping:
+        remapping.save()
     targets = [target._replace(box=boxes.get(number)) for number, target in enumerate(_targets(pipeline))]
     flight = with_odometry(bag, settings)
     return write_comparison(directory, flight, settings, targets, playback.frames, pipeline.candidates)

@@ -15,6 +15,7 @@ import cv2
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_text
+from casmo_ros.flight.folder import GROWTH_FILE, MAP_FILE
 from casmo_ros.flight.result import JPEG_URL, Discounted, Result
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
@@ -24,6 +25,7 @@ from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import find_sensor, rgb_of
 from casmo_ros.recording.comparison import describe, read_comparison
 from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTarget, read_flight_log
+from casmo_ros.recording.map_growth import Growth
 from casmo_ros.recording.mission_setup import Setup, read_setup
 from casmo_ros.recording.odometry_view import with_odometry
 from casmo_ros.recording.scene import build_scene, planned_flight, rounded, timed
@@ -86,11 +88,20 @@ class _Mission:
                 raise CasmoError(f"{directory}: has no result.json, plan.json or bag to report on. {cause}") from error
             has_bag = self._comparison or (directory / "bag").exists()
             self._notes.append(str(error) if has_bag else "There is no bag, so the flight itself cannot be shown.")
+        self._growth = self._read(GROWTH_FILE, Growth.load)
+        if self._growth or self._setup.settings.mission.explore:
+            self._find_grown_map()
         if self._setup.voxel_map is None:
             self._find_map(settings)
 
+    def _find_grown_map(self) -> None:
+        if grown := self._read(MAP_FILE, load_map):
+            self._setup = self._setup._replace(voxel_map=grown)
+        elif self._log.clock_zero_s is not None:
+            self._notes.append(f"There is no {MAP_FILE}, so the map is as it began. `casmo replay` builds it again.")
+
     def _find_map(self, settings: Settings) -> None:
-        voxel_map = self._read("map.npz", load_map)  # the demo leaves its room there
+        voxel_map = self._read(MAP_FILE, load_map)  # the demo leaves its room there
         if settings.map.path:
             voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
         self._setup = self._setup._replace(voxel_map=voxel_map)
@@ -121,6 +132,8 @@ class _Mission:
         zeros = (result and result.clock_zero_s, log.clock_zero_s, log.start_s if log.start_s >= 0 else 0.0)
         zero_s = next(zero for zero in zeros if isinstance(zero, (int, float)))
         plans = [(time_s - zero_s, plan) for time_s, plan in log.plans]
+        while len(plans) > 1 and not any(point.is_view for point in plans[0][1].route):
+            del plans[0]  # without a map, the plan made on the ground is empty
         plans = plans or ([(0.0, self._plan)] if self._plan else [])
         track = [(time_s - zero_s, pose) for time_s, pose in log.track]
         times_s = [time_s for time_s, _ in log.track]
@@ -130,12 +143,13 @@ class _Mission:
         truth = (result.simulation or {}).get("truth", []) if result else []
         warnings = unreachable_warnings(self._plan.unreachable if self._plan else ())
         warnings += [place.describe() for place in (result.unsearched if result else ()) if place.cause == "blocked"]
+        mapped_s = self._growth.since(zero_s, voxel_map) if self._growth and voxel_map else None
         return {
-            **build_scene(voxel_map, settings, plans, track, [track[n] for n in looked if track]),
+            **build_scene(voxel_map, settings, plans, track, [track[n] for n in looked if track], mapped_s),
             "title": self._title(),
             "name": self.directory.resolve().name,
             "flown": True,
-            "facts": self._facts() + (_plan_facts(plans[0][1]) if plans else []),
+            "facts": self._facts() + (_plan_facts(plans[0][1]) if plans and mapped_s is None else []),
             "comparison": describe(self._comparison) if self._comparison else [],
             "notes": self._notes + (self._bag.notes if self._bag else []) + self._recorder_notes() + warnings,
             "truePath": [] if self._true_path is None else rounded(self._true_path[:, :4] - [zero_s, 0, 0, 0]),
@@ -188,6 +202,9 @@ class _Mission:
         if not self._comparison:
             made = "Hovers made" if all(visit.hover_s for visit in result.visits) else "Views made"
             facts += [(made, str(len(result.visits))), ("Landed", "yes" if result.landed else "no")]
+        if explored := result.explored:
+            facts += [("Mapped", f"{explored['mapped_m3']:.0f} m³"), ("Searched", f"{explored['searched_m3']:.0f} m³")]
+            facts.append(("Frontiers left", str(explored["frontiers_left"])))
         if off := result.tracking_error_m:
             facts.append(("Off the trajectory", f"{off['rms']:.2f} m RMS, {off['max']:.2f} m at worst"))
         if fit := result.localisation:

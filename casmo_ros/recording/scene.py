@@ -7,7 +7,7 @@ from typing import Any, Sequence
 import numpy as np
 
 from casmo_ros.geometry import Pose
-from casmo_ros.maps import OCCUPIED, VoxelMap
+from casmo_ros.maps import FREE, OCCUPIED, VoxelMap
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
@@ -20,6 +20,7 @@ from casmo_ros.settings import Settings
 
 Track = Sequence["tuple[float, Pose]"]
 _DRAWN_EVERY = 5  # of a curve's samples. Between stops, the corners say all.
+_MOST_STAGES = 60  # of a growing map. Boxes merge only within one.
 
 
 def rounded(values: Any) -> Any:
@@ -44,9 +45,17 @@ def planned_flight(trajectory: Trajectory, settings: Settings) -> tuple[Track, T
 
 
 def build_scene(
-    voxel_map: VoxelMap | None, settings: Settings, plans: Sequence[tuple[float, Plan]], track: Track, views: Track
+    voxel_map: VoxelMap | None,
+    settings: Settings,
+    plans: Sequence[tuple[float, Plan]],
+    track: Track,
+    views: Track,
+    mapped_s: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """`plans` are the first and each replan, with its time. All times are on the mission clock."""
+    """`plans` are the first and each replan, with its time. All times are on the mission clock.
+
+    `mapped_s` says when each cell joined a map that grew.
+    """
     trajectories = timed([plan for _, plan in plans], voxel_map, settings)
     scene = {
         "track": rounded([(time_s, *pose) for time_s, pose in track]),
@@ -57,19 +66,39 @@ def build_scene(
     if voxel_map is None:
         return scene
     heights_m = [pose.z for _, pose in track] or [point.z for _, plan in plans for point in plan.route]
-    boxes = merged_boxes(voxel_map.cells == OCCUPIED).reshape(-1, 2, 3) * voxel_map.resolution + voxel_map.origin
     space, coverage = _look_through(voxel_map, settings, views)
-    planned_views = planned_flight(trajectories[0], settings)[1] if plans else []
+    planned_views = planned_flight(trajectories[0], settings)[1] if plans and mapped_s is None else []
     scene["map"] = {
         "low": rounded(voxel_map.origin),
         "high": rounded(voxel_map.high),
-        "boxes": rounded(boxes.reshape(-1, 6)),
+        "boxes": rounded(_boxes(voxel_map, voxel_map.cells == OCCUPIED)) if mapped_s is None else [],
         "cut": cutaway_height_m(voxel_map, float(np.median(heights_m)) if heights_m else voxel_map.high[2]),
         "space": rounded(np.column_stack([space.points, space.points_seen_s])),
         "coverage": coverage,
         "plannedCoverage": [] if planned_views == views else _look_through(voxel_map, settings, planned_views)[1],
     }
+    if mapped_s is not None:
+        scene["map"].update(_growing(voxel_map, mapped_s, space.points))
     return scene
+
+
+def _boxes(voxel_map: VoxelMap, mask: np.ndarray) -> np.ndarray:
+    return merged_boxes(mask) * voxel_map.resolution + np.tile(voxel_map.origin, 2)
+
+
+def _growing(voxel_map: VoxelMap, mapped_s: np.ndarray, points: np.ndarray) -> dict[str, Any]:
+    """Each box and each point of the free space gets the number of the stage in which it joined the map."""
+    times_s = np.unique(mapped_s[np.isfinite(mapped_s)])
+    ends_s = np.append(-np.inf, times_s[:: -(len(times_s) // _MOST_STAGES + 1)][::-1])
+    stages = np.minimum(np.searchsorted(ends_s, mapped_s), len(ends_s) - 1)  # the map may be one save ahead
+    is_solid, is_free = voxel_map.cells == OCCUPIED, voxel_map.cells == FREE
+    boxes = [rounded(_boxes(voxel_map, is_solid & (stages == stage))) for stage in range(len(ends_s))]
+    free_cells = np.bincount(stages[is_free], minlength=len(ends_s)).cumsum()
+    return {
+        "boxes": [[*box, stage] for stage, joined in enumerate(boxes) for box in joined],
+        "spaceStages": stages[tuple(voxel_map.index_of(points).T)].tolist(),
+        "stages": rounded(np.column_stack([ends_s, free_cells * voxel_map.resolution**3])),
+    }
 
 
 def _look_through(voxel_map: VoxelMap, settings: Settings, views: Track) -> tuple[SeenSpace, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.maps import FREE, VoxelMap
 from casmo_ros.planning.visibility import visible_cells
+from casmo_ros.recording.map_growth import on_grid_of
 from casmo_ros.settings.perception import CameraSettings
 
 _NEW_VIEW_RAD = math.radians(8)
@@ -26,6 +27,13 @@ class SeenSpace:
         lattice = np.argwhere(free[step // 2 :: step, step // 2 :: step, step // 2 :: step]) * step + step // 2
         self._shown = np.ravel_multi_index(tuple(lattice.T), free.shape)
         self.points = voxel_map.centre_of(lattice)  # few enough free cells to draw
+
+    def in_grown(self, voxel_map: VoxelMap) -> SeenSpace:
+        """What has been seen so far, in a later map of the same cells."""
+        space, before = SeenSpace(voxel_map, self._camera), self._first_seen_s.reshape(self._map.cells.shape)
+        space._first_seen_s = on_grid_of(voxel_map, before, self._map.origin).ravel()
+        space._seen_count = int((np.isfinite(space._first_seen_s) & (voxel_map.cells == FREE).ravel()).sum())
+        return space
 
     @property
     def share(self) -> float:

@@ -46,6 +46,11 @@ def partial_map_path(settings: Settings) -> str:
     return path if path and (settings.sim.world or was_explored(path)) else ""
 
 
+def true_map_path(settings: Settings) -> str:
+    """The world that is explored. Empty for a generated scene."""
+    return settings.sim.world or ("" if partial_map_path(settings) else settings.map.path)
+
+
 def drone_settings(settings: Settings) -> Settings:
     """What an exploring drone's nodes are told: nothing that leads to the truth, or is about its file."""
     path = partial_map_path(settings)
@@ -65,7 +70,7 @@ def _generated(settings: Settings) -> tuple[VoxelMap, Settings]:
 
 
 def _truth_to_explore(settings: Settings) -> tuple[VoxelMap, Settings]:
-    if settings.sim.world or settings.map.path != partial_map_path(settings):
+    if true_map_path(settings):
         if not settings.mission.start:
             settings = settings.updated({"mission.start": _open_start(_true_map(settings), settings)})
         truth = _true_map(settings)  # again, since a scan's free space hangs on the start

@@ -12,6 +12,7 @@ from casmo_ros.flight.result import Discounted, FoundTarget, Result
 from casmo_ros.maps import VoxelMap
 from casmo_ros.planning.picture import draw_plan
 from casmo_ros.planning.plan import Plan
+from casmo_ros.recording.map_growth import explored_text
 from casmo_ros.recording.tum import write_tum
 
 _PLACES_NAMED = 5
@@ -76,6 +77,7 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
         lines += [f"  {label}: {missing} not found"] * (missing > 0)
     lines += [f"  {thing.describe()}" for thing in result.not_found]
     lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
+    lines += [f"Explored: {explored_text(result.explored)}."] if result.explored else []
     if error := score.get("position_error_m"):
         lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")
     lines.append(

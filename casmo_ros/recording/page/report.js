@@ -65,9 +65,15 @@ function fillText() {
 const BOX_FACES = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
 const FACE_SHADES = [0.6, 1, 0.8, 0.8, 0.68, 0.68];
 
-function mapMesh(cut) {
+// A map that grew has stages: [time, free m3]. The first has no time, and is what was known before.
+const stages = (map && map.stages) || [];
+const stageAt = (time) => stages.filter(([from]) => from !== null && from <= time).length;
+let meshed = ""; // the cut and the stage that are drawn
+
+function mapMesh(cut, stage) {
+  meshed = `${cut} ${stage}`;
   const corners = [], i = [], j = [], k = [], intensity = [];
-  for (const box of map.boxes.filter((box) => box[2] < cut - 1e-3)) {
+  for (const box of map.boxes.filter((box) => box[2] < cut - 1e-3 && !(box[6] > stage))) {
     const first = corners.length, top = Math.min(box[5], cut);
     for (let n = 0; n < 8; n++) corners.push([box[n & 1 ? 3 : 0], box[n & 2 ? 4 : 1], n & 4 ? top : box[2]]);
     BOX_FACES.forEach(([a, b, c, d], face) => {
@@ -102,7 +108,8 @@ function pointsAt(time) {
   const points = {};
   if (map) {
     const isSeen = (point) => point[3] !== null && point[3] <= time;
-    const shown = map.space.filter((point) => point[2] <= Number(byId("cut").value));
+    const [cut, stage] = [Number(byId("cut").value), stageAt(time)];
+    const shown = map.space.filter((point, n) => point[2] <= cut && !(stages.length && map.spaceStages[n] > stage));
     points.seen = shown.filter(isSeen);
     points.unseen = shown.filter((point) => !isSeen(point));
   }
@@ -184,7 +191,7 @@ function drawView(time) {
   const traces = traceNames.map((name) => ({ type: "scatter3d", name, ...styles[name], ...columns(points[name]) }));
   if (map) {
     traces.push({
-      type: "mesh3d", name: "map", showlegend: true, hoverinfo: "skip", ...mapMesh(Number(byId("cut").value)),
+      type: "mesh3d", name: "map", showlegend: true, hoverinfo: "skip", ...mapMesh(Number(byId("cut").value), stageAt(time)),
       intensitymode: "cell", colorscale: [[0, "#39424e"], [1, "#f7f5f0"]], cmin: 0, cmax: 1, showscale: false,
       lighting: { ambient: 1, diffuse: 0, specular: 0 },
     });
@@ -213,6 +220,10 @@ function drawCoverage(start, end) {
   });
   const traces = [curve(content.flown ? "in view" : "from the views", map.coverage, { color: COLORS.seen })];
   if (map.plannedCoverage.length) traces.push(curve("first plan's views", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
+  if (stages.length) {
+    const shares = stages.map(([time, free]) => [time === null ? start : time, (100 * free) / stages[stages.length - 1][1]]);
+    traces.push(curve("mapped", shares, { color: COLORS.unseen }));
+  }
   if (targets.length) {
     const marks = { x: targets.map((t) => t.time), y: targets.map((t) => seenAt(t.time)), text: targets.map((t) => plain(t.label)) };
     traces.push({ name: "targets", mode: "markers", marker: { color: COLORS.target, size: 9 }, hoverinfo: "text", ...marks });
@@ -242,6 +253,7 @@ function seenAt(time) {
 function showTime() {
   const time = Number(byId("time").value);
   byId("clock").textContent = `${time.toFixed(1)} s` + (map ? `, ${seenAt(time).toFixed(1)} % seen` : "");
+  if (stages.length) byId("clock").append(`, ${stages[stageAt(time)][1].toFixed(0)} m³ mapped`);
   for (const [element, from] of moments) element.classList.toggle("future", from > time);
   if (map) Plotly.relayout("coverage", { "shapes[0].x0": time, "shapes[0].x1": time });
   return time;
@@ -257,9 +269,16 @@ function redraw() {
     const time = track.length ? showTime() : Infinity;
     const points = pointsAt(time), traces = traceNames.map((name) => columns(points[name]));
     const update = Object.fromEntries(["x", "y", "z"].map((axis) => [axis, traces.map((trace) => trace[axis])]));
+    if (map) redrawMap(Number(byId("cut").value), stageAt(time));
     const labels = { "scene.annotations": labelsAt(time) };
     Plotly.update(view, update, labels, traceNames.map((_, n) => n)).then(() => (view.dataset.time = time));
   });
+}
+
+function redrawMap(cut, stage) {
+  if (meshed === `${cut} ${stage}`) return;
+  const mesh = Object.entries(mapMesh(cut, stage)).map(([key, values]) => [key, [values]]);
+  Plotly.restyle(view, Object.fromEntries(mesh), [traceNames.length]);
 }
 
 function seek(time) {
@@ -291,11 +310,7 @@ function connectCut() {
   const cut = byId("cut"), show = () => (byId("cut-height").textContent = `${Number(cut.value).toFixed(2)} m`);
   Object.assign(cut, { min: map.low[2], max: map.high[2], value: map.cut, oninput: show });
   show();
-  cut.onchange = () => {
-    const mesh = Object.entries(mapMesh(Number(cut.value))).map(([key, values]) => [key, [values]]);
-    Plotly.restyle(view, Object.fromEntries(mesh), [traceNames.length]);
-    redraw();
-  };
+  cut.onchange = redraw;
 }
 
 async function main() {
