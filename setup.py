@@ -46,6 +46,7 @@ EXTRAS = {
     "ultralytics": ["ultralytics>=8.3"],
     "bench": [
         "embreex>=2.17; platform_machine == 'x86_64'",
+        "octomap-python>=1.10; python_version >= '3.10' and platform_machine == 'x86_64'",
         "pomdp-py>=1.3.5,<1.4",
         "pyvrp>=0.14; python_version >= '3.11'",
         "small-gicp>=1; python_version >= '3.9'",

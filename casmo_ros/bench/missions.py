@@ -19,7 +19,8 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import prepare_folder
 from casmo_ros.flight.result import ALL_FOUND, FoundTarget, Result
 from casmo_ros.flight.signals import Commands
-from casmo_ros.maps import save_map
+from casmo_ros.geometry import transform_points
+from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.planning import warm_up
 from casmo_ros.planning.scene import Scene
@@ -69,10 +70,24 @@ def fly_demo(settings: Settings, seed: int, keep: Path | None = None) -> Row:
 
 def fly_faulty(settings: Settings, seed: int) -> Row:
     """A generated room or flat, poor sensors and faults, in one process."""
+    voxel_map, settings = faulty_scene(settings, seed)
+    return mission_row(DirectFlight(voxel_map, settings).fly(), settings, seed)
+
+
+def faulty_scene(settings: Settings, seed: int) -> tuple[VoxelMap, Settings]:
     room = generate_flat(seed) if settings.sim.scene == "flat" else generate_room(seed % 10)
     settings = Settings().updated({**_FAULTY_SENSORS, **settings.changed(), "mission.start": room.start})
-    settings = with_faults(settings, seed)
-    return mission_row(DirectFlight(room.voxel_map(), settings).fly(), settings, seed)
+    return room.voxel_map(), with_faults(settings, seed)
+
+
+def direct_settings(settings: Settings, seed: int, with_yolo: bool = False) -> Settings:
+    small = {} if with_yolo else {"sim.image_width": _DIRECT_WIDTH}
+    return Settings().updated({**small, **settings.changed(), "sim.seed": seed})
+
+
+def land_once_found(flight: DirectFlight, _: Commands) -> None:
+    if not flight.mission.log.missing():
+        flight.mission.command("land", ALL_FOUND)
 
 
 def rivals(settings: Settings) -> dict[str, Settings]:
@@ -100,32 +115,27 @@ def fly_direct(
 
     Unless it `goes_home`, it lands where it has found the last target, which nearly halves the work.
     """
-
-    def cut_short(flight: DirectFlight, _: Commands) -> None:
-        if not goes_home and not flight.mission.log.missing():
-            flight.mission.command("land", ALL_FOUND)
-
-    small = {} if with_yolo else {"sim.image_width": _DIRECT_WIDTH}
-    settings = Settings().updated({**small, **settings.changed(), "sim.seed": seed})
+    settings = direct_settings(settings, seed, with_yolo)
     warm_up(settings)  # or the first flight would be charged for compiling
     with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
         voxel_map, settings = load_scene(settings)
         if misplaced:
             settings = _misplaced(settings, Path(temporary, "world.npz"))
         flight = DirectFlight(voxel_map, settings, detector=load_detector(settings) if with_yolo else None)
-        result = flight.fly(cut_short)
+        result = flight.fly() if goes_home else flight.fly(land_once_found)
     paths = flight.simulation.paths
     if keep:
         folder = prepare_folder(str(keep / f"seed-{seed}"))
         result.save(folder / "result.json")
-        save_map(voxel_map, folder / "map.npz")
+        save_map(flight.mapping.voxel_map if flight.mapping else voxel_map, folder / "map.npz")
         if flight.mission.plan is not None:
             flight.mission.plan.save(folder / "plan.json")
         write_tum(folder / "true_path.txt", paths.true)
         write_tum(folder / "estimated_path.txt", paths.estimated)
-    farthest_m = max((math.dist(row[1:3], flight.simulation.world.spot[:2]) for row in paths.true), default=0.0)
+    spot = transform_points(flight.simulation.map_from_world, flight.simulation.world.spot.position)
+    farthest_m = max((math.dist(row[1:3], spot[:2]) for row in paths.true), default=0.0)
     row = {**mission_row(result, settings, seed), "farthest_m": round(farthest_m, 3)}
-    if (plan := flight.mission.plan) is not None:
+    if (plan := flight.mission.plan) is not None and not settings.mission.explore:  # whose first plan is empty
         row["predicted_s"] = plan.planning_s + plan.cost_s
         scenes = {label: Scene(voxel_map, settings.updated({"mission.targets": [label]})) for label in row["classes"]}
         row["claims"] = {

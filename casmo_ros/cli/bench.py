@@ -12,6 +12,7 @@ _BENCHMARKS = {
     "speed": "visibility, selection, planning and detection times",
     "detector": "recall and precision on labelled pictures, and the sensor model that fits them",
     "missions": "whole simulated missions, with or without faults",
+    "explore": "searching without a map, beside having one and a frontier baseline; coverage; speed beside OctoMap",
     "localiser": "our matching of depth to the map, beside small_gicp's",
     "decoys": "whether posters, screens and mirrors end a search, on paired missions with YOLOv5",
     "replanning": "what replanning in flight gains, on paired missions with YOLOv5",

@@ -23,13 +23,13 @@ from casmo_ros.settings import Settings
 from casmo_ros.sim.rooms import CELL_M, generate_room
 
 _DOOR_CELLS = 10
-_FLOORS = {"room": (13.05, 9.0, 2.7), "tenfold": (26.25, 45.6, 2.7), "hectare": (100.05, 100.05, 3.0)}
+FLOORS = {"room": (13.05, 9.0, 2.7), "tenfold": (26.25, 45.6, 2.7), "hectare": (100.05, 100.05, 3.0)}
 
 
 def plan_and_replan(seed: int, settings: Settings, floor: str = "") -> dict[str, float]:
     """casmo-plus in one room or on a floor, then again after half a minute, with a person in the way and a glimpse."""
     room = generate_room(seed)
-    voxel_map, began = floor_of_rooms(_FLOORS[floor]) if floor else room.voxel_map(), time.process_time()
+    voxel_map, began = floor_of_rooms(FLOORS[floor]) if floor else room.voxel_map(), time.process_time()
     planner = Planner(voxel_map, settings.updated({"planner.name": "casmo-plus"}))
     plan = planner.plan(Pose(*room.start))
     plan_s = time.process_time() - began
@@ -83,7 +83,7 @@ def _memory_mb(field: str) -> float:
 def _measure(floor: str, settings: Settings) -> dict[str, Any]:
     began = time.process_time()
     warm_up(settings)
-    warm_up_s, idle_mb, voxel_map = time.process_time() - began, _memory_mb("VmRSS"), floor_of_rooms(_FLOORS[floor])
+    warm_up_s, idle_mb, voxel_map = time.process_time() - began, _memory_mb("VmRSS"), floor_of_rooms(FLOORS[floor])
     began = time.process_time()
     plan = Planner(voxel_map, settings).plan(Pose(*generate_room(0).start))
     return {
