@@ -29,6 +29,7 @@ _WALK_WIDTH, _FULL_WIDTH = 160, 640
 _STEP_M, _STEP_RAD = 0.4, math.radians(16)  # what a flight counts as another look
 _STOPS_APART_M, _ROOM_M = 3.0, 0.6
 _CASES, _LOOKS_BETWEEN = 4, 4
+_BUDGET_S = 600.0
 
 
 class Frame(NamedTuple):
@@ -76,7 +77,7 @@ def half_explored(settings: Settings, size: str, full_frames: int = 0) -> HalfEx
     looks, cases = [frame.pose for frame in walk], []
     for own, count in maps:
         pose = _last_with_a_way_home(airspace_of(own, settings), looks[:count], home)
-        cases.append(ReplanCase(own, pose, home, settings.mission.budget_s, looks[:count:2]))
+        cases.append(ReplanCase(own, pose, home, _BUDGET_S, looks[:count:2]))
     chosen = [looks[index] for index in np.linspace(0, len(looks) - 1, full_frames).astype(int)]
     return HalfExplored(settings, mapper, walk, list(_frames(truth, iter(chosen), settings, _FULL_WIDTH)), cases)
 
