@@ -89,6 +89,14 @@ def test_onboard_starts_says_what_is_missing_and_stays_idle(launch, room):
     ends_cleanly(drone)
 
 
+def test_onboard_explores_without_a_map_or_a_start(launch):
+    url = f"udpin://127.0.0.1:{free_port()}"
+    drone = launch("onboard", explore="true", bounds="-3 -3 0 3 3 2.5", autopilot=url, namespace="drone1")
+    with listening("/drone1") as listen:
+        drone.until(lambda: "mapper" in listen()[1] and f"no autopilot on {url}" in listen()[0].detail)
+    ends_cleanly(drone)
+
+
 def test_bad_input_stops_the_launch_with_the_remedy(launch, room):
     refused = launch("onboard", **room, planner="casmoo")
     assert refused.process.wait(240) != 0

@@ -21,10 +21,12 @@ class Rig:
         self._node, self._publishers = rclpy.create_node("rig"), {}
         self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
-    def offer(self, topics):
+    def offer(self, topics, unrecorded=None):
+        """`unrecorded` has the types of those that the recorder does not take."""
         qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         for topic in topics:
-            self._publishers[topic] = self._node.create_publisher(message_class(SOURCES[topic].type_name), topic, qos)
+            type_name = (unrecorded or {}).get(topic) or SOURCES[topic].type_name
+            self._publishers[topic] = self._node.create_publisher(message_class(type_name), topic, qos)
 
     def start(self, node_name, *parameters):
         """Returns once the node runs and hears every topic that was offered."""

@@ -130,7 +130,8 @@ function pointsAt(time) {
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
   points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
   points.unsearched = content.unsearched;
-  notFound.forEach((thing, n) => (points[`maybe${n}`] = thing.places));
+  const isGrowing = stageAt(time) < stages.length - 1; // these places are of the last map
+  notFound.forEach((thing, n) => (points[`maybe${n}`] = isGrowing ? [] : thing.places));
   points.truth = content.truth.map((thing) => thing.position);
   return points;
 }
