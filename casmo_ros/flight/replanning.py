@@ -69,6 +69,7 @@ class Replanning:
         if not self.is_enabled or is_early or budget_s <= 0 or not self._log.missing():
             return ""
         is_due = self.in_passing and since_s > _IN_PASSING_S[1]
+        is_refused = self._explores and self._refusal is not None
         has_grown = self._mapped_m3 - self._planned_m3 > _GROWN_M3 and since_s > _GROWING_S
         unsent = self._unexplained(self._glimpses[self._glimpses_sent :])
         causes = [
@@ -78,7 +79,7 @@ class Replanning:
             * any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent),
             "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
             "the flight runs late" * (budget_s - route_s < -_LATE_S),
-            "budget is left over" * (is_running_out and self.wants_more(leaves_in_s + route_s)),
+            "budget is left over" * (is_running_out and not is_refused and self.wants_more(leaves_in_s + route_s)),
             "the next stretch is due" * (is_due and self.has_more and budget_s > _IN_PASSING_S[1]),
         ]
         return ", ".join(filter(None, causes))

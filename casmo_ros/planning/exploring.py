@@ -18,7 +18,7 @@ from casmo_ros.settings import Settings
 # A level camera cannot see the ball of the clearance close by, and the drone is flat.
 _FLAT_M, _LEAST_ABOVE_AND_BELOW_M = 0.15, 0.25
 _WALL_HIGH_M = 1.1  # what reaches this high is expected to go on up
-_UNMAPPED_AIR = 0.04  # the weight of a cell, beside one on which things rest
+_UNMAPPED_AIR = 0.05  # the weight of a cell, beside one on which things rest
 _LEAST_FRONTIER_M2 = 0.5
 
 

@@ -50,6 +50,8 @@ class Onward:
         if not self._explores or self._gain_m2(draft) >= _WORTH_M2:
             return draft
         if budget_s < _AMPLE_S and self._gain_m2(self._within(_AMPLE_S, began)) >= _WORTH_M2:
+            if any(point.is_view for point in draft.route):
+                return draft
             raise BudgetTooSmallError(f"what is left to search cannot be reached in {budget_s:.0f} s. Go home now.")
         return self._straight_home()
 

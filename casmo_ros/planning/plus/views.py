@@ -126,6 +126,7 @@ def _pack(
             offset = (centres[target, 0] - x, centres[target, 1] - y, centres[target, 2] - z)
             if kinds[target] and not _suits(kinds[target], facings[target], offset, lens[3]):
                 continue
+            # A glimpse and unmapped air do not depend on the detector's reach.
             if kinds[target] < CLOSE_LOOK and not is_in_reach(
                 reaches_m, cells[target], -offset[0], -offset[1], -offset[2]
             ):
