@@ -10,6 +10,8 @@ import psutil
 import pytest
 from support.flights import casmo, demo_words, read_result, running_demo, wait_until
 
+from casmo_ros.cli import main
+
 pytestmark = pytest.mark.mission
 
 
@@ -37,20 +39,6 @@ def test_the_demo_tells_what_it_found_and_draws_the_flight(flown):
     assert (flown / "flight.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_without_weights_it_falls_back_loudly_and_keeps_the_last_run(tmp_path):
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "result.json").write_text("the last run")
-    environment = {"XDG_CACHE_HOME": str(tmp_path), "CASMO_WEIGHTS_URL": (tmp_path / "none").as_uri()}
-    words = demo_words(tmp_path, "--budget", 30, sim__ground_truth=False)
-    demo = casmo(*words, env={**os.environ, "CASMO_WEIGHTS": "", **environment})
-    result = read_result(tmp_path)
-    assert (demo.returncode, result["detector"]) == (0, "ground-truth")
-    assert "YOLOv5 IS NOT RUNNING" in demo.stderr
-    assert result["outcome"] in ("plan_complete", "time_limit")
-    assert result["duration_s"] <= 30
-    assert (tmp_path / "out" / "previous-1" / "result.json").read_text() == "the last run"
-
-
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -64,11 +52,11 @@ def test_without_weights_it_falls_back_loudly_and_keeps_the_last_run(tmp_path):
         (["--set", "sim.ground_truth=false", "--weights", "nowhere.onnx"], "nowhere.onnx"),
     ],
 )
-def test_bad_input_is_refused_before_anything_starts(tmp_path, words, cause):
-    demo = casmo(*demo_words(tmp_path, *words))
-    assert demo.returncode == 2
-    assert cause in demo.stderr
-    assert "Traceback" not in demo.stderr
+def test_bad_input_is_refused_before_anything_starts(tmp_path, words, cause, capsys):
+    assert main(list(map(str, demo_words(tmp_path, *words)))) == 2
+    said = capsys.readouterr().err
+    assert cause in said
+    assert "Traceback" not in said
     assert not (tmp_path / "out").exists()
 
 

@@ -70,12 +70,35 @@ def test_the_operator_rejects_a_target_by_the_id_that_is_printed(tmp_path, ros):
     assert result["rejected"][0]["picture"] in (tmp_path / "out" / "report.html").read_text()
 
 
-def test_start_pause_resume_and_home(tmp_path, ros):
+def play_rviz_and_another_localiser(node):
+    """That localiser trusts each guess. Gives ways to click in RViz, and to count who hears that."""
+    rviz = node.create_publisher(PoseWithCovarianceStamped, names.INITIAL_POSE, 10)
+    tf = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+
+    def trust(guess):
+        tf.publish(TFMessage(transforms=[guess]))
+
+    def click(x, y):
+        message = PoseWithCovarianceStamped()
+        message.header.frame_id, message.pose.pose.position = "map", to_point((x, y, 0))
+        rviz.publish(message)
+
+    node.create_subscription(TransformStamped, names.START_GUESS, trust, LATCHED)
+    return click, rviz.get_subscription_count
+
+
+def test_start_pause_resume_and_home_on_a_pose_from_rviz_and_another_localiser_s_transform(tmp_path, ros):
     node, until = ros
     statuses, awaiting = watch_status(node), []
     node.create_subscription(String, names.AWAITING, lambda code: awaiting.append(code.data), 10)
-    with running_demo(tmp_path, mission__autostart=False, mission__budget_s=3000, sim__max_speed=4) as (demo, _):
-        until(lambda: awaiting[-1:] == ["start"])
+    click, listeners = play_rviz_and_another_localiser(node)
+    values = {"mission__autostart": False, "mission__budget_s": 3000, "localiser__source": "tf"}
+    with running_demo(tmp_path, sim__max_speed=4, **values) as (demo, said):
+        until(lambda: awaiting[-1:] == ["start"] and statuses[-1].detail == "ready" and listeners())
+        click(3.8, 2.6)  # the pillar
+        said("initialpose is refused")
+        click(START[0] + 0.3, START[1])
+        said("taken to stand near (1.50, 1.20)")
         refused = casmo("pause")
         assert (refused.returncode, "no mission" in refused.stderr) == (1, True)
         assert not any(status.in_flight for status in statuses)  # launching never arms
@@ -97,34 +120,7 @@ def test_start_pause_resume_and_home(tmp_path, ros):
     result = read_result(tmp_path)
     assert (result["reason"], result["landed"]) == ("operator_home", True)
     assert result["simulation"]["from_home_m"] < 0.3
-
-
-def test_a_pose_from_rviz_and_another_localiser_s_transform_are_flown_on(tmp_path, ros):
-    node, until = ros
-    statuses = watch_status(node)
-    rviz = node.create_publisher(PoseWithCovarianceStamped, names.INITIAL_POSE, 10)
-    tf = node.create_publisher(TFMessage, "/tf_static", LATCHED)
-
-    def trust(guess):
-        tf.publish(TFMessage(transforms=[guess]))
-
-    def click(x, y):
-        message = PoseWithCovarianceStamped()
-        message.header.frame_id, message.pose.pose.position = "map", to_point((x, y, 0))
-        rviz.publish(message)
-
-    node.create_subscription(TransformStamped, names.START_GUESS, trust, LATCHED)
-    values = {"mission__autostart": False, "mission__budget_s": 25, "localiser__source": "tf"}
-    with running_demo(tmp_path, **values) as (demo, said):
-        until(lambda: statuses[-1].detail == "ready" and rviz.get_subscription_count())
-        click(3.8, 2.6)  # the pillar
-        said("initialpose is refused")
-        click(START[0] + 0.3, START[1])
-        said("taken to stand near (1.50, 1.20)")
-        assert casmo("start").returncode == 0
-        until(lambda: demo.poll() is not None)
-    result, plan = read_result(tmp_path), json.loads((tmp_path / "out" / "plan.json").read_text())
-    assert (demo.returncode, result["landed"], plan["route"][0]["x"]) == (0, True, pytest.approx(1.5))
+    assert json.loads((tmp_path / "out" / "plan.json").read_text())["route"][0]["x"] == pytest.approx(1.5)
     # Our own localiser would have found the click to be wrong.
     assert result["simulation"]["position_error_m"]["rms"] == pytest.approx(0.3, abs=0.05)
 
@@ -132,7 +128,7 @@ def test_a_pose_from_rviz_and_another_localiser_s_transform_are_flown_on(tmp_pat
 def test_plan_service_then_action_feedback_and_cancel(tmp_path, ros):
     node, until = ros
     statuses, feedback, trees = watch_status(node), [], []
-    with running_demo(tmp_path, mission__autostart=False):
+    with running_demo(tmp_path, mission__autostart=False, localiser__enabled=False):
         until(lambda: statuses[-1].detail == "ready")
         assert ask(node, until, (3.8, 2.6, 1)).error_code == srv.Plan.Response.START_BLOCKED
         assert ask(node, until, START, budget_s=0.5).error_code == srv.Plan.Response.BUDGET_TOO_SMALL

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.mission
 
 def test_a_rough_mission_places_its_target_and_replay_localises_it_again(tmp_path, weights):
     values = {"sim__ground_truth": False, "sim__image_width": 320, "mission__targets": "person"}
+    values["sim__seed"] = 5  # which stands the person early on the route
     demo = casmo(*demo_words(tmp_path, "--config", "rough", "--weights", weights, **values))
     assert demo.returncode == 0, demo.stdout + demo.stderr
     result, out = read_result(tmp_path), tmp_path / "out"

@@ -74,11 +74,14 @@ def test_finishing_twice_is_harmless_and_the_report_follows(rig):
 @pytest.mark.mission
 def test_a_mission_whose_bag_runs_out_of_room_flies_to_its_end(ros_domain, tmp_path):
     limit = 30_000
-    with running_demo(tmp_path, mission__budget_s=30) as (demo, _):
+    with running_demo(tmp_path, mission__budget_s=30, localiser__enabled=False) as (demo, _):
         wait_until((tmp_path / "out" / "bag").exists)
         (recorder,) = [node for node in demo.children() if "casmo_ros.nodes.recorder" in node.cmdline()]
         recorder.rlimit(resource.RLIMIT_FSIZE, (limit, limit))
         assert demo.wait(240) == 0
-    assert read_result(tmp_path)["landed"] is True
+    result = read_result(tmp_path)
+    assert result["landed"] is True
+    assert result["outcome"] in ("plan_complete", "time_limit")
+    assert result["duration_s"] <= 30
     assert "recording stopped" in (tmp_path / "log.txt").read_text()
     assert "is cut off" in (tmp_path / "out" / "report.html").read_text()

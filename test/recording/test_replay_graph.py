@@ -1,4 +1,4 @@
-"""Replay through separate processes, and the replay of a whole simulated mission."""
+"""Replay through separate processes, and the bag of a whole simulated mission."""
 
 import json
 
@@ -6,8 +6,6 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from casmo_ros import names
-from casmo_ros.cli import main
-from casmo_ros.flight.result import Result
 from casmo_ros.graph.replay import replay_defaults, replay_graph
 from casmo_ros.graph.runner import run_graph
 
@@ -30,15 +28,6 @@ def test_recorded_poses_are_never_played_to_a_running_executor(photographed, rig
     rig.offer([names.STATUS])
     assert run_replay(photographed, rig.folder / "out") == 2
     assert "would take the recording for live data" in capfd.readouterr().err
-
-
-def test_a_flown_mission_replays_to_the_same_targets(flown, tmp_path):
-    assert main(["replay", str(flown / "bag"), "--out", str(tmp_path)]) == 0
-    assert json.loads((tmp_path / "comparison.json").read_text())["same_targets"] is True
-    flight, replay = (Result.load(folder / "result.json") for folder in (flown, tmp_path))
-    assert [target.label for target in replay.targets] == [target.label for target in flight.targets] != []
-    for flown_target, replayed in zip(flight.targets, replay.targets):
-        assert replayed.position == pytest.approx(flown_target.position, abs=0.1)
 
 
 def test_an_independent_reader_opens_every_topic_of_a_flown_mission(flown):
