@@ -25,7 +25,7 @@ _PIECE_SLACK = 0.1
 
 class Tally(NamedTuple):
     votes: np.ndarray  # int8
-    voted: np.ndarray  # int32: the last frame's tag, plus the pixels that it had in the cell
+    voted: np.ndarray  # int32: the last frame's tag, plus the pixels that it had in the cell, or less 1 if it grazed
     extents: np.ndarray  # int8 [nx, ny, nz, 6]: the surface's low and high corner in its cell, in steps
 
     @classmethod
@@ -90,8 +90,8 @@ def vote_rays(start: np.ndarray, ends: np.ndarray, tag: int, tally: Tally) -> No
             if _within(votes, x, y, z) and voted[x, y, z] < tag:
                 if votes[x, y, z] > 0 and _passes(extents, (x, y, z), (ox - x, oy - y, oz - z), (ix, iy, iz)):
                     voted[x, y, z], votes[x, y, z] = tag, (votes[x, y, z] - _THROUGH_VOTES) or -1
-                elif votes[x, y, z] <= _SURE:
-                    voted[x, y, z], votes[x, y, z] = tag, max(votes[x, y, z] - 1, _FEWEST) or -1
+                elif votes[x, y, z] <= _SURE and voted[x, y, z] < tag - 1:  # a later ray may still pass through
+                    voted[x, y, z], votes[x, y, z] = tag - 1, max(votes[x, y, z] - 1, _FEWEST) or -1
             if tx <= ty and tx <= tz:
                 tx, x = tx + abs(ix), x + (1 if ix > 0 else -1)
             elif ty <= tz:
