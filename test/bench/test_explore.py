@@ -128,5 +128,5 @@ def test_what_cannot_be_flown_is_refused(words, remedy, capsys):
 
 def test_speed_is_measured_in_a_half_explored_room():
     speed = measure(Settings().updated_from_file("fast"), "room", frames=2)
-    assert 140 < speed["free_m3"] < 200
+    assert 180 < speed["free_m3"] < 230
     assert min(speed.values()) > 0

@@ -30,6 +30,7 @@ _STEP_M, _STEP_RAD = 0.4, math.radians(16)  # what a flight counts as another lo
 _STOPS_APART_M, _ROOM_M = 3.0, 0.6
 _CASES, _LOOKS_BETWEEN = 4, 4
 _BUDGET_S = 600.0
+_MAPPED_SHARE = 0.6  # the room overshoots a half as the walk rounds a partition, and the floor does not
 
 
 class Frame(NamedTuple):
@@ -60,7 +61,7 @@ class HalfExplored(NamedTuple):
 
 
 def half_explored(settings: Settings, size: str, full_frames: int = 0) -> HalfExplored:
-    """The walk goes on until half of the free space of the "room" or the "tenfold" floor is mapped."""
+    """The walk goes on until 60 % of the free space of the "room" or the "tenfold" floor is mapped."""
     truth, start = floor_of_rooms(FLOORS[size]), generate_room(0).start
     bounds = (0.0, 0.0, 0.0, *FLOORS[size])
     settings = settings.updated({"mission.explore": True, "mission.start": start, "mission.bounds": bounds})
@@ -68,7 +69,7 @@ def half_explored(settings: Settings, size: str, full_frames: int = 0) -> HalfEx
     walk: list[Frame] = []
     maps: deque[tuple[VoxelMap, int]] = deque(maxlen=_CASES)
     with contextlib.closing(_frames(truth, _poses(truth, home), settings, _WALK_WIDTH)) as frames:
-        while len(maps) < _CASES or free_m3(maps[-1][0]) < free_m3(truth) / 2:
+        while len(maps) < _CASES or free_m3(maps[-1][0]) < _MAPPED_SHARE * free_m3(truth):
             for frame in itertools.islice(frames, _LOOKS_BETWEEN + len(walk) // 50):
                 mapper.look(float(len(walk)), frame.pose.matrix(), frame.depth_m, frame.intrinsics)
                 mapper.note_search(frame.pose)
@@ -109,7 +110,7 @@ def _poses(truth: VoxelMap, start: Pose) -> Iterator[Pose]:
                 yield from (Pose(x, y, z, yaw) for x, y, z in places.tolist())
             here = corner
         yield from _turning(here, yaw, math.tau)
-    raise CasmoError("the walk mapped less than half of the floor. Raise map.depth_range_m.")
+    raise CasmoError("the walk mapped too little of the floor. Raise map.depth_range_m.")
 
 
 def _turning(place: np.ndarray, yaw: float, turn: float) -> Iterator[Pose]:
