@@ -75,7 +75,7 @@ def lattice_bound(problem: Problem, travel_s: np.ndarray) -> float:
 def reach_ceiling(ground: GroundSet) -> float:
     """The share of the prior that is in sight from any reachable node of the flight grid, whatever the budget."""
     scene, nodes = ground.scene, np.random.default_rng(0).permutation(np.flatnonzero(ground.reach.joined))
-    cells, weights = scene.prior
+    cells, weights = scene.prior.cells, scene.prior.weights
     for batch in np.split(nodes, 50 * 2 ** np.arange(int(np.log2(len(nodes) / 50 + 1)))):
         poses = np.column_stack(
             [np.repeat(ground.airspace.grid.positions(batch), 12, axis=0), np.arange(12 * len(batch)) * np.pi / 6]
