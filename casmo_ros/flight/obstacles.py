@@ -64,7 +64,9 @@ class ObstacleMemory:
 
     def clear(self) -> None:
         # Replaced, never changed, so that a copy of this memory is a snapshot. The points are the other two together.
-        self.points = self._shown = self._bystanders = np.empty((0, 3))
+        self._shown: np.ndarray = np.empty((0, 3))
+        self._bystanders: np.ndarray = self._shown
+        self.points: np.ndarray = self._shown
         self._looked_over = self._furniture = np.empty(0, np.int64)  # keys of cells
         self.inspected: list[np.ndarray] = []  # shared with the copies
 

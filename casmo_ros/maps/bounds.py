@@ -15,7 +15,7 @@ from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 
 MAX_BOX_CELLS = 40_000_000  # the most that the planner takes
-_ROUND_START_M, _OVER_FLOOR_M = 12.0, 2.7
+_ROUND_START_M, _OVER_FLOOR_M = 13.0, 2.7
 _FLOOR_STEPS = 40  # up its cell, so that noise does not spread the floor over two layers
 _LEAST_ABOVE_LEVEL_DEG = 10.0
 

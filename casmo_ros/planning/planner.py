@@ -38,14 +38,14 @@ class Planner:
         check_box(settings, voxel_map)
         self.use_map(voxel_map)
         self._earlier, self._way_home = np.empty((0, 4)), np.empty((0, 3))
-        self._scene_of_map = Scene(voxel_map, settings)
+        self._scene_of_map: Scene | None = Scene(voxel_map, settings)
         self._notes: tuple[str, ...] = ()
         self._uncharged_s = time.perf_counter() - began
 
     def use_map(self, voxel_map: VoxelMap) -> None:
         """With mission.explore: plan from now on in this map, which has grown."""
         self._voxel_map = voxel_map
-        self._scene_of_map: Scene | None = None
+        self._scene_of_map = None
         self._ground: GroundSet | None = None
 
     @property

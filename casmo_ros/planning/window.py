@@ -52,10 +52,8 @@ class Window(NamedTuple):
             return plan
         rest = _timed(self.beyond, self.settings)
         poses = (TimedPose(plan.cost_s + _SLACK * pose.time_s, *pose[1:]) for pose in rest.stored()[1:])
-        ends = {"cost_s": plan.cost_s + self.beyond_s, "budget_s": budget_s}
-        return dataclasses.replace(
-            plan, route=plan.route + rest.waypoints, trajectory=(*plan.trajectory, *poses), **ends
-        )
+        route, trajectory, cost_s = plan.route + rest.waypoints, (*plan.trajectory, *poses), plan.cost_s + self.beyond_s
+        return dataclasses.replace(plan, route=route, trajectory=trajectory, cost_s=cost_s, budget_s=budget_s)
 
     def near(self, poses: np.ndarray) -> np.ndarray:
         """The rows of [n, 3 or 4] that lie within the camera's range of the window."""

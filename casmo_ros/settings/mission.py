@@ -32,7 +32,7 @@ class MissionSettings(Section):
     explore: bool = setting(False, "Map the place while searching it. It needs no map, and goes on from a partial one.")
     bounds: tuple[float, ...] = setting(
         (),
-        "A box not to leave: low x, y, z, then high x, y, z. Without one, an exploring drone stays within 12 m of its "
+        "A box not to leave: low x, y, z, then high x, y, z. Without one, an exploring drone stays within 13 m of its "
         "start along x and y, between the floor and 2.7 m above it.",
         "m",
         -1e7,
