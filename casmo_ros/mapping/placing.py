@@ -51,7 +51,8 @@ class Placer:
         self._rays = RayCaster(voxel_map)
         self.surfels = surfels_of(voxel_map, self._rays)
         self._voxel_map = voxel_map
-        self._has_floor = bool((voxel_map.cells[:, :, 0] == FREE).mean() < 0.1)
+        # A drone that made the map has stood on its floor, so that lies where it is.
+        self._has_fat_floor = (voxel_map.cells[:, :, 0] == FREE).mean() < 0.1 and voxel_map.looked_from is None
         self._coarseness_m = voxel_map.resolution * (voxel_map.pieces is None)
 
     def place(self, scan: Patches, pivot: np.ndarray, within_m: float, within_rad: float, is_first: bool) -> Placing:
@@ -82,7 +83,7 @@ class Placer:
         """Noise and cells make a scanned map's walls fat, so the true room is larger all round. Find by how much."""
         tried, most_m = [], self._coarseness_m + _FATTEST_M
         for inset_m in np.linspace(0, most_m, round(most_m / _INSET_STEP_M) + 1).tolist():
-            self.surfels = self.surfels._replace(inset_m=(inset_m, inset_m * self._has_floor))
+            self.surfels = self.surfels._replace(inset_m=(inset_m, inset_m * float(self._has_fat_floor)))
             fits = self._fits(scan, pivot, shifts, turns_rad)
             closeness = max(fit.closeness for fit in fits)
             # A scan shows the furniture too, so it must match well. Otherwise a smaller room could pass for this one.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from casmo_ros.planning.scene import Scene
 # flown without a look at the whole map.
 _WORTH_M2, _RICH_M2 = 1.0, 10.0
 _AMPLE_S = 600.0
+# Given all the time, a tree takes every scrap near the drone, though the map is about to show better.
+_HORIZONS_S = (60.0, 180.0, math.inf)
 
 
 class Onward:
@@ -67,29 +70,31 @@ class Onward:
     def _within(self, budget_s: float, began: float) -> Draft:
         if self._scene.settings.planner.name == "casmo-plus":
             return replan_plus(self._ground, self._pose, self._way_out, budget_s, self._outlook, began)
-        direct = self._straight_home()
-        with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
-            if len(self._outlook.belief.cells):
-                draft = self._greedy(max(budget_s - direct.trajectory.ends_s, 1e-3))
-                return draft if draft.trajectory.ends_s <= budget_s else direct
-        return direct
-
-    def _greedy(self, budget_s: float) -> Draft:
-        """The paper's selection, in a tree that is rooted at the drone. From its last hover the route leads home."""
-        belief, ground, (x, y, z) = self._outlook.belief, self._ground, self._way_out.tolist()
-        cells, rows = np.unique(belief.cells, return_inverse=True)
-        scene, root = (
-            self._scene.expecting(Prior(cells, np.bincount(rows, belief.weights))),
-            Pose(x, y, z, self._pose.yaw),
+        draft = self._straight_home()
+        if not len(self._outlook.belief.cells):
+            return draft
+        (visibility, belief), (x, y, z) = self._outlook, self._way_out.tolist()
+        scene = self._scene.expecting(Prior(belief.cells, belief.weights), visibility)
+        rooted, left_s = (
+            GroundSet(scene, self._ground.airspace, Pose(x, y, z, self._pose.yaw)),
+            budget_s - draft.trajectory.ends_s,
         )
-        rooted = GroundSet(scene, ground.airspace, root)
-        select = rooted.plan_gcb_tsp if scene.settings.planner.name == "gcb-tsp" else rooted.plan_casmo
+        for tree_s in sorted({min(horizon_s, left_s) for horizon_s in _HORIZONS_S if left_s > 0}):
+            with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
+                longer = self._round_a_tree(rooted, tree_s)
+                draft = longer if longer.trajectory.ends_s <= budget_s else draft
+                if self._gain_m2(draft) >= _WORTH_M2:
+                    break
+        return draft
+
+    def _round_a_tree(self, rooted: GroundSet, budget_s: float) -> Draft:
+        """The paper's selection, from where the drone is. From its last hover the route leads home."""
+        select = rooted.plan_gcb_tsp if rooted.settings.planner.name == "gcb-tsp" else rooted.plan_casmo
         tree, walk, _ = select(budget_s)
         last = max(index for index, point in enumerate(walk) if point.is_view)
-        back = build_route(
-            walk[last].pose, [Stop(self.way_home(walk[last].pose.position), ground.start.yaw, None)], 0.0
-        )
-        return ground.draft(tree, (Waypoint(*self._pose), *walk[int(root == self._pose) : last + 1], *back[1:]))
+        home = Stop(self.way_home(walk[last].pose.position), self._ground.start.yaw, None)
+        out, back = walk[int(rooted.start == self._pose) : last + 1], build_route(walk[last].pose, [home], 0.0)[1:]
+        return self._ground.draft(tree, (Waypoint(*self._pose), *out, *back))
 
     def _straight_home(self) -> Draft:
         corners = np.vstack([self._pose.position, self.way_home()])

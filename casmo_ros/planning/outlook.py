@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.planning.plus.belief import Belief
 from casmo_ros.planning.plus.views import Eyesight, unseen
+from casmo_ros.planning.reaches import alike_from_all_sides
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.visibility import Visibility
 
@@ -30,11 +32,15 @@ class Outlook(NamedTuple):
     @classmethod
     def of(cls, scene: Scene, progress: Progress) -> Outlook:
         visibility, options = _occluded(scene, progress), scene.settings.planner
-        belief = Belief.of(scene.prior, options.miss_probability, options.seed)
+        knows_sides = options.name == "casmo-plus"
+        if not knows_sides:  # or they would choose the same view again and again, for what only another side shows
+            visibility = copy.copy(visibility)
+            visibility.reaches_m = alike_from_all_sides(visibility.reaches_m)
+        belief = Belief.of(scene.prior, options.miss_probability * knows_sides, options.seed)
         if len(progress.earlier):
             is_searched = Eyesight(visibility, belief).detected(progress.earlier)
             belief = belief._replace(weights=belief.weights * np.where(is_searched, _SEARCHED_EARLIER, 1.0))
-        belief = belief.with_glimpses(scene.voxel_map, progress.glimpses)
+        belief = belief.with_glimpses(scene.voxel_map, progress.glimpses) if knows_sides else belief
         return cls(visibility, unseen(visibility, belief, progress.seen_from))
 
     def gain(self, poses: np.ndarray) -> float:

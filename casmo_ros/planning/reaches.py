@@ -34,6 +34,11 @@ def draw_reaches_m(model: SensorModel, wanted: Mapping[str, int], sweep_rad_s: f
     return reaches_m
 
 
+def alike_from_all_sides(reaches_m: np.ndarray) -> np.ndarray:
+    """For the greedy planners. A lattice's legs show other sides on the way, and a greedy choice would pay for them."""
+    return np.repeat(reaches_m[:, :1], SIDES, axis=1)
+
+
 @lean_kernel
 def side_towards(dx: float, dy: float) -> int:
     """`sensor_model.side_of`, compiled."""

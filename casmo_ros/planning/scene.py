@@ -18,10 +18,10 @@ from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.priors import Prior, build_prior, centres_of
 from casmo_ros.planning.problem import Sightings
-from casmo_ros.planning.reaches import draw_reaches_m, keep_in_reach
+from casmo_ros.planning.reaches import alike_from_all_sides, draw_reaches_m, keep_in_reach
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.visibility import Visibility
-from casmo_ros.sensor_model import SIDES, SensorModel
+from casmo_ros.sensor_model import SensorModel
 from casmo_ros.settings import Settings
 
 MAX_CELLS = 40_000_000  # planning takes about 100 bytes a cell
@@ -67,10 +67,10 @@ class Scene:
         other.visibility.reaches_m = draw_reaches_m(self.model, other._wanted, self._sweep_rad_s)
         return other
 
-    def expecting(self, prior: Prior) -> Scene:
-        """A copy whose selections go by this prior. Its scores do not."""
+    def expecting(self, prior: Prior, visibility: Visibility) -> Scene:
+        """A copy to select subgoals in, and not to score."""
         other = copy.copy(self)
-        other.prior, other._prior_cells = prior, self.visibility.targets(prior.cells)
+        other.prior, other.visibility, other._prior_cells = prior, visibility, visibility.targets(prior.cells)
         return other
 
     def sightings(self, poses: np.ndarray) -> Sightings:
@@ -86,8 +86,7 @@ class Scene:
         if self.model.is_plain:
             return sightings
         cells, eyes = self.prior.cells, self.visibility.eyes(poses)
-        # One draw for all sides. A lattice's legs show other sides on the way, and a greedy choice would pay for them.
-        reaches_m = np.repeat(self.visibility.reaches_m[:, :1], SIDES, axis=1)
+        reaches_m = alike_from_all_sides(self.visibility.reaches_m)
         kept = keep_in_reach(sightings, eyes, cells, centres_of(self.voxel_map, cells), reaches_m)
         return Sightings(sightings.first, sightings.cells[:kept])
 

@@ -94,9 +94,11 @@ def test_open_space_does_not_lead_it_or_its_map_out_of_the_box():
 
 
 def test_casmo_explores_with_its_tree_and_whole_hovers():
-    result = exploring(CABIN, profile={}, mission__budget_s=45).fly()
-    assert is_safe(result) and len(result.visits) >= 5
-    assert min(visit.hover_s for visit in result.visits) >= 3 and len({one.subgoal for one in result.visits}) > 2
+    flight = exploring(ROOM, profile={"detector.sensor_model": ""}, mission__budget_s=75)
+    result = flight.fly()
+    assert is_safe(result) and min(visit.hover_s for visit in result.visits) >= 3
+    hovers = np.round([pose for pose in flight.mission._search._hovered_at], 1)
+    assert len(np.unique(hovers, axis=0)) == len(hovers) >= 5 and np.ptp(hovers[:, :2], axis=0).max() > 1
 
 
 @pytest.mark.parametrize(("x", "reason"), [(0.42, "preflight_failed"), (-0.72, "takeoff_failed")])
