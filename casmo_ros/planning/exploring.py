@@ -13,12 +13,14 @@ from casmo_ros.maps.bounds import box_of, cells_within, floor_under_start, free_
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.priors import Prior, build_prior
+from casmo_ros.planning.route import hover_seconds
 from casmo_ros.settings import Settings
 
 # A level camera cannot see the ball of the clearance close by, and the drone is flat.
 _FLAT_M, _LEAST_ABOVE_AND_BELOW_M = 0.15, 0.25
 _WALL_HIGH_M = 1.1  # what reaches this high is expected to go on up
-_UNMAPPED_AIR = 0.05  # the weight of a cell, beside one on which things rest
+# The weight of a cell, beside one on which things rest. A climb to hover costs far more than one in passing.
+_UNMAPPED_AIR, _UNMAPPED_AIR_HOVERING = 0.05, 0.012
 _LEAST_FRONTIER_M2 = 0.5
 
 
@@ -56,7 +58,7 @@ def expectation(voxel_map: VoxelMap, settings: Settings) -> Expectation:
     cells = np.pad(voxel_map.cells, ((reach, reach), (reach, reach), (0, min(layers, reach))), constant_values=UNKNOWN)
     guess = VoxelMap(cells, voxel_map.origin - np.array([reach, reach, 0]) * cell_m, cell_m)
     heights_m = guess.origin[2] + (np.arange(cells.shape[2]) + 0.5) * cell_m - floor_under_start(settings, voxel_map)
-    is_solid = _carried(cells[:, :, ::-1], heights_m[::-1] < math.inf)[:, :, ::-1]
+    is_solid = _carried(cells[:, :, ::-1], np.ones(len(heights_m), bool))[:, :, ::-1]
     is_solid |= _carried(cells, heights_m > _WALL_HIGH_M) | (heights_m < cell_m / 2)
     is_open, inside = np.zeros(cells.shape, bool), cells_within(guess, box)
     is_open[inside] = ((cells == UNKNOWN) & ~is_solid)[inside]
@@ -71,7 +73,7 @@ def expected_prior(expected: Expectation, settings: Settings) -> Prior:
     """One prior for both: where things rest, mapped or not, and a little for any cell that is unmapped."""
     regions, is_unmapped = settings.planner.weighted_regions(), expected.is_unmapped.ravel()
     resting = build_prior(expected.voxel_map, replace(settings.planner, regions=()))
-    weights = np.where(is_unmapped, _UNMAPPED_AIR, 0.0)
+    weights = np.where(is_unmapped, _UNMAPPED_AIR_HOVERING if hover_seconds(settings) else _UNMAPPED_AIR, 0.0)
     weights[resting.cells] = 1.0
     is_air = is_unmapped.copy()
     is_air[resting.cells] = False
