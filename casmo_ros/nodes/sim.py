@@ -154,6 +154,7 @@ class SimNode(CasmoNode):
             self._pacer.poses.dismiss()
             self._pacer.localiser.dismiss()
             self._pacer.mapper.dismiss()
+            self._pacer.detector.dismiss()  # it holds a picture back for its pose
         if fault in ("executor_killed", "executor_hung"):
             self._pacer.executor.dismiss()
             self._pacer.poses.dismiss()
