@@ -8,13 +8,13 @@ from typing import Any, Callable, NamedTuple, Sequence
 
 from casmo_ros.flight.ascent import NOT_LOCALISED
 from casmo_ros.flight.battery import BatteryGauge
+from casmo_ros.flight.blindness import NO_DEPTH, Blindness
 from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.glances import Glances
 from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.lookout import Lookout
 from casmo_ros.flight.pace import Pace
-from casmo_ros.flight.preflight import MAPPER_SILENT_S
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
@@ -36,7 +36,6 @@ _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
 _HOVER_SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this near its end
-_NO_DEPTH = Fault("camera_lost", "no usable depth images")
 _LANDING_SPOT_S = 1.0  # to settle over it
 
 
@@ -68,8 +67,8 @@ class Search:
         self._battery = BatteryGauge(settings.flight)
         self._hovered_at: list[Pose] = []
         self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
-        self._returning = self._flies_blind = self._is_unsure = self._has_asked = False
-        self._hovering, self._blind = Timer(), Timer()
+        self._returning = self._is_unsure = self._has_asked = False
+        self._hovering, self._blindness = Timer(), Blindness(settings.flight, crew.log)
         self._detours = self._misses = 0
         self._skipped_for = ""
         self._new_plan: Plan | None = None
@@ -94,11 +93,15 @@ class Search:
         self._take_way()
         if not self._returning and not self._has_ended:
             self._decide_to_return(seen)
-        blindness = self._blindness(seen)
-        if blindness and not self._has_ended and not self._waited_for_sight(seen, blindness):
-            self.hold(blindness.detail)
+        blind = self._blindness.cause(seen, not self._returning)
+        if not self._has_ended and self._blindness.gives_up_now(seen.now_s, blind) and blind:
+            paused = self.paused
+            self.go_home(ABORTED, *blind, retrace=blind is NO_DEPTH)
+            self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
+        if blind and not self._has_ended and not self._blindness.has_given_up:
+            self.hold(blind.detail)
         elif not self._has_ended:
-            return self._go_on(seen, dt_s, bool(blindness))
+            return self._go_on(seen, dt_s, bool(blind))
         return None
 
     def hold(self, detail: str, state: State = State.HOLDING) -> None:
@@ -138,9 +141,6 @@ class Search:
         return self._status.state is State.LANDING
 
     def _go_on(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
-        if not blind:
-            self._flies_blind = False
-            self._blind.stop()
         most_rate = self._pace.most_rate(seen, self._follower, not self._returning)
         is_blocked = self._lookout.is_blocked(seen, self._pace.reach_m)
         if is_blocked and self._lookout.is_urgent():
@@ -195,26 +195,6 @@ class Search:
         elif is_short(self._budget_s - self._log.elapsed_s):
             outcome = TIME_LIMIT if self._log.missing() else ALL_FOUND
             self.go_home(outcome, outcome, "the rest of the budget is needed to get home")
-
-    def _blindness(self, seen: Observation) -> Fault | None:
-        if seen.age_s(seen.depth_time_s) > self._flight.camera_timeout_s:
-            return _NO_DEPTH
-        if self._returning:
-            return None
-        if seen.age_s(seen.looked_time_s) > self._flight.camera_timeout_s:
-            return Fault("detector_dead", "no word from the detector")
-        is_silent = seen.map_time_s is not None and seen.age_s(seen.map_time_s) > MAPPER_SILENT_S
-        return Fault("mapper_dead", "no word from the mapper") if is_silent else None
-
-    def _waited_for_sight(self, seen: Observation, blindness: Fault) -> bool:
-        """Hold for a while, then turn home. True from then on."""
-        if self._blind.start(seen.now_s):
-            self._log.note("holding", blindness.detail)
-        if not self._flies_blind and self._blind.elapsed_s(seen.now_s) >= self._flight.camera_hold_s:
-            self._flies_blind, paused = True, self.paused
-            self.go_home(ABORTED, *blindness, retrace=blindness is _NO_DEPTH)
-            self.paused = paused  # an operator who stopped the drone has a reason, which it now cannot see
-        return self._flies_blind
 
     def _wait_then_detour(self, seen: Observation) -> None:
         self.hold("something is in the way")
