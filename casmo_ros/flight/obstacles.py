@@ -41,6 +41,10 @@ _RING = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.arange(12)
 class ObstacleMemory:
     """Remembers a point until the camera sees through the place where it was."""
 
+    points: np.ndarray
+    _shown: np.ndarray
+    _bystanders: np.ndarray
+
     def __init__(self, airspace: Airspace, margin_m: float, explores: bool = False) -> None:
         self.clear()
         self.floor_z = -math.inf
@@ -64,9 +68,7 @@ class ObstacleMemory:
 
     def clear(self) -> None:
         # Replaced, never changed, so that a copy of this memory is a snapshot. The points are the other two together.
-        self._shown: np.ndarray = np.empty((0, 3))
-        self._bystanders: np.ndarray = self._shown
-        self.points: np.ndarray = self._shown
+        self.points = self._shown = self._bystanders = np.empty((0, 3))
         self._looked_over = self._furniture = np.empty(0, np.int64)  # keys of cells
         self.inspected: list[np.ndarray] = []  # shared with the copies
 

@@ -107,6 +107,10 @@ class Autopilot:
         innovation = np.array(pose) - self.estimate()
         innovation[3] = wrap_angle(innovation[3])
         self._error += innovation * (min(1.0, gap_s / 0.5) if self.armed else 1.0)
+        # Thrust and the IMU go by the estimated heading, so the local frame turns with a tracker that drifts.
+        estimate = self.estimate()
+        self._origin[3] -= self._error[3]
+        self._error += estimate - self.estimate()
         self._drift[:] = 0.0
         self._has_position |= self.time_s - self._vision_since_s >= _VISION_START_S
 
