@@ -151,7 +151,7 @@ class Follower:
         """Points from the setpoint on, up to this far along the curve or to the next stop, whichever comes first."""
         stops_s = [gate.time_s for gate in itertools.islice(self._gates, 2)][self.is_still :]
         until_s = min(*stops_s, self._halt_s, self.clock_s + 2 * distance_m / self._creeping.speed_m_s)
-        points = self.trajectory.positions_between(self.clock_s, until_s)
+        points = self.trajectory.positions_between(self.clock_s, max(until_s, self.clock_s))
         along_m = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
         reach_m = min(distance_m, float(along_m[-1]))
         marks_m = np.linspace(0.0, reach_m, max(round(reach_m / step_m), 1) + 1)

@@ -1,5 +1,8 @@
 """Flights without a map, in one process."""
 
+from collections import deque
+from concurrent.futures import Future
+
 import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
@@ -107,6 +110,24 @@ def test_something_in_the_column_stops_the_take_off(x, reason):
     result = exploring(with_boxes(CABIN, post, OCCUPIED), flight__preflight_timeout_s=8).fly()
     assert (result.reason, result.landed, result.simulation["collisions"]) == (reason, True, 0)
     assert "where the air is taken to be free" in result.detail
+
+
+def test_it_searches_on_when_its_planner_and_its_worker_answer_late():
+    flight, waiting = exploring(ROOM, mission__budget_s=30), deque()
+
+    def later(job, delay_s=0.2):
+        waiting.append((flight.drone.time_s + delay_s, job, Future()))
+        return waiting[-1][2]
+
+    def work(flight, _):
+        while waiting and waiting[0][0] <= flight.drone.time_s:
+            _, job, done = waiting.popleft()
+            done.set_result(job())
+
+    flight.executive._ways._hand_over = later
+    flight._executing._ask_planner = lambda request: later(lambda: flight._plan(request), 1.0)
+    result = flight.fly(work)
+    assert (result.outcome, is_safe(result)) == ("time_limit", True) and result.explored["searched_m3"] > 20
 
 
 def test_without_its_mapper_it_goes_home():
