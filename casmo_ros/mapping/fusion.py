@@ -65,7 +65,7 @@ class DepthFusion:
         self.frames += 1
         cells_from_optical = np.column_stack([map_from_optical[:, :3], eye - grid.origin]) / grid.resolution
         pixels = min(max(1, depth_m.size // _PIXELS_A_SPECKLE), MOST_PIXELS)
-        tag = self.frames * (MOST_PIXELS + 2)
+        tag = self.frames * (MOST_PIXELS + 1)
         lens = np.array([*intrinsics[2:], options.scale], dtype=float)
         vote_surfaces(depth_m, lens, cells_from_optical, range_m, pixels, tag, self._tally)
         # Noise would carry a ray through a thin wall.

@@ -15,7 +15,7 @@ from casmo_ros.maps.pieces import STEPS
 
 # Rays graze through cells that a wall only partly fills, so a surface must outweigh many of them.
 SURFACE_VOTES = 8
-_THROUGH_VOTES = 6  # against, from a ray through the very place where the surface was seen
+_THROUGH_VOTES = 6  # against, from a ray through the very place where a sure surface was seen
 _FEWEST, _MOST = -20, 48  # so that whoever comes or goes changes the map within a few frames
 _SURE = 2 * SURFACE_VOTES  # grazing rays do not wear a surface down from here
 MOST_PIXELS = 7
@@ -25,7 +25,7 @@ _PIECE_SLACK = 0.1
 
 class Tally(NamedTuple):
     votes: np.ndarray  # int8
-    voted: np.ndarray  # int32: the last frame's tag, plus the pixels that it had in the cell, or less 1 if it grazed
+    voted: np.ndarray  # int32: the last frame's tag, plus the pixels that it had in the cell
     extents: np.ndarray  # int8 [nx, ny, nz, 6]: the surface's low and high corner in its cell, in steps
 
     @classmethod
@@ -88,10 +88,10 @@ def vote_rays(start: np.ndarray, ends: np.ndarray, tag: int, tally: Tally) -> No
         tx, ty, tz = (x + (ix > 0) - ox) * ix, (y + (iy > 0) - oy) * iy, (z + (iz > 0) - oz) * iz
         while min(tx, ty, tz) < 1:
             if _within(votes, x, y, z) and voted[x, y, z] < tag:
-                if votes[x, y, z] > 0 and _passes(extents, (x, y, z), (ox - x, oy - y, oz - z), (ix, iy, iz)):
-                    voted[x, y, z], votes[x, y, z] = tag, (votes[x, y, z] - _THROUGH_VOTES) or -1
-                elif votes[x, y, z] <= _SURE and voted[x, y, z] < tag - 1:  # a later ray may still pass through
-                    voted[x, y, z], votes[x, y, z] = tag - 1, max(votes[x, y, z] - 1, _FEWEST) or -1
+                if votes[x, y, z] <= _SURE:  # slowly, since many frames miss a cable
+                    voted[x, y, z], votes[x, y, z] = tag, max(votes[x, y, z] - 1, _FEWEST) or -1
+                elif _passes(extents, (x, y, z), (ox - x, oy - y, oz - z), (ix, iy, iz)):
+                    voted[x, y, z], votes[x, y, z] = tag, votes[x, y, z] - _THROUGH_VOTES
             if tx <= ty and tx <= tz:
                 tx, x = tx + abs(ix), x + (1 if ix > 0 else -1)
             elif ty <= tz:

@@ -32,7 +32,7 @@ def is_alike(room, reference):
 
 
 def test_the_reference_and_mavross_pose_give_the_room(reference):
-    assert cell_counts(reference) == {"free": 7_187, "occupied": 3_013, "unknown": 272}
+    assert cell_counts(reference) == {"free": 7_184, "occupied": 3_016, "unknown": 272}
     assert np.array_equal(build_map(FIELD / "walk_posestamped", UNMATCHED).cells, reference.cells)
 
 
