@@ -35,6 +35,7 @@ from casmo_ros.wiring.signals import Depth, Signal
 _PLAN_TOPICS = {names.TREE: messages.TREE, names.ROUTE: messages.PATH, names.MARKERS: messages.MARKERS}
 _RESEND_S = 2.0  # the detector listens best-effort, so a frame can be lost
 _PATIENCE_S = 300.0  # an engine can take minutes to load
+_DISCOVERY_S = 4.0  # DDS repeats an announcement after 3 s, and a busy machine can miss the first
 _POSES_BEFORE_FIRST_FRAME = 300
 _CLOCK_PERIOD_S = 0.04
 _Waits = Iterator[float]  # how many seconds the executor may spin before the next step
@@ -97,13 +98,14 @@ class PlayerNode(CasmoNode):
         inputs = (self._color, self._depth, self._camera_info, self._odometry, self._tie)
         while not (self._detector_is_up and all(publisher.get_subscription_count() for publisher in inputs)):
             yield 0.1
-        yield from _pause(1.0)  # for discovery to show whoever else is there
+        yield from _pause(_DISCOVERY_S)
         self._refuse_a_live_graph()
         poses: deque[Odometry] = deque(maxlen=_POSES_BEFORE_FIRST_FRAME)
         for item in self._playback:
             if self._remapping and isinstance(item, (Odometry, Said)):
                 self._remapping.send(*(item if isinstance(item, Said) else (Signal.ODOMETRY, item)))
             if isinstance(item, Frame):
+                self._refuse_a_live_graph()  # one may show late, or be started now
                 while poses:
                     self._publish_pose(poses.popleft())
                 yield from self._show(item)

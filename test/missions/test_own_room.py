@@ -34,6 +34,7 @@ def test_a_map_built_from_a_carried_recording_is_searched_with_yolov5_and_replay
     assert main(["replay", str(tmp_path / "out" / "bag"), "--out", str(tmp_path / "again")]) == 0
     assert json.loads((tmp_path / "again" / "comparison.json").read_text())["same_targets"] is True
     replayed = json.loads((tmp_path / "again" / "result.json").read_text())["targets"]
-    assert [target["label"] for target in replayed] == [target["label"] for target in result["targets"]]
-    for target, again in zip(result["targets"], replayed):
-        assert again["position"] == pytest.approx(target["position"], abs=0.1)
+    assert sorted(target["label"] for target in replayed) == ["person", "sports ball"]
+    again = {target["label"]: target["position"] for target in replayed}  # one hover may confirm both, in either order
+    for target in result["targets"]:
+        assert again[target["label"]] == pytest.approx(target["position"], abs=0.1)
