@@ -8,9 +8,9 @@ from pathlib import Path
 
 from casmo_ros.cli.maps import add_map_options
 from casmo_ros.cli.options import add_config_options, add_setting_option, add_start_option, settings_from
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.graph.sitl import sitl_defaults
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.sim.gazebo.world import WORLD_FILE, write_world
 from casmo_ros.sim.scene import load_scene, true_world, unmodelled_notes
 

@@ -22,7 +22,6 @@ from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import Result
 from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySample, Spotted, State, Telemetry
 from casmo_ros.flight.states import ON_GROUND
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.flight.thoroughness import explored, not_found
 from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Submit, Ways, at_once
@@ -37,9 +36,12 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.exploring import airspace_of
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.plan import Plan, Region
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.unreachable import unreachable_regions
 from casmo_ros.settings import Settings
+from casmo_ros.team.member import Intent, Member
+from casmo_ros.team.word import Word
 
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
 _MAX_TILT_DEG = 15.0
@@ -66,6 +68,7 @@ class Executive:
         self._ways = Ways(settings, airspace, self._obstacles, submit)
         self._has_no_map = settings.mission.explore and is_take_off_map(voxel_map)
         self._catching_up: tuple[float, Future[None]] | None = None
+        self.team = Member(settings, voxel_map) if settings.team.size > 1 else None
         self._start = start = settings.mission.start_pose()
         self._ground = self._ground_below(start)
         self._obstacles.floor_z = self._ground.z - settings.flight.rest_height_m
@@ -75,6 +78,7 @@ class Executive:
         self._poses = PoseBuffer()
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
+        self._update(team_problem=self.team.roster.problem(0.0) if self.team else "")
         self._mismatch = Timer()
         self._unreachable: tuple[Pose, tuple[Region, ...]] | None = None
         # Compile or load now what the loop uses: in flight the wait would starve the autopilot of its pose.
@@ -176,8 +180,23 @@ class Executive:
         self._obstacles.clear()
         self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
         self._update(targets=(), candidates=(), glimpses=(), looked_time_s=None, fit=None)
-        self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s)
+        if self.team is not None:
+            self.team.begin(self._seen.now_s)
+        self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s, self.team)
         return self.mission
+
+    def word(self) -> Word | None:
+        """For the team, if one is due. Ask after each step."""
+        seen, team = self._seen, self.team
+        if team is None or not team.is_due(seen.now_s):
+            return None
+        down = [(peer.word, peer.may_fly) for peer in team.roster.peers if peer.word is not None]
+        parked = [(*word.position[:2], self._ground.z) for word, may_fly in down if not (word.is_armed and may_fly)]
+        flying = [word.position for word, may_fly in down if word.is_armed and may_fly]
+        self._obstacles.see_drones(np.reshape(parked, (-1, 3)), np.reshape(flying, (-1, 3)))
+        self._update(team_problem=team.roster.problem(seen.now_s))
+        intent = self.mission.intent(seen, self.in_flight) if self.mission else None
+        return team.speak(seen.now_s, intent or Intent(State.IDLE.value, self._ground.position))
 
     def on_odometry(self, sample: OdometrySample, now_s: float) -> bool:
         """Whether to pass the sample on to the autopilot."""

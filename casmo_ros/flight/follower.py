@@ -76,6 +76,11 @@ class Follower:
     def is_still(self) -> bool:
         return self.speed_m_s < _STILL_M_S
 
+    @property
+    def halt_s(self) -> float:
+        """The trajectory's time of the next hover, or its end."""
+        return self._halt_s
+
     def halts_before(self, time_s: float) -> bool:
         return self._halt_s <= time_s or any(gate.time_s <= time_s for gate in self._gates)
 

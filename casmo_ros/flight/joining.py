@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Future
+from typing import Callable
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Joining:
         else:
             self._joined = self._ways.timed(self._route.of_plan(plan.route), wide, self._until)
 
-    def take(self) -> Trajectory | None:
+    def take(self, is_allowed: Callable[[Trajectory], bool]) -> Trajectory | None:
         """The trajectory to go on with, once it is ready."""
         if self._until is None or self._joined is None or not self._joined.done():
             return None
@@ -80,7 +81,7 @@ class Joining:
         self.cancel()
         if is_late:
             self._allowance_s = min(2 * self._allowance_s, _ALLOWANCES_S[1])
-        if is_late or not joined.is_clear:
+        if is_late or not (joined.is_clear and is_allowed(joined)):
             self._replanning.cause = "the last plan came too late" if is_late else "the last plan could not be joined"
             return None
         return joined

@@ -29,6 +29,7 @@ class MissionLog:
         self.wanted = wanted
         self.now_s = 0.0
         self.targets: tuple[Spotted, ...] = ()
+        self.others_targets: tuple[Spotted, ...] = ()  # that only other drones of the team have found
         self.barred: tuple[Spotted, ...] = ()  # targets that the operator has rejected
         self.candidates: tuple[Candidate, ...] = ()
         self.visits: list[Visit] = []
@@ -88,9 +89,23 @@ class MissionLog:
         self.targets = tuple(other for other in self.targets if other is not target)
         self.note("operator_reject", f"{_describe(target)}, id {target.id}")
         if self.missing():
-            self._endings = [ending for ending in self._endings if ending[1] != ALL_FOUND]
-            self._choose_ending()
+            self.take_back(ALL_FOUND)
         return ""
+
+    def see_team(self, targets: tuple[Spotted, ...]) -> None:
+        before, self.others_targets = self.others_targets, targets
+        for target in targets[len(before) :]:
+            self.note("found_by_team", _describe(target))
+        if len(targets) < len(before) and self.missing():
+            self.take_back(ALL_FOUND)
+
+    def take_back(self, outcome: str) -> None:
+        self._endings = [ending for ending in self._endings if ending[1] != outcome]
+        self._choose_ending()
+
+    @property
+    def found(self) -> tuple[Spotted, ...]:
+        return self.targets + self.others_targets
 
     def see_fit(self, fit: Fit) -> None:
         record = self.localisation
@@ -112,7 +127,7 @@ class MissionLog:
                 self.note("cut_off", f"{region.describe()} lie behind something unmapped, such as a shut door")
 
     def missing(self) -> Counter[str]:
-        return Counter(self.wanted) - Counter(target.label for target in self.targets)
+        return Counter(self.wanted) - Counter(target.label for target in self.found)
 
     def result(self, detector: str, landed: bool, finished: bool) -> Result:
         """Unfinished, it is what must stand on disk should this process die."""

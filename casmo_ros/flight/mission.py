@@ -18,6 +18,7 @@ from casmo_ros.flight.search import Crew, Search
 from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
 from casmo_ros.flight.states import ENDING, ON_GROUND, SEARCHING, Status
 from casmo_ros.flight.timer import Timer
+from casmo_ros.flight.traffic import Traffic
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.mapping.fit import FitState
@@ -26,6 +27,7 @@ from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.motion import CREEP_M_S
 from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
+from casmo_ros.team.member import Intent, Member
 
 LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
 _STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
@@ -33,12 +35,15 @@ _RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
 _TRIES = 4
 _STRAY_S, _STRAY_OVER_THINGS_S = 3.0, 10.0
 _LANDING_S = 60.0
+_TURN_S = 180.0  # of waiting for its turn to take off
 _NO_PILOT = Fault("transmitter_lost", "the transmitter was lost, so the pilot cannot take over")
 _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 
 class Mission:
-    def __init__(self, settings: Settings, ways: Ways, start: Pose, ground: Pose, budget_s: float) -> None:
+    def __init__(
+        self, settings: Settings, ways: Ways, start: Pose, ground: Pose, budget_s: float, team: Member | None = None
+    ) -> None:
         self.log = MissionLog(settings.mission.wanted())
         self.looks, self.pace = Looks(settings), Pace(settings, ways.obstacles)
         self.budget_s = budget_s
@@ -48,6 +53,7 @@ class Mission:
         self._settings, self._ways, self._start = settings, ways, start
         self._obstacles = ways.obstacles
         self._status, self._follower, self._ground_z = Status(self.log), Follower(settings, ground), ground.z
+        self.traffic = None if team is None else Traffic(settings, team, self.log, self._follower, start)
         self._ascent: Ascent | None = None
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
@@ -113,6 +119,17 @@ class Mission:
         commands.plan_request, self._plan_request = self._plan_request, None
         return commands
 
+    def intent(self, seen: Observation, is_armed: bool) -> Intent | None:
+        """What the team is to know. A drone that was not seen to land keeps its space."""
+        if self.traffic is None:
+            return None
+        is_armed |= not self.landed
+        if self._search is not None:
+            self.traffic.views = self._search.route.views()
+        elif self.plan is not None:
+            self.traffic.views = [point for point in self.plan.route if point.is_view]
+        return self.traffic.intent(seen, self.state, self.state is not State.DONE or is_armed, is_armed, self.budget_s)
+
     def shift(self, correction: np.ndarray) -> None:
         """The first fit has moved the map's frame under a drone that is taking off."""
         assert self._ascent is not None
@@ -176,6 +193,10 @@ class Mission:
         if self._obstacles.crowds(self._follower.setpoint.position):
             missing.append("something that the map lacks is next to the drone")
         timed_out = self._status.timer.elapsed_s(seen.now_s) > self._settings.flight.preflight_timeout_s
+        if self.traffic is not None and (crowded := self.traffic.column_problem(seen)):
+            if not missing and self.traffic.waiting.elapsed_s(seen.now_s) < _TURN_S and self.state is State.PREFLIGHT:
+                timed_out = False
+            missing.append(crowded)
         self._status.detail = "; ".join(missing)
         if self._was_offboard and telemetry.mode is not Mode.OFFBOARD:
             self._abort_on_ground("pilot_takeover", "the mode was changed before take-off")
@@ -237,7 +258,7 @@ class Mission:
             self._land(*(failure or Fault("takeoff_failed", seen.intrusion)))
         elif ascent.is_over:
             self.log.start_clock()
-            crew = Crew(self._status, self.log, self._ways, self._follower, self.pace, self.looks)
+            crew = Crew(self._status, self.log, self._ways, self._follower, self.pace, self.looks, self.traffic)
             route = Route(self._ways, self._start, ascent.landing_spot)
             self._search = Search(self._settings, crew, route, self.plan, self.budget_s)
 
@@ -266,6 +287,8 @@ class Mission:
         if flight.require_transmitter and not telemetry.transmitter:
             self._pilot_lost = True
             return _NO_PILOT
+        if self.traffic is not None and (lost := self.traffic.emergency(seen.now_s)):
+            return lost
         if fault := self._place_fault(seen):
             if self._unplaced.start(seen.now_s):
                 self.log.note("holding", fault.detail)

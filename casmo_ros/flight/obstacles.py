@@ -29,6 +29,7 @@ _NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 _COLUMN_REACH_M = 2.0  # up and down from what was seen
 _SEEN_THROUGH_M = 0.25
 _PERSON_RADIUS_M = 0.3
+_DRONE_M = 0.6  # from where one says that it is, to its rim
 _LOW_M, _UPRIGHT_CELLS = 0.3, 3
 _OVER = np.array([0, 0, 0.15])  # where a thing that went on upwards would show
 _BESIDE_M = 0.25  # where the rest of a seated person would be, if these are the knees
@@ -44,10 +45,12 @@ class ObstacleMemory:
     points: np.ndarray
     _shown: np.ndarray
     _bystanders: np.ndarray
+    _parked: np.ndarray
 
     def __init__(self, airspace: Airspace, margin_m: float, explores: bool = False) -> None:
         self.clear()
         self.floor_z = -math.inf
+        self._drones = np.empty((0, 3))
         self.use(airspace, self._bystanders)
         # Small enough that some of a shut door shows, in the narrowest that the drone would take.
         self._tolerance_m = min(_MAP_TOLERANCE_M, 0.6 * airspace.passage_m)
@@ -64,11 +67,23 @@ class ObstacleMemory:
         """A map that has grown, and the points of it that may be people."""
         self._airspace, self._voxel_map = airspace, airspace.voxel_map
         if bystanders is not self._bystanders:
-            self.points, self._bystanders = np.vstack([self._shown, bystanders]), bystanders
+            self._bystanders = bystanders
+            self._gather()
+
+    def see_drones(self, parked: np.ndarray, flying: np.ndarray) -> None:
+        """Where the team's other drones say that they are. Those in the air keep away, and the rest are furniture."""
+        self._drones = np.vstack([parked, flying])
+        tops = (parked.round(1)[:, None] + _DRONE_M / 2 * _RING[::2] + [0, 0, 0.1]).reshape(-1, 3)
+        if tops.shape != self._parked.shape or np.abs(tops - self._parked).max(initial=0) > 1.5 * _CELL_M:
+            self._parked = tops
+            self._gather()
+
+    def _gather(self) -> None:
+        self.points = np.vstack([self._shown, self._bystanders, self._parked])
 
     def clear(self) -> None:
-        # Replaced, never changed, so that a copy of this memory is a snapshot. The points are the other two together.
-        self.points = self._shown = self._bystanders = np.empty((0, 3))
+        # Replaced, never changed, so that a copy of this memory is a snapshot. The points are the others together.
+        self.points = self._shown = self._bystanders = self._parked = np.empty((0, 3))
         self._looked_over = self._furniture = np.empty(0, np.int64)  # keys of cells
         self.inspected: list[np.ndarray] = []  # shared with the copies
 
@@ -82,6 +97,7 @@ class ObstacleMemory:
         seen = seen[self._voxel_map.state_at(seen) == FREE]
         fresh, counts = _one_per_cell(seen[np.argsort(-seen[:, 2])])
         fresh = fresh[counts >= _MIN_SAMPLES]
+        fresh = fresh[~self._is_a_drone(fresh)]
         if self._explores:  # a table's top may show only now, in cells that rays have grazed
             fresh = fresh[_stands_upright(fresh)]
         # As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not.
@@ -91,8 +107,8 @@ class ObstacleMemory:
         if not (len(fresh) or len(self._shown)):
             return
         kept = self._shown[~_seen_through(self._shown, depth_m, intrinsics, map_from_optical)]
-        self._shown, _ = _one_per_cell(np.concatenate([fresh, kept]))
-        self.points = np.vstack([self._shown, self._bystanders])
+        self._shown, _ = _one_per_cell(np.concatenate([fresh, kept[~self._is_a_drone(kept)]]))
+        self._gather()
         self._find_furniture(depth_m, intrinsics, map_from_optical)
 
     def blocks(self, start: np.ndarray, end: np.ndarray) -> bool:
@@ -165,7 +181,12 @@ class ObstacleMemory:
         self._furniture = keys[is_furniture(self._shown, looked_over & stands_free & ~self._is_low(self._shown))]
 
     def _is_furniture(self, points: np.ndarray) -> np.ndarray:
-        return np.isin(_cell_keys(points, _CELL_M), self._furniture)
+        return np.isin(_cell_keys(points, _CELL_M), np.append(self._furniture, _cell_keys(self._parked, _CELL_M)))
+
+    def _is_a_drone(self, points: np.ndarray) -> np.ndarray:
+        """Only at its own height, so that a person beside it still shows."""
+        offsets = points[:, None] - self._drones
+        return ((np.hypot(offsets[..., 0], offsets[..., 1]) < _DRONE_M) & (np.abs(offsets[..., 2]) < 0.25)).any(axis=1)
 
     def _is_low(self, points: np.ndarray) -> np.ndarray:
         return points[:, 2] < self.floor_z + _LOW_M

@@ -16,6 +16,7 @@ from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose
 from casmo_ros.planning.plan import Plan
 from casmo_ros.settings import Settings
+from casmo_ros.team.member import Member
 
 _SAME_GLIMPSE_M = 1.0
 _CONFIRMING_S = 1.0  # a glimpse that is younger may yet be confirmed as it is
@@ -27,18 +28,28 @@ _PAUSE_TO_PLAN_S, _MOST_PAUSES = 0.5, 3
 _WORTH_EXPLORING_S = 5.0
 _GROWN_M3, _GROWING_S = 2.0, 2.5  # both must pass before a flight in passing asks again
 _STILL_BEFORE_S = 0.5  # the drone has all but stopped this long before a hover begins
+_TURN_S = 15.0
+_FOR_THE_TEAM = ("budget is left over", "no view is left")
 _NO_ANSWER = Fault("planner_lost", "the planner did not answer")
 _IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
 
 class Replanning:
     def __init__(
-        self, settings: Settings, log: MissionLog, obstacles: ObstacleMemory, home: Pose, budget_s: float
+        self,
+        settings: Settings,
+        log: MissionLog,
+        obstacles: ObstacleMemory,
+        home: Pose,
+        budget_s: float,
+        team: Member | None = None,
     ) -> None:
         self.cause = ""  # why it should ask at the next chance
         self._explores, is_plus = settings.mission.explore, settings.planner.name == "casmo-plus"
-        self.is_enabled = self._explores or (settings.flight.replan and is_plus)
-        self.in_passing = self.is_enabled and is_plus and settings.flight.continuous
+        self._is_eager = self._explores or (settings.flight.replan and is_plus)  # or else only for the team's sake
+        self._team, self._turn_s = team, math.inf
+        self.is_enabled = self._is_eager or team is not None
+        self.in_passing = self._is_eager and is_plus and settings.flight.continuous
         self.pause_s = _PAUSE_TO_PLAN_S if self.in_passing else settings.vehicle.hover_s
         self.has_more = True  # the last answer had a view
         self._share = 1 - settings.flight.time_reserve
@@ -53,14 +64,20 @@ class Replanning:
 
     def watch(self, seen: Observation) -> None:
         self._mapped_m3 = seen.mapped_m3
-        if more := len(self._log.targets) - self._known_targets:
+        if more := len(self._log.found) - self._known_targets:
             self._known_targets += more
             self.cause = "a target was found" if more > 0 else "a target was rejected"
         for glimpse in seen.glimpses:
-            known = (*self._glimpses, *self._log.targets)
+            known = (*self._glimpses, *self._log.found)
             is_new = all(math.dist(glimpse.position, other.position) > _SAME_GLIMPSE_M for other in known)
             if is_new and glimpse.label in self._log.missing():
                 self._glimpses.append(glimpse)
+
+    def take_over(self) -> None:
+        """A drone has left work undone. The others plan in turn, each knowing what the earlier ones will do."""
+        assert self._team is not None
+        earlier = sum(word.is_searching and peer.index < self._team.roster.index for peer, word in self._team.active())
+        self.has_more, self._turn_s = True, min(self._turn_s, self._log.now_s + _TURN_S * earlier)
 
     def causes(self, leaves_in_s: float, route_s: float, is_running_out: bool, is_hovering: bool) -> str:
         """Why to plan again from where the drone will be in `leaves_in_s`. From there its route takes `route_s`."""
@@ -82,7 +99,8 @@ class Replanning:
             "budget is left over" * (is_running_out and not is_refused and self.wants_more(leaves_in_s + route_s)),
             "the next stretch is due" * (is_due and self.has_more and budget_s > _IN_PASSING_S[1]),
         ]
-        return ", ".join(filter(None, causes))
+        causes = causes if self._is_eager else [cause for cause in causes if cause in _FOR_THE_TEAM]
+        return ", ".join(filter(None, [*causes, "a drone has left" * (self._log.now_s >= self._turn_s)]))
 
     def wants_more(self, home_in_s: float) -> bool:
         return self.has_more and self._left_s(home_in_s) > (
@@ -95,7 +113,7 @@ class Replanning:
 
     def pauses_to_ask(self, home_in_s: float) -> bool:
         """When no view is left."""
-        if not ((self.in_passing or self._explores) and self.wants_more(home_in_s)):
+        if not ((self.in_passing or self._explores or self._team is not None) and self.wants_more(home_in_s)):
             return False
         self._pauses, self.cause = self._pauses + 1, "no view is left"
         self.has_more = self._explores and self._pauses < _MOST_PAUSES
@@ -108,7 +126,7 @@ class Replanning:
         if self._explores:  # only a drone that has stopped, and has the whole map, takes no for an answer
             may_pass = self._refusal is not None and self._refusal.code != BudgetTooSmallError.code
             self.has_more = not self._pauses or (may_pass and self.has_more)
-        elif self.in_passing and self._refusal is None:
+        elif (self.in_passing and self._refusal is None) or (self._team is not None and not self.in_passing):
             self.has_more = has_view
 
     def ending(self, skipped_for: str) -> tuple[str, str, str]:
@@ -125,12 +143,14 @@ class Replanning:
         self._log.note("replan", causes)
         self._waiting.restart(self._log.now_s)
         self._planned_m3, self._refusal = self._mapped_m3, _NO_ANSWER
+        self._turn_s = self._turn_s if self._log.now_s < self._turn_s else math.inf
+        seen_from = [*seen_from, *map(Pose._make, self._team.covered().tolist() if self._team else ())]
         self.cause, self._glimpses_sent, self._asked_s = "", len(self._glimpses), self._log.now_s
         self._planned_for = self._unexplained(self._glimpses)  # the planner drops those that a view has since been on
         glimpses = np.reshape([glimpse.position for glimpse in self._planned_for], (-1, 3))
         fresh = [one for one in self._log.targets if self.in_passing and self._asked_s - one.time_s < _STILL_THERE_S]
         columns = self._obstacles.with_people((one.position for one in fresh if one.label == "person"), start.z).columns
-        found = tuple(target.label for target in self._log.targets)
+        found = tuple(target.label for target in self._log.found)
         return PlanRequest(start, self._left_s(leaves_in_s), self._home, tuple(seen_from), columns, glimpses, found)
 
     @property
@@ -144,6 +164,6 @@ class Replanning:
         return (self._budget_s - self._log.elapsed_s - from_in_s) * self._share
 
     def _unexplained(self, glimpses: list[Spotted]) -> list[Spotted]:
-        known = [one.position for one in self._log.targets]
+        known = [one.position for one in self._log.found]
         known += [one.position for one in self._log.candidates]  # a doubtful one gets a look of its own
         return [one for one in glimpses if all(math.dist(one.position, at) > _SAME_GLIMPSE_M for at in known)]

@@ -10,18 +10,20 @@ from casmo_ros.flight.ascent import NOT_LOCALISED
 from casmo_ros.flight.battery import BatteryGauge
 from casmo_ros.flight.blindness import NO_DEPTH, Blindness
 from casmo_ros.flight.follower import Follower
+from casmo_ros.flight.giving_way import NO_ROOM, GivingWay, Kind, Move
 from casmo_ros.flight.glances import Glances
 from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.lookout import Lookout
 from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.replanning import Replanning
-from casmo_ros.flight.result import ABORTED, ALL_FOUND, TIME_LIMIT, Visit
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
 from casmo_ros.flight.route import Route
 from casmo_ros.flight.second_look import SecondLooks
 from casmo_ros.flight.signals import Fault, Observation, PlanRequest, State
 from casmo_ros.flight.states import Status
 from casmo_ros.flight.timer import Timer
+from casmo_ros.flight.traffic import TEAM_LOST, Traffic
 from casmo_ros.flight.ways import Onward, Ways, passing
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
@@ -48,6 +50,7 @@ class Crew(NamedTuple):
     follower: Follower
     pace: Pace
     looks: Looks
+    traffic: Traffic | None
 
 
 class Search:
@@ -56,10 +59,12 @@ class Search:
     def __init__(self, settings: Settings, crew: Crew, route: Route, plan: Plan, budget_s: float) -> None:
         self.paused = False
         self.route = route
-        self._status, self._log, self._ways, self._follower, self._pace, self._looks = crew
+        self._status, self._log, self._ways, self._follower, self._pace, self._looks, self._traffic = crew
         self._flight, self._hover_s, self._budget_s = settings.flight, settings.vehicle.hover_s, budget_s
         self._obstacles = crew.ways.obstacles
-        self._replanning = Replanning(settings, crew.log, self._obstacles, route.start, budget_s)
+        team = crew.traffic.member if crew.traffic else None
+        self._giving_way = GivingWay(settings, crew.traffic, crew.ways, route, crew.log) if crew.traffic else None
+        self._replanning = Replanning(settings, crew.log, self._obstacles, route.start, budget_s, team)
         self._joining = Joining(self._replanning, crew.ways, crew.follower, route, crew.looks)
         self._second_looks = SecondLooks(settings, crew.ways, crew.log, route)
         self._glances = Glances(settings, crew.log)
@@ -67,7 +72,7 @@ class Search:
         self._battery = BatteryGauge(settings.flight)
         self._hovered_at: list[Pose] = []
         self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
-        self._returning = self._is_unsure = self._has_asked = False
+        self._returning = self._is_unsure = self._has_asked = self._is_cut_off = False
         self._hovering, self._blindness = Timer(), Blindness(settings.flight, crew.log)
         self._detours = self._misses = 0
         self._skipped_for = ""
@@ -84,6 +89,8 @@ class Search:
         return is_awaited or self._replanning.is_waiting or self._joining.is_asking
 
     def step(self, seen: Observation, dt_s: float) -> PlanRequest | None:
+        if self._traffic is not None:
+            self._follow_team(self._traffic, seen.now_s)
         self._replanning.watch(seen)
         self.route.follow(self._follower.setpoint)
         self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
@@ -159,13 +166,59 @@ class Search:
         ):
             self._status.enter(State.HOVERING, "confirming a glimpse")
             self._follower.face(yaw, dt_s)
+        elif self._giving_way is not None and self._is_held_up(self._giving_way, seen.now_s):
+            self._wait_then_give_way(self._giving_way, seen.now_s)
         else:
             self._follower.advance(seen, dt_s, most_rate, blind)
             return self._fly(seen)
         return None
 
+    def _follow_team(self, traffic: Traffic, now_s: float) -> None:
+        traffic.is_searching = not self._returning
+        if self._flight.continuous:
+            traffic.searched += self._looks.finished_poses(2 * len(traffic.searched))[::2]
+        if traffic.take_news():
+            self._replanning.take_over()
+            self._log.take_back(PLAN_COMPLETE)
+        if traffic.is_cut_off(now_s) and not self._is_cut_off:
+            self.go_home(ABORTED, TEAM_LOST, "no other drone answers")
+        self._is_cut_off = traffic.is_cut_off(now_s)
+
+    def _is_held_up(self, giving_way: GivingWay, now_s: float) -> bool:
+        if self._awaits_news:
+            return True
+        return giving_way.holds_up(self._follower.setpoint.position, now_s, self._hovering.is_running)
+
+    @property
+    def _awaits_news(self) -> bool:
+        is_idle = not self._returning and bool(self.route.waypoints) and not self.route.views()
+        return is_idle and self._giving_way is not None and self._giving_way.awaits_news(self._log.now_s)
+
+    def _wait_then_give_way(self, giving_way: GivingWay, now_s: float) -> None:
+        def seek() -> None:
+            here = self._follower.setpoint
+            self.route.mark(here)
+            self._await(giving_way.seek(here.position, now_s, self._returning, self._is_unsure), make)
+
+        def make(move: Move) -> None:
+            giving_way.take(move)
+            if move.kind is Kind.GIVE_UP and not self._returning:
+                self.go_home(ABORTED, NO_ROOM, "the other drones leave no way to any subgoal")
+            elif move.kind is Kind.GIVE_UP:
+                self._log.conclude(Gravity.LAND, ABORTED, giving_way.reason, "no way home is its own")
+                self._load(move.waypoints or [Waypoint(*self._follower.setpoint)])
+            elif move.waypoints:
+                self._on_way_onward(Onward(list(move.waypoints), list(move.dropped), ()), NO_ROOM)
+
+        self.hold(giving_way.detail)
+        if self._follower.is_still and not self._awaits_news and giving_way.is_due(now_s):
+            self._stop_then(seek)
+
+    def _may_fly(self, trajectory: Trajectory) -> bool:
+        return self._traffic is None or self._traffic.is_clear(self._log.now_s, trajectory)
+
     def _search_on(self) -> None:
-        """The only reason to go home was a target that the operator has since rejected."""
+        """The only reason to go home has gone: a target was rejected, or another drone has left work undone."""
 
         def set_off() -> None:
             # The plan may have been cut down to what was then missing, and a new one is asked for at a hover.
@@ -260,7 +313,7 @@ class Search:
         if self._awaited is not None and self._awaited[0].done():
             (way, then), self._awaited = self._awaited, None
             then(way.result())
-        if (joined := self._joining.take()) is not None:
+        if (joined := self._joining.take(self._may_fly)) is not None:
             self._follower.join(joined)
             self._on_trajectory(joined)
 
@@ -280,6 +333,7 @@ class Search:
     def _load(self, waypoints: Sequence[Waypoint]) -> None:
         def begin(trajectory: Trajectory) -> None:
             self._follower.begin(trajectory)
+            self._follower.tempo.reset(float(self._may_fly(trajectory)))
             self._on_trajectory(trajectory)
 
         self._await(self._ways.timed([Waypoint(*self._follower.setpoint), *waypoints], self._is_unsure), begin)
@@ -310,7 +364,7 @@ class Search:
     def _request_in_hover(self, seen: Observation) -> PlanRequest | None:
         """As the hover begins, so that the answer is there when it ends."""
         self._has_asked = self._replanning.has_fresh_map(seen, self._hovering.elapsed_s(seen.now_s))
-        if not self._has_asked:
+        if not self._has_asked or self._returning:
             return None
         follower, goal = self._follower, self._follower.goal
         route_s = follower.trajectory.ends_s - follower.clock_s - goal.hover_s
@@ -323,8 +377,10 @@ class Search:
         goal, hovered_s = self._follower.goal, self._hovering.elapsed_s(seen.now_s)
         self._status.enter(State.HOVERING, "replanning" if self._replanning.is_waiting else "")
         looked = hovered_s - seen.age_s(seen.looked_time_s) >= max(goal.hover_s - _HOVER_SEEN_WITHIN_S, 0.0)
-        if hovered_s >= goal.hover_s and looked and not self._replanning.is_waiting:
+        if hovered_s >= goal.hover_s and (looked or self._returning) and not self._replanning.is_waiting:
             self._hovered_at.append(goal.pose)
+            if self._traffic is not None and looked and not self._flight.continuous:
+                self._traffic.searched.append(goal.pose)
             self._pass_goal(hovered_s)
 
     def _pass_goal(self, hovered_s: float) -> None:
@@ -332,6 +388,8 @@ class Search:
         if goal.is_view:
             self._log.visits.append(Visit(-1 if goal.subgoal is None else goal.subgoal, round(hovered_s, 3)))
             self._detours = self._misses = 0
+            if self._giving_way is not None:
+                self._giving_way.pass_view(goal, self._log.now_s)
         self.route.pass_waypoint()
         self._follower.pass_goal()
         if goal.hover_s:
@@ -365,7 +423,7 @@ class Search:
             self._stop_then(self._ask_for_way)
         elif doubt := self._second_looks.due(self._follower.setpoint):
             self._stop_then(lambda: self._ask_for_second_look(doubt))
-        elif self.route.views():
+        elif self.route.views() or self._awaits_news:
             self._status.enter(State.FLYING)
         elif self._replanning.pauses_to_ask(self._follower.trajectory.ends_s - self._follower.clock_s):
             self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, self._replanning.pause_s)]))

@@ -113,6 +113,7 @@ class Observation:
     localiser_time_s: float | None = None  # the stamp of its last word, for any mission
     map_time_s: float | None = None  # the stamp of the mapper's last map
     mapped_m3: float = 0.0
+    team_problem: str = ""  # why the team cannot take this drone
     intrusion: str = ""  # what depth shows in the air that a drone without a map takes to be free
 
     def age_s(self, stamp_s: float | None) -> float:

@@ -23,10 +23,10 @@ class Tempo:
         self._hard = np.array([_BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
         self.reset()
 
-    def reset(self) -> None:
-        self.rate = self.coming_rate = 1.0
+    def reset(self, rate: float = 1.0) -> None:
+        self.rate = self.coming_rate = rate
         self.coming_change = 0.0
-        self._coming = deque([(0.0, 1.0)])  # times and rates
+        self._coming = deque([(0.0, rate)])  # times and rates
 
     @property
     def stopping_s(self) -> float:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.bounds import assumed_radius_m, box_of, check_box, is_take_off_map
 from casmo_ros.maps.describe import point_text
 from casmo_ros.planning import Planner
 from casmo_ros.planning.exploring import airspace_of
 from casmo_ros.planning.plan import unreachable_warnings
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 
 

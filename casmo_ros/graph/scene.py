@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from casmo_ros.flight.folder import MAP_FILE, make_folder, set_mission_aside
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.graph.checks import check_mission, limits_notes
 from casmo_ros.graph.description import Graph
 from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.maps.describe import point_text
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.recording.known_map import known_map
 from casmo_ros.settings import Settings
 from casmo_ros.sim.scene import drone_settings, partial_map_path, true_map_path, unmodelled_notes

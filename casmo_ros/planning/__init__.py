@@ -6,11 +6,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from casmo_ros.planning.plan import Plan, Region, TimedPose, TreeNode, Waypoint
+from casmo_ros.planning.team_plan import TeamPlan
 
 if TYPE_CHECKING:
     from casmo_ros.planning.planner import Planner, warm_up
 
-__all__ = ["Plan", "Planner", "Region", "TimedPose", "TreeNode", "Waypoint", "warm_up"]
+__all__ = ["Plan", "Planner", "Region", "TeamPlan", "TimedPose", "TreeNode", "Waypoint", "warm_up"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Callable
 
@@ -35,7 +36,15 @@ class GroundSet:
             if listed is None
             else listed_subgoals(airspace, self.reach, listed, self.settings.planner.subgoals)
         )
-        self.size = len(self.subgoals.yaws)
+        self.size, self.weights = len(self.subgoals.yaws), scene.prior.weights
+
+    def weighted(self, weights: np.ndarray, with_tree: bool = False) -> GroundSet:
+        """A copy that selects for these weights of the prior's cells. Its tree leans towards them, or stays ours."""
+        other = copy.copy(self)
+        vars(other).pop("tree", None)
+        vars(other).update(roadmap=self.roadmap, sightings=self.sightings, **{"tree": self.tree} if with_tree else {})
+        other.weights = weights
+        return other
 
     @cached_property
     def roadmap(self) -> Roadmap:
@@ -73,7 +82,7 @@ class GroundSet:
         return spanning_tree(graph, worth[position_of])
 
     def problem(self, budget_s: float) -> Problem:
-        return Problem(self.sightings, self.scene.prior.weights, subgoal_seconds(self.settings), budget_s)
+        return Problem(self.sightings, self.weights, subgoal_seconds(self.settings), budget_s)
 
     def travel_matrix_s(self) -> np.ndarray:
         """Between all subgoals, by direct legs."""

@@ -54,6 +54,10 @@ class Looks:
         else:
             self._rows.append([*pose, time_s, time_s, sweep_rad_s])
 
+    def finished_poses(self, first: int) -> list[list[float]]:
+        """The last view may still change."""
+        return [row[:4] for row in self._rows[first:-1]]
+
     def table(self) -> np.ndarray:
         """[n, 7]: x, y, z, yaw, the first and the last time, and how fast the picture moved, in rad/s."""
         return np.reshape(self._rows, (-1, 7))

@@ -50,9 +50,10 @@ class Onward:
         draft = self._within(budget_s, began)
         if (cost_s := draft.trajectory.ends_s) > budget_s + 1e-6:
             raise BudgetTooSmallError(f"the way home takes {cost_s:.1f} s, and {budget_s:.1f} s are left. Go home now.")
-        if not self._explores or self._gain_m2(draft) >= _WORTH_M2:
+        is_choosy = self._explores or self._scene.settings.planner.name != "casmo-plus"
+        if not is_choosy or self._gain_m2(draft) >= _WORTH_M2:
             return draft
-        if budget_s < _AMPLE_S and self._gain_m2(self._within(_AMPLE_S, began)) >= _WORTH_M2:
+        if self._explores and budget_s < _AMPLE_S and self._gain_m2(self._within(_AMPLE_S, began)) >= _WORTH_M2:
             if any(point.is_view for point in draft.route):
                 return draft
             raise BudgetTooSmallError(f"what is left to search cannot be reached in {budget_s:.0f} s. Go home now.")
@@ -79,7 +80,8 @@ class Onward:
             GroundSet(scene, self._ground.airspace, Pose(x, y, z, self._pose.yaw)),
             budget_s - draft.trajectory.ends_s,
         )
-        for tree_s in sorted({min(horizon_s, left_s) for horizon_s in _HORIZONS_S if left_s > 0}):
+        horizons_s = _HORIZONS_S if self._explores else [math.inf]
+        for tree_s in sorted({min(horizon_s, left_s) for horizon_s in horizons_s if left_s > 0}):
             with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
                 longer = self._round_a_tree(rooted, tree_s)
                 draft = longer if longer.trajectory.ends_s <= budget_s else draft

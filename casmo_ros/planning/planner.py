@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
+import functools
 import math
 import time
 from typing import Sequence
@@ -15,6 +17,7 @@ from casmo_ros.errors import BudgetTooSmallError, CasmoError, SettingsError
 from casmo_ros.geometry import Pose
 from casmo_ros.maps.bounds import check_box, is_take_off_map
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
+from casmo_ros.planning.division import divide, parts_of
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
 from casmo_ros.planning.onward import Onward
@@ -23,9 +26,14 @@ from casmo_ros.planning.plan import Plan, unreachable_warnings
 from casmo_ros.planning.plus.plans import plan_plus
 from casmo_ros.planning.route import Draft, Stop, chain, subgoal_seconds
 from casmo_ros.planning.scene import Scene
+from casmo_ros.planning.starts import member_settings, team_poses, with_starts
 from casmo_ros.planning.subgoals import read_subgoals
+from casmo_ros.planning.team_plan import TeamPlan
 from casmo_ros.planning.window import Window
 from casmo_ros.settings import Settings
+
+_CUT_SHORT = "planner.time_limit_s cut the search short, so another run may give another plan."
+_OTHERS_PARTS = 0.3  # their weight in a replan, so that a drone helps out only where its own part is poor
 
 
 class Planner:
@@ -33,7 +41,10 @@ class Planner:
 
     def __init__(self, voxel_map: VoxelMap, settings: Settings) -> None:
         began = time.perf_counter()
-        self._settings, options = settings, settings.planner
+        self._settings = settings = with_starts(voxel_map, settings)
+        options = settings.planner
+        self._team_plans: dict[tuple[object, ...], TeamPlan] = {}
+        self._parts: dict[float, np.ndarray] = {}  # by budget
         self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
         check_box(settings, voxel_map)
         self.use_map(voxel_map)
@@ -59,23 +70,33 @@ class Planner:
         return self._notes
 
     def plan(self, start: Pose, budget_s: float | None = None) -> Plan:
-        """A route from the start and back to it. The budget defaults to mission.budget_s."""
+        """A route from the start and back to it. The budget defaults to mission.budget_s. In a team, team.name's."""
         began = time.perf_counter() - self._uncharged_s
         budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
         if self._settings.mission.explore:
             return self._first_exploring_plan(_checked_pose(start), budget_s, began)
+        if self._settings.team.size > 1:
+            index, starts = self._settings.team.index(), team_poses(self._settings)
+            return self._plan_team([*starts[:index], _checked_pose(start), *starts[index + 1 :]], budget_s).drones[
+                index
+            ]
         ground = self._ground_set(start)
-        self._notes = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
-        self._notes += self._scene.model.notes(self._settings.mission.wanted())
-        if self._settings.planner.name == "casmo-plus":
-            draft = plan_plus(ground, budget_s, began)
-            if time.perf_counter() - began > self._settings.planner.time_limit_s:
-                self._notes += ("planner.time_limit_s cut the search short, so another run may give another plan.",)
-        elif self._settings.planner.name == "gcb-tsp":
-            draft = ground.plan_gcb_tsp(budget_s)
-        else:
-            draft = ground.plan_casmo(budget_s)
+        self._notes = self._notes_on(ground)
+        draft = self._select(ground, budget_s, began)
         return dataclasses.replace(self._scored(self._scene, draft, budget_s, began), unreachable=ground.unreachable)
+
+    def plan_team(self, budget_s: float | None = None) -> TeamPlan:
+        """A route for each of team.drones, from its start and back. Each has the whole budget."""
+        if self._settings.team.size == 1:
+            raise SettingsError("there is no team. Set team.drones or team.starts.")
+        budget_s = _checked_budget(self._settings.mission.budget_s if budget_s is None else budget_s)
+        return self._plan_team(team_poses(self._settings), budget_s)
+
+    def for_drone(self, name: str) -> Planner:
+        """One drone's planner. Every drone works out the whole team's plan alike, and flies its own part of it."""
+        other = copy.copy(self)
+        other._settings = member_settings(self._settings, name)
+        return other
 
     def replan(
         self,
@@ -87,21 +108,22 @@ class Planner:
         glimpses: ArrayLike = (),
         found: Sequence[str] = (),
     ) -> Plan:
-        """The rest of a casmo-plus or an exploring flight, from `pose` to `home` in the `budget_s` that is left.
+        """The rest of a casmo-plus, exploring or team flight, from `pose` to `home` in the `budget_s` that is left.
 
         `seen_from` are all hovers so far, `obstacles` are points [n, 3] that the map lacks, and `glimpses` are points
         that earn a closer view. `found` has the label of each target found, so that it plans for the others.
         If nothing is worth a look, the route has no hover. Its scores are its own alone.
         """
         began = time.perf_counter()
-        if self._settings.planner.name != "casmo-plus" and not self._settings.mission.explore:
+        is_alone = self._settings.team.size == 1
+        if self._settings.planner.name != "casmo-plus" and not self._settings.mission.explore and is_alone:
             raise SettingsError(f"{self._settings.planner.name} does not replan. Set planner.name to casmo-plus.")
         pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
         history = (_rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses"))
         progress = Progress(*history, self._earlier)
         plan = self._replan_nearby(pose, budget_s, progress, found, began)
         if plan is None:
-            scene = self._scene.after(found)
+            scene = (self._scene if is_alone else self._own_part_first()).after(found)
             onward = Onward(scene, pose, home, progress, self._listed)
             plan = self._scored(scene, onward.plan(budget_s, began), budget_s, began)
             self._way_home = onward.way_home() if self._settings.mission.explore else self._way_home
@@ -111,6 +133,52 @@ class Planner:
         """What the paper's Theorem 1 promises of casmo's plan from this start, within mission.budget_s."""
         tree = self._ground_set(start).tree
         return guarantee(tree.parents, tree.weights_s, subgoal_seconds(self._settings), self._settings.mission.budget_s)
+
+    def _select(self, ground: GroundSet, budget_s: float, began: float | None = None) -> Draft:
+        options, began = self._settings.planner, time.perf_counter() if began is None else began
+        if options.name != "casmo-plus":
+            return ground.plan_gcb_tsp(budget_s) if options.name == "gcb-tsp" else ground.plan_casmo(budget_s)
+        draft = plan_plus(ground, budget_s, began)
+        if time.perf_counter() - began > options.time_limit_s and _CUT_SHORT not in self._notes:
+            self._notes += (_CUT_SHORT,)
+        return draft
+
+    def _notes_on(self, ground: GroundSet) -> tuple[str, ...]:
+        warnings = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
+        return warnings + self._scene.model.notes(self._settings.mission.wanted())
+
+    def _plan_team(self, starts: list[Pose], budget_s: float) -> TeamPlan:
+        began, scene, key = time.perf_counter() - self._uncharged_s, self._scene, (budget_s, *starts)
+        if key not in self._team_plans:
+            grounds = [self._ground_set(start) for start in starts[::-1]][::-1]
+            self._notes, unreachable = self._notes_on(grounds[0]), grounds[0].unreachable
+            select = functools.partial(self._select, budget_s=budget_s)
+            drafts = divide(grounds, self._parts_for(budget_s), budget_s, select)
+            plans = [self._scored(scene, draft, budget_s, began) for draft in drafts]
+            score = scene.score_together([draft.trajectory for draft in drafts], budget_s)
+            planning_s = time.perf_counter() - began
+            self._team_plans.clear()
+            self._team_plans[key] = TeamPlan(
+                self._settings.planner.name,
+                budget_s=budget_s,
+                planning_s=planning_s,
+                names=self._settings.team.members(),
+                drones=tuple(dataclasses.replace(one, planning_s=planning_s, unreachable=unreachable) for one in plans),
+                **score._asdict(),
+            )
+        return self._team_plans[key]
+
+    def _parts_for(self, budget_s: float) -> np.ndarray:
+        if budget_s not in self._parts:
+            starts = team_poses(self._settings)
+            self._parts.clear()
+            self._parts[budget_s] = parts_of(self._ground_set(starts[0]), starts, budget_s)
+        return self._parts[budget_s]
+
+    def _own_part_first(self) -> Scene:
+        scene, parts = self._scene, self._parts_for(next(iter(self._parts), self._settings.mission.budget_s))
+        weights = scene.prior.weights * np.where(parts == self._settings.team.index(), 1.0, _OTHERS_PARTS)
+        return scene.expecting(scene.prior._replace(weights=weights), scene.visibility)
 
     def _first_exploring_plan(self, start: Pose, budget_s: float, began: float) -> Plan:
         """Without a map there is nothing to plan until the drone has looked round."""

@@ -26,6 +26,7 @@ from casmo_ros.settings import Settings
 
 MAX_CELLS = 40_000_000  # planning takes about 100 bytes a cell
 MAX_SIGHTINGS = 400_000_000  # pairs of a subgoal and a cell that it sees, at four bytes each
+_RUN_S = 15.0
 
 
 class Score(NamedTuple):
@@ -95,18 +96,31 @@ class Scene:
 
     def score(self, route: Sequence[Waypoint] | Trajectory, budget_s: float) -> Score:
         """From the route alone, for a target drawn from those wanted. One that is not found takes the whole budget."""
-        trajectory = route if isinstance(route, Trajectory) else self.timed(route)
-        looks = Looks.along(trajectory, self.settings, self.motion.is_continuous or not self.model.is_plain)
-        table = looks.table()
-        each = [self._chances[label].of(self.visibility, table, looks.confirm_s).gains for label in self._wanted]
-        gains = np.average(each, axis=0, weights=[*self._wanted.values()]) if len(table) else np.empty(0)
-        found_s = np.minimum(table[:, 4] + looks.confirm_s, table[:, 5])
+        return self.score_together([route if isinstance(route, Trajectory) else self.timed(route)], budget_s)
+
+    def score_together(self, trajectories: Sequence[Trajectory], budget_s: float) -> Score:
+        """Of drones that set off at the same time."""
+        in_transit = self.motion.is_continuous or not self.model.is_plain
+        found_s, gains = self.finds([Looks.along(one, self.settings, in_transit) for one in trajectories])
         covered = np.zeros(len(self._free_cells.heights), bool)
-        views = np.array([point.pose for point in trajectory.waypoints if point.is_view])
+        views = np.array([point.pose for one in trajectories for point in one.waypoints if point.is_view])
         covered[self.visibility.sightings(views, self._free_cells).cells] = True
         return Score(
-            trajectory.ends_s,
+            max(one.ends_s for one in trajectories),
             float(covered.mean()),
             min(float(gains.sum()), 1.0),
             budget_s - float(gains @ np.maximum(budget_s - found_s, 0)),
         )
+
+    def finds(self, looks: Sequence[Looks]) -> tuple[np.ndarray, np.ndarray]:
+        """The time of each view of these drones, and the chance that it is the first to find a target."""
+        tables, confirm_s = [one.table() for one in looks], looks[0].confirm_s
+        table = np.vstack(tables)
+        # A thing must stay in one drone's view, so their views take turns only in runs.
+        drones = np.repeat(np.arange(len(tables)), [len(one) for one in tables])
+        table = table[np.lexsort((table[:, 4], drones, table[:, 4] // _RUN_S))] if len(tables) > 1 else table
+        if not len(table):
+            return np.empty(0), np.empty(0)
+        each = [self._chances[label].of(self.visibility, table, confirm_s).gains for label in self._wanted]
+        gains = np.average(each, axis=0, weights=[*self._wanted.values()])
+        return np.minimum(table[:, 4] + confirm_s, table[:, 5]), gains

@@ -22,7 +22,7 @@ def known_map(settings: Settings) -> VoxelMap:
     if not path:
         return take_off_map(settings)
     if not mission.explore:
-        return load_map(path, settings.map, mission.start or None)
+        return load_map(path, settings.map, settings.team.starts[:3] or mission.start or None)  # one map for all
     options = without_file_options(settings.map) if was_explored(path) else settings.map
     return load_map(path, options, mission.start_pose()[:3])
 

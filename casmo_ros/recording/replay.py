@@ -12,7 +12,6 @@ import numpy as np
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.frames import tie
-from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.geometry import Intrinsics, Pose
 from casmo_ros.mapping.fit import FitState
 from casmo_ros.mapping.localiser import Localiser
@@ -21,6 +20,7 @@ from casmo_ros.perception.detector import load_detector
 from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, stamp_s
 from casmo_ros.perception.pipeline import Pipeline
+from casmo_ros.planning.takeoff import floor_below
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_reader import Frame, Odometry, find_sensors, read_sensors
 from casmo_ros.recording.comparison import check_output, write_comparison

@@ -19,6 +19,7 @@ from casmo_ros.settings.planning import PlannerSettings
 from casmo_ros.settings.recording import RecordingSettings
 from casmo_ros.settings.schema import Declaration
 from casmo_ros.settings.sim import SimSettings
+from casmo_ros.settings.team import TeamSettings
 from casmo_ros.settings.yaml_file import read_settings_file
 
 __all__ = ["Settings"]
@@ -41,6 +42,7 @@ class Settings:
     sim: SimSettings = dataclasses.field(default_factory=SimSettings)
     gazebo: GazeboSettings = dataclasses.field(default_factory=GazeboSettings)
     localiser: LocaliserSettings = dataclasses.field(default_factory=LocaliserSettings)
+    team: TeamSettings = dataclasses.field(default_factory=TeamSettings)
 
     def declarations(self) -> dict[str, Declaration]:
         return {

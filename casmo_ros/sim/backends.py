@@ -8,6 +8,7 @@ import numpy as np
 
 from casmo_ros.geometry import Pose
 from casmo_ros.settings import Settings
+from casmo_ros.sim import figures
 from casmo_ros.sim.airframe import STEP_S, Airframe
 from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.render import Camera
@@ -46,7 +47,7 @@ class BuiltInBackend:
         self.airframe = Airframe(ground)
         self.time_s = self._frame_due_s = 0.0
         self._world, self._settings = world, settings
-        self._camera = Camera(world.voxel_map, world.things, settings, world.decoys)
+        self._camera = Camera(world.voxel_map, world.things, settings, world.decoys, world.drones)
 
     def advance(self) -> bool:
         self.time_s += STEP_S
@@ -62,6 +63,8 @@ class BuiltInBackend:
         if time_s < self._frame_due_s - 1e-6:
             return None
         self._frame_due_s = time_s + 1 / self._settings.sim.frame_rate_hz
+        radius_m = self._settings.sim.body_radius_m
+        self._world.drones[:] = [figures.drone(pose, radius_m) for pose, _ in self._world.others]
         return Frame(time_s, *self._camera.render(map_from_body), map_from_body @ self._camera.body_from_optical)
 
     def add(self, thing: Placed) -> None:

@@ -17,6 +17,7 @@ from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.planning import Planner
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.drones import BuiltInDrone
 from casmo_ros.sim.scoring import score_decoys
 from casmo_ros.sim.simulation import Simulation
@@ -42,9 +43,10 @@ class DirectFlight:
         planner: Planner | None = None,
         detector: Detector | None = None,
         known: VoxelMap | None = None,
+        commons: Commons | None = None,
     ) -> None:
         """With mission.explore the map is the truth alone, and the drone has only what is `known`, if anything."""
-        self.simulation = Simulation(voxel_map, settings, port=None)
+        self.simulation = Simulation(voxel_map, settings, port=None, commons=commons)
         if settings.mission.explore:
             voxel_map = known or take_off_map(settings)
             self.simulation.score_in_frame_of(voxel_map)
@@ -76,14 +78,17 @@ class DirectFlight:
         try:
             while not self.is_over:
                 each_step(self, self.step())
-            finished = self.mission.state is State.DONE
-            result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
-            result = self.executive.assessment()(result)
-            result.simulation = self.simulation.score()
-            score_decoys(result)
-            return result
+            return self.result()
         finally:
             self.close()
+
+    def result(self) -> Result:
+        finished = self.mission.state is State.DONE
+        result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
+        result = self.executive.assessment()(result)
+        result.simulation = self.simulation.score()
+        score_decoys(result)
+        return result
 
     def start_again(self) -> None:
         """Begin another mission, as `casmo start` does. Then call `step` until `is_over`."""

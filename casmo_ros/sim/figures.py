@@ -72,6 +72,12 @@ def person(feet: Pose, random: np.random.Generator, posture: str = "standing") -
     return _placed("person", feet, scale * PERSON_RADIUS_M, scale * PERSON_HEIGHT_M, shapes, width_m=scale * 0.46)
 
 
+def drone(pose: Pose, radius_m: float) -> Placed:
+    """Another of the team, with its body at `pose`."""
+    shapes = [_cylinder(0.0, 0.16, 0.4 * radius_m, _DARK), _cylinder(0.13, 0.16, radius_m, _DARK)]
+    return _placed("drone", pose._replace(z=pose.z - 0.08), radius_m, 0.16, shapes)
+
+
 def _body(random: np.random.Generator, is_seated: bool) -> list[Shape]:
     shirt, trousers, skin = (options[random.integers(len(options))] for options in (_SHIRTS, _TROUSERS, _SKINS))
     shapes = [

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from casmo_ros.errors import SettingsError, StartBlockedError
-from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap, load_map, sdf
 from casmo_ros.maps.bounds import assumed_radius_m
 from casmo_ros.maps.describe import flyable_cells, suggest_start
 from casmo_ros.maps.grid import Boxes, with_boxes
+from casmo_ros.planning.starts import team_poses
+from casmo_ros.planning.takeoff import floor_below
 from casmo_ros.recording.known_map import file_options, was_explored, without_file_options
 from casmo_ros.settings import Settings
 from casmo_ros.sim.decoys import hang_decoys
@@ -36,7 +37,7 @@ def load_scene(settings: Settings) -> tuple[VoxelMap, Settings]:
     if settings.mission.explore:
         return _truth_to_explore(settings)
     if settings.map.path:
-        return load_map(settings.map.path, settings.map, settings.mission.start_pose()[:3]), settings
+        return load_map(settings.map.path, settings.map, _starts(settings)[0][:3]), settings
     return _generated(settings)
 
 
@@ -83,7 +84,7 @@ def _truth_to_explore(settings: Settings) -> tuple[VoxelMap, Settings]:
 
 
 def _true_map(settings: Settings) -> VoxelMap:
-    start = settings.mission.start
+    start = settings.team.starts[:3] or settings.mission.start
     if not settings.sim.world:
         return load_map(settings.map.path, settings.map, start)
     return load_map(settings.sim.world, None if _options_are_the_maps(settings) else file_options(settings.map), start)
@@ -98,32 +99,49 @@ def _open_start(truth: VoxelMap, settings: Settings) -> list[float]:
     return start.round(3).tolist()
 
 
-def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
-    start, sim = settings.mission.start_pose(), settings.sim
+def true_spots(voxel_map: VoxelMap, settings: Settings) -> list[Pose]:
+    """Where each drone is really put down, on the floor."""
+    voxel_map, random = _as_it_is(voxel_map, settings), np.random.default_rng([settings.sim.seed, 6])
+    return [_put_down(voxel_map, start, settings, random) for start in _starts(settings)]
+
+
+def _starts(settings: Settings) -> list[Pose]:
+    return team_poses(settings) or [settings.mission.start_pose()]
+
+
+def _as_it_is(voxel_map: VoxelMap, settings: Settings) -> VoxelMap:
+    sim = settings.sim
     if sim.world:
-        voxel_map = _true_map(settings)
-    elif sim.scene == "flat" and np.array_equal(voxel_map.cells, generate_flat(sim.seed).voxel_map().cells):
-        voxel_map = with_boxes(voxel_map, Boxes.from_rows(generate_flat(sim.seed).shut_doors), OCCUPIED)
+        return _true_map(settings)
+    if sim.scene == "flat" and np.array_equal(voxel_map.cells, generate_flat(sim.seed).voxel_map().cells):
+        return with_boxes(voxel_map, Boxes.from_rows(generate_flat(sim.seed).shut_doors), OCCUPIED)
+    return voxel_map
+
+
+def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
+    """The drones of a team get the same, each with its own spot."""
+    voxel_map, starts, sim = _as_it_is(voxel_map, settings), _starts(settings), settings.sim
     random = np.random.default_rng([sim.seed, 6])
-    spot = _put_down(voxel_map, settings, random)
-    targets = place_targets(voxel_map, start, settings.mission.wanted(), sim.seed, sim.postures)
+    spots = [_put_down(voxel_map, start, settings, random) for start in starts]
+    spot = spots[settings.team.index() if settings.team.name and len(spots) > 1 else 0]
+    targets = place_targets(voxel_map, starts[0], settings.mission.wanted(), sim.seed, sim.postures, starts[1:])
     if own_world(settings):  # its collision shapes may differ from what is mapped
         spot = spot._replace(z=spot.z - (drop_m(settings, spot.position) or 0.0))
         bases = [target.position - (0, 0, target.height_m / 2) for target in targets]
         targets = [target.lowered(drop_m(settings, base) or 0.0) for target, base in zip(targets, bases)]
     elif sim.moved_share:
-        untouched = [(place.x, place.y, _ROUND_START_M) for place in (start, spot)]
+        untouched = [(place.x, place.y, _ROUND_START_M) for place in (*starts, *spots)]
         untouched += [(t.position[0], t.position[1], t.radius_m + 0.15) for t in targets]
-        voxel_map = rearranged(voxel_map, spot.z, sim.moved_share, untouched, random)
+        voxel_map = rearranged(voxel_map, spots[0].z, sim.moved_share, untouched, random)
     world = World(voxel_map, targets, sim.body_radius_m, spot)
     if kinds := [kind for kind in sim.decoy_kinds() if kind != "mirror" or not own_world(settings)]:
-        world.decoys = hang_decoys(voxel_map, spot, targets, kinds, sim.seed)
+        world.decoys = hang_decoys(voxel_map, spots[0]._replace(z=spot.z), targets, kinds, sim.seed)
     return world
 
 
-def _put_down(voxel_map: VoxelMap, settings: Settings, random: np.random.Generator) -> Pose:
+def _put_down(voxel_map: VoxelMap, start: Pose, settings: Settings, random: np.random.Generator) -> Pose:
     """The whole error away from the start, in any direction in which a person would see room to take off."""
-    start, sim = settings.mission.start_pose(), settings.sim
+    sim = settings.sim
     floor_z, yaw = floor_below(voxel_map, start), start.yaw + random.choice([-1, 1]) * math.radians(sim.start_error_deg)
     for angle in random.uniform(0, math.tau, 100):
         x, y = start.x + sim.start_error_m * math.cos(angle), start.y + sim.start_error_m * math.sin(angle)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from casmo_ros.sim import figures
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.backends import Backend, BuiltInBackend
 from casmo_ros.sim.blur import CameraMotion, blurred
+from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.drones import BuiltInDrone, Drone
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
 from casmo_ros.sim.gazebo.backend import GazeboBackend
@@ -28,6 +30,7 @@ from casmo_ros.sim.sensors import Frame, Tracker, add_stereo_errors, lens_of, pu
 from casmo_ros.sim.world import solid_cells
 
 _STEPS_IN_AT_M = (1.3, 1.5, 1.1)  # ahead of the drone, centre to centre
+_SEEDS_APART = 1_000_003
 
 
 class Step(NamedTuple):
@@ -58,11 +61,19 @@ def unfit_fault(settings: Settings, fault: str) -> str:
     return ""
 
 
+def _rounded(distance_m: float) -> float | None:
+    return None if math.isinf(distance_m) else round(distance_m, 3)
+
+
 class Simulation:
-    def __init__(self, voxel_map: VoxelMap, settings: Settings, port: int | None) -> None:
+    def __init__(
+        self, voxel_map: VoxelMap, settings: Settings, port: int | None, commons: Commons | None = None
+    ) -> None:
         """`port` is where the executor listens for MAVLink. Without one, the built-in autopilot flies."""
-        self._settings = sim = settings.sim
         self.world = true_world(voxel_map, settings)
+        self._commons, self._index = commons, settings.team.index() if commons else 0
+        # One world, and each drone's own noise and drift.
+        self._settings = sim = replace(settings.sim, seed=(settings.sim.seed + _SEEDS_APART * self._index) % 2**31)
         self.camera = lens_of(settings)
         ground = self.world.spot._replace(z=self.world.floor_z + settings.flight.rest_height_m)
         self.map_from_world = np.eye(4)
@@ -112,8 +123,12 @@ class Simulation:
         map_from_body = body.map_from_body.copy()
         map_from_body[2, 3] = max(map_from_body[2, 3], self._ground.z - 0.02)  # PX4's own floor lets a landing sink in
         self._position = map_from_body[:3, 3]
+        if self._commons is not None:
+            self._commons.put(self._index, time_s, Pose.from_matrix(map_from_body), self.drone.armed)
+            self.world.others = self._commons.others(self._index)
         if self.drone.armed:
-            self.world.note_flight(self._position, self._backend.collides(self._position))
+            touches = self.world.meets_drone(self._position) or self._backend.collides(self._position)
+            self.world.note_flight(self._position, touches)
             self.paths.add_truth(time_s, self.map_from_world @ body.map_from_body)
         due = [name for name, at_s in self._waiting_faults.items() if time_s - self._airborne_s >= at_s]
         faults = [name for name in due if self._inject(name, Pose.from_matrix(map_from_body), body.velocity)]
@@ -147,7 +162,8 @@ class Simulation:
             "landed_on_furniture": landed and world.is_furniture(world.surface_below(self._position)),
             "from_home_m": round(math.dist(self._position[:2], self._ground[:2]), 3),
             "position_error_m": self.paths.error_m(),
-            "nearest_person_m": None if math.isinf(world.nearest_person_m) else round(world.nearest_person_m, 3),
+            "nearest_person_m": _rounded(world.nearest_person_m),
+            **({} if self._commons is None else {"nearest_drone_m": _rounded(world.nearest_drone_m)}),
             "faults": sorted(self.active_faults),
             "commands_after_takeover": self.drone.commands_after_takeover,
             "returns_to_offboard": self.drone.returns_to_offboard,

@@ -30,6 +30,7 @@ def place_targets(
     wanted: Mapping[str, int],
     seed: int,
     postures: Sequence[str] = ("standing",),
+    other_starts: Sequence[Sequence[float]] = (),
 ) -> list[Placed]:
     """People are on the floor and objects lie on it or on furniture, anywhere in the start's part of the map.
 
@@ -52,7 +53,7 @@ def place_targets(
             apart = all(math.dist((x, y), other.position[:2]) > max(1.0, radius_m + other.radius_m) for other in placed)
             if (
                 apart
-                and math.dist((x, y), start[:2]) > _FROM_START_M + wider_m
+                and all(math.dist((x, y), one[:2]) > _FROM_START_M + wider_m for one in (start, *other_starts))
                 and not len(solid_cells(voxel_map, (x, y), radius_m, z + 0.01, z + height_m))
             ):
                 # The surface lies anywhere within its cell, and may not reach the cell's middle.
@@ -103,9 +104,12 @@ class World:
         self._tiles: dict[tuple[int, int], list[list[float]]] = {}
         self.targets = targets
         self.things = list(targets)  # with whoever walks in later
+        self.others: Sequence[tuple[Pose, bool]] = ()  # the team's other drones, and whether each is armed
+        self.drones: list[Placed] = []  # the same, as the built-in camera draws them
         self.decoys = Decoys()
         self.collisions = 0
         self.nearest_person_m = math.inf  # from the body's rim
+        self.nearest_drone_m = math.inf  # level, between the middles of two that are armed
         self._radius_m = body_radius_m
         self.floor_z = spot.z
         self._touching = False
@@ -140,8 +144,16 @@ class World:
         self.collisions += touching and not self._touching
         self._touching = touching
 
+    def meets_drone(self, position: np.ndarray) -> bool:
+        """It also notes how near they come."""
+        apart = [
+            (math.dist(position[:2], pose[:2]), abs(position[2] - pose.z), is_armed) for pose, is_armed in self.others
+        ]
+        self.nearest_drone_m = min([self.nearest_drone_m, *(level_m for level_m, _, is_armed in apart if is_armed)])
+        return any(level_m < 2 * self._radius_m and up_m < 2 * BODY_HALF_HEIGHT_M + 0.1 for level_m, up_m, _ in apart)
+
     def forget_flight(self) -> None:
-        self.collisions, self.nearest_person_m = 0, math.inf
+        self.collisions, self.nearest_person_m, self.nearest_drone_m = 0, math.inf, math.inf
 
     def _meets(self, xy: Sequence[float], low_z: float, high_z: float) -> bool:
         return any(bottom <= high_z and top > low_z for bottom, top in self._under_or_over(xy[0], xy[1]))

@@ -7,6 +7,7 @@ from typing import Callable, Protocol
 
 from casmo_ros.flight.executive import Executive
 from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted, Telemetry
+from casmo_ros.team.word import Word
 from casmo_ros.wiring.signals import Detections, Handlers, Part, Signal, Targets, Tie
 
 _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial link should carry
@@ -26,7 +27,7 @@ class Link(Protocol):
 
 
 class Executing(Part):
-    OUTPUTS = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
+    OUTPUTS: tuple[Signal, ...] = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
     DEPTH_PERIOD_S = 0.09
 
     def __init__(
@@ -37,6 +38,7 @@ class Executing(Part):
         self._pose_sent_s = -math.inf
         self._told: dict[Signal, float | None] = {}
         self._was_busy = False
+        self.OUTPUTS += (Signal.SAID,) * (executive.team is not None)
 
     def inputs(self) -> Handlers:
         executive = self._executive
@@ -50,6 +52,7 @@ class Executing(Part):
             Signal.CANDIDATES: lambda listed: executive.on_candidates(listed.candidates),
             Signal.DETECTIONS: self._on_detections,
             **({Signal.MAP: lambda update: executive.on_map(*update)} if executive.explores else {}),
+            **({Signal.HEARD: self._on_heard} if executive.team else {}),
         }
 
     def tick(self) -> Commands:
@@ -62,6 +65,8 @@ class Executing(Part):
             if time_s is not None and time_s != self._told.get(signal):
                 self._told[signal] = time_s
                 self.send(signal, Tie(time_s, executive.map_from_odom))
+        if (word := executive.word()) is not None:
+            self.send(Signal.SAID, word)
         if self._was_busy and not executive.is_busy:
             self.send(Signal.ENDED, now_s)
         self._was_busy = executive.is_busy
@@ -76,6 +81,18 @@ class Executing(Part):
         if not refusal:
             self.send(Signal.BARRED, Targets(self._now_s(), self.detector, mission.log.barred))
         return refusal
+
+    def ground(self, name: str) -> str:
+        """The operator's word that a silent drone of the team is down. Returns why it is refused, or nothing."""
+        team = self._executive.team
+        return "this drone is of no team" if team is None else team.ground(name, self._now_s())
+
+    def _on_heard(self, word: Word) -> None:
+        team, mission = self._executive.team, self._executive.mission
+        if team is not None:
+            team.hear(word, self._now_s())
+        for target_id in mission.traffic.rejected_by_others() if mission and mission.traffic else ():
+            self.reject(target_id)
 
     def _on_confidence(self, confidence: int) -> None:
         self._executive.pose_guard.confidence = confidence

@@ -30,6 +30,9 @@ class Signal(enum.Enum):
     CANDIDATES = enum.auto()  # Candidates
     BARRED = enum.auto()  # the Targets that the operator has rejected in this mission
     MAP = enum.auto()  # MapUpdate, while exploring
+    SAID = enum.auto()  # the Word of this drone's executor
+    BROADCAST = enum.auto()  # any drone's Word, on the team's network
+    HEARD = enum.auto()  # another drone's Word, for this drone's executor
     ENDED = enum.auto()  # the time at which a mission was over
 
 
@@ -101,9 +104,12 @@ class Bus:
     def __init__(self, *parts: Part) -> None:
         self._listeners: dict[Signal, list[tuple[Part, Callable[[Any], object]]]] = defaultdict(list)
         for part in parts:
-            part.send = self.send
-            for signal, handler in part.inputs().items():
-                self._listeners[signal].append((part, handler))
+            self.add(part)
+
+    def add(self, part: Part) -> None:
+        part.send = self.send
+        for signal, handler in part.inputs().items():
+            self._listeners[signal].append((part, handler))
 
     def send(self, signal: Signal, value: Any) -> None:
         for part, handler in self._listeners[signal]:

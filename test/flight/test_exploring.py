@@ -8,13 +8,13 @@ import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
 
 from casmo_ros.flight.signals import State
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, load_map, save_map
 from casmo_ros.maps.bounds import take_off_map
 from casmo_ros.maps.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.sim.direct import DirectFlight

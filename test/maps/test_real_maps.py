@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, UNKNOWN, load_map
 from casmo_ros.maps.describe import flyable_cells, suggest_start
@@ -11,6 +10,7 @@ from casmo_ros.maps.octomap import read_leaves
 from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED
 from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.rays import RayCaster
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.sim import render
 from casmo_ros.sim.flats import generate_flat

@@ -9,10 +9,10 @@ import numpy as np
 from casmo_ros.bench.explore.frontier import NearestFrontier
 from casmo_ros.bench.explore.truth import beyond_box_m, map_figures
 from casmo_ros.bench.missions import Row, direct_settings, faulty_scene, land_once_found, mission_row
-from casmo_ros.flight.takeoff import floor_below
 from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.bounds import box_of, take_off_map
 from casmo_ros.planning import warm_up
+from casmo_ros.planning.takeoff import floor_below
 from casmo_ros.settings import Settings
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.rooms import generate_room

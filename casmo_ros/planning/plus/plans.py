@@ -15,6 +15,7 @@ from casmo_ros.planning.outlook import Outlook
 from casmo_ros.planning.plus.belief import Belief
 from casmo_ros.planning.plus.search import Errand, RouteSearch, Visit
 from casmo_ros.planning.plus.stretch import Work
+from casmo_ros.planning.priors import Prior
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, chain, hover_seconds
 from casmo_ros.planning.visibility import Visibility
@@ -27,7 +28,8 @@ def plan_plus(ground: GroundSet, budget_s: float, began: float) -> Draft:
     """The searched route, unless casmo or gcb-tsp finds things sooner. None does, in passing."""
     scene, start = ground.scene, ground.start
     search = _search(ground, ground.roadmap, scene.visibility, 1.0, began + scene.settings.planner.time_limit_s)
-    visits = search.visits(Belief.of(scene.prior), Errand(0, start.yaw, budget_s))
+    prior = Prior(scene.prior.cells[ground.weights > 0], ground.weights[ground.weights > 0])
+    visits = search.visits(Belief.of(prior), Errand(0, start.yaw, budget_s))
     searched = _fitted(ground, start, visits, np.array([start.position] * 2), budget_s)
     drafts = [searched] * (len(searched.tree) > 1)
     if drafts and not hover_seconds(scene.settings):

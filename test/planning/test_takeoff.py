@@ -2,10 +2,10 @@ import pytest
 from support.flights import START, small_room
 
 from casmo_ros.errors import StartBlockedError
-from casmo_ros.flight.takeoff import check_takeoff
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, UNKNOWN, load_map
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.takeoff import check_takeoff
 
 
 def test_the_floor_is_found_under_a_layer_of_unknown():
