@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Callable
+from typing import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ from casmo_ros.planning.problem import Gains, Problem, Sightings
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, build_route, chain, subgoal_seconds, travel_seconds
 from casmo_ros.planning.scene import Scene
-from casmo_ros.planning.subgoals import find_reach, lattice, listed_subgoals, scattered
+from casmo_ros.planning.subgoals import Reach, find_reach, lattice, listed_subgoals, scattered, with_other_starts
 from casmo_ros.planning.tree import Tree, spanning_tree
 from casmo_ros.planning.unreachable import unreachable_regions
 
@@ -37,6 +37,25 @@ class GroundSet:
             else listed_subgoals(airspace, self.reach, listed, self.settings.planner.subgoals)
         )
         self.size, self.weights = len(self.subgoals.yaws), scene.prior.weights
+        self._other_starts = 0  # the last subgoals. They see nothing, so that they can trade places with the first.
+
+    @classmethod
+    def of_team(cls, scene: Scene, starts: Sequence[Pose], listed: np.ndarray | None) -> list[GroundSet]:
+        """One for each start. Those that a path joins share the work of the roadmap and the sightings."""
+        grounds: dict[Pose, GroundSet] = {}
+        for start in (start for start in starts if start not in grounds):
+            first = grounds[start] = cls(scene, scene.airspace, start, listed)
+            reaches = [Reach(one, scene.airspace.node_at(one) or 0, first.reach.joined) for one in starts]
+            reaches = [reach for reach in reaches if reach.start not in grounds and reach.joined[reach.node]]
+            first.subgoals, first._other_starts = with_other_starts(first.subgoals, reaches), len(reaches)
+            first.size += len(reaches)
+            for position, reach in enumerate(reaches, len(first.subgoals.positions) - len(reaches)):
+                other = grounds[reach.start] = first.weighted(first.weights)
+                nodes, yaws = first.subgoals.nodes.copy(), np.append(reach.start.yaw, first.subgoals.yaws[1:])
+                nodes[[0, position]] = nodes[[position, 0]]
+                other.start, other.reach, other.roadmap = reach.start, reach, first.roadmap.swapped(position)
+                other.subgoals = first.subgoals._replace(positions=other.roadmap.positions, nodes=nodes, yaws=yaws)
+        return [grounds[start] for start in starts]
 
     def weighted(self, weights: np.ndarray, with_tree: bool = False) -> GroundSet:
         """A copy that selects for these weights of the prior's cells. Its tree leans towards them, or stays ours."""
@@ -56,7 +75,8 @@ class GroundSet:
 
     @cached_property
     def sightings(self) -> Sightings:
-        sightings = self.scene.sightings(self.subgoals.poses)
+        sightings = self.scene.sightings(self.subgoals.poses[: self.size - self._other_starts])
+        sightings = sightings._replace(first=np.pad(sightings.first, (0, self._other_starts), "edge"))
         if sightings.first[-1] == sightings.first[1]:
             raise NothingReachableError(
                 f"no subgoal in reach sees any of the {self.settings.planner.prior} prior. "
@@ -100,9 +120,13 @@ class GroundSet:
         return Draft(tree, route, self.scene.timed(route, self.airspace))
 
     def plan_casmo(self, budget_s: float) -> Draft:
-        routing = self._routing_cost()
-        draft = self._within(budget_s, lambda weight_s: self._casmo_route(self.problem(weight_s), routing))
+        draft = self.walk_casmo(budget_s)
         return draft._replace(tree=self._tree_nodes({point.subgoal for point in draft.route}))
+
+    def walk_casmo(self, budget_s: float) -> Draft:
+        """Without the listing of the tree."""
+        routing = self._routing_cost()
+        return self._within(budget_s, lambda weight_s: self._casmo_route(self.problem(weight_s), routing))
 
     def plan_gcb_tsp(self, budget_s: float) -> Draft:
         if self.size - 1 > gcb_tsp.MAX_SUBGOALS:

@@ -41,15 +41,14 @@ class Planner:
 
     def __init__(self, voxel_map: VoxelMap, settings: Settings) -> None:
         began = time.perf_counter()
-        self._settings = settings = with_starts(voxel_map, settings)
-        options = settings.planner
-        self._team_plans: dict[tuple[object, ...], TeamPlan] = {}
-        self._parts: dict[float, np.ndarray] = {}  # by budget
+        self._settings, options = settings, settings.planner
+        self._team_plans: dict[tuple[object, ...], tuple[TeamPlan, np.ndarray]] = {}  # the last, with its parts
         self._listed = read_subgoals(options.subgoals, options.headings) if options.subgoals else None
         check_box(settings, voxel_map)
         self.use_map(voxel_map)
         self._earlier, self._way_home = np.empty((0, 4)), np.empty((0, 3))
         self._scene_of_map: Scene | None = Scene(voxel_map, settings)
+        self._settings = with_starts(voxel_map, settings, self._scene.airspace)
         self._notes: tuple[str, ...] = ()
         self._uncharged_s = time.perf_counter() - began
 
@@ -150,15 +149,17 @@ class Planner:
     def _plan_team(self, starts: list[Pose], budget_s: float) -> TeamPlan:
         began, scene, key = time.perf_counter() - self._uncharged_s, self._scene, (budget_s, *starts)
         if key not in self._team_plans:
-            grounds = [self._ground_set(start) for start in starts[::-1]][::-1]
+            for start in starts:
+                scene.airspace.check_start(start)
+            grounds = GroundSet.of_team(scene, starts, self._listed)
+            parts = parts_of(grounds, budget_s)
             self._notes, unreachable = self._notes_on(grounds[0]), grounds[0].unreachable
             select = functools.partial(self._select, budget_s=budget_s)
-            drafts = divide(grounds, self._parts_for(budget_s), budget_s, select)
+            drafts = divide(grounds, parts, budget_s, select)
             plans = [self._scored(scene, draft, budget_s, began) for draft in drafts]
             score = scene.score_together([draft.trajectory for draft in drafts], budget_s)
             planning_s = time.perf_counter() - began
-            self._team_plans.clear()
-            self._team_plans[key] = TeamPlan(
+            plan = TeamPlan(
                 self._settings.planner.name,
                 budget_s=budget_s,
                 planning_s=planning_s,
@@ -166,18 +167,16 @@ class Planner:
                 drones=tuple(dataclasses.replace(one, planning_s=planning_s, unreachable=unreachable) for one in plans),
                 **score._asdict(),
             )
-        return self._team_plans[key]
-
-    def _parts_for(self, budget_s: float) -> np.ndarray:
-        if budget_s not in self._parts:
-            starts = team_poses(self._settings)
-            self._parts.clear()
-            self._parts[budget_s] = parts_of(self._ground_set(starts[0]), starts, budget_s)
-        return self._parts[budget_s]
+            self._team_plans.clear()
+            self._team_plans[key] = plan, parts
+        return self._team_plans[key][0]
 
     def _own_part_first(self) -> Scene:
-        scene, parts = self._scene, self._parts_for(next(iter(self._parts), self._settings.mission.budget_s))
-        weights = scene.prior.weights * np.where(parts == self._settings.team.index(), 1.0, _OTHERS_PARTS)
+        scene, settings = self._scene, self._settings
+        if not self._team_plans:  # this planner has not seen the flight begin
+            self.plan_team(settings.mission.budget_s * (1 - settings.flight.time_reserve))
+        ((_, parts),) = self._team_plans.values()
+        weights = scene.prior.weights * np.where(parts == settings.team.index(), 1.0, _OTHERS_PARTS)
         return scene.expecting(scene.prior._replace(weights=weights), scene.visibility)
 
     def _first_exploring_plan(self, start: Pose, budget_s: float, began: float) -> Plan:

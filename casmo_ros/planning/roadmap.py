@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
@@ -33,6 +35,16 @@ class Roadmap:
         ends = np.array(list(lengths_m), np.int64).reshape(-1, 2)
         upper = sparse.csr_matrix((np.maximum(list(lengths_m.values()), _SHORTEST_M), tuple(ends.T)), (size, size))
         self.lengths_m = (upper + upper.T).tocsr()
+
+    def swapped(self, position: int) -> Roadmap:
+        """A copy in which this position is number 0, and number 0 has its place."""
+        other, order = copy.copy(self), np.arange(len(self.positions))
+        order[[0, position]] = position, 0
+        other.positions, other.lengths_m, other._bends = self.positions[order], self.lengths_m[order][:, order], {}
+        for pair, corners in self._bends.items():
+            one, two = order[list(pair)].tolist()
+            other._bends[min(one, two), max(one, two)] = corners if one < two else corners[::-1]
+        return other
 
     def _grid_edges(self, nodes: np.ndarray, known: set) -> dict[tuple[int, int], np.ndarray]:
         grid, positions = self.airspace.grid, self.positions

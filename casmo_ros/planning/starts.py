@@ -22,14 +22,14 @@ _SPARE_ROOM_M = (0.3, 0.0)  # beyond the clearance, for a drone that is put down
 _NEAR_M, _STEP_M, _SAME_FLOOR_M = 15.0, 0.3, 0.2
 
 
-def with_starts(voxel_map: VoxelMap, settings: Settings) -> Settings:
+def with_starts(voxel_map: VoxelMap, settings: Settings, airspace: Airspace | None = None) -> Settings:
     """A team's settings with team.starts filled in and checked. A lone drone's come back as they are."""
     team = settings.team
     if team.size == 1:
         return settings
     if settings.mission.explore:
         raise SettingsError("a team needs a map. Leave out --no-map, or fly one drone to make the map first.")
-    airspace = airspace_of(voxel_map, settings)
+    airspace = airspace or airspace_of(voxel_map, settings)
     places = team.places() or _spread(airspace, settings.mission.start_pose(), team.size, team.separation_m)
     for name, place in zip(team.members(), places):
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -126,6 +126,16 @@ def scattered(airspace: Airspace, reach: Reach, settings: PlannerSettings) -> Su
     position_of = np.repeat(np.arange(len(chosen)), settings.headings)
     yaws = np.tile(_headings(settings.headings), len(chosen))
     return _with_start(reach, positions[chosen], nodes[chosen], position_of, yaws)
+
+
+def with_other_starts(subgoals: Subgoals, reaches: Sequence[Reach]) -> Subgoals:
+    """As its last positions, with a subgoal each."""
+    return subgoals._replace(
+        positions=np.vstack([subgoals.positions, *(reach.start.position for reach in reaches)]),
+        nodes=np.append(subgoals.nodes, np.array([reach.node for reach in reaches], np.int64)),
+        position_of=np.append(subgoals.position_of, len(subgoals.positions) + np.arange(len(reaches))),
+        yaws=np.append(subgoals.yaws, [reach.start.yaw for reach in reaches]),
+    )
 
 
 def floor_below(voxel_map: VoxelMap, z: float) -> float:

@@ -67,9 +67,10 @@ class DirectTeam:
     def is_over(self) -> bool:
         return all(flight.is_over for flight in self.flights)
 
-    def kill(self, drone: int) -> None:
-        """Its whole computer, so that nothing speaks for it."""
-        self._relays.pop(drone, None)
+    def kill(self, drone: int, executor_only: bool = False) -> None:
+        """With its whole computer, nothing is left to speak for it."""
+        if not executor_only:
+            self._relays.pop(drone, None)
         self.flights[drone].simulation.active_faults.add("executor_killed")
 
     def fly(self, each_step: Callable[[DirectTeam], None] = lambda _: None) -> list[Result]:
