@@ -234,6 +234,10 @@ def warm_up(settings: Settings) -> None:
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
     planner._scene.airspace.with_obstacles(np.array([0.9, 1.8, 0.9])).path((0.6, 0.6, 0.9), (0.6, 3.0, 0.9))
+    if settings.team.size > 1:
+        start, small = Pose(0.6, 0.6, 0.9), small.updated({"team.starts": (0.6, 0.6, 0.9, 0.6, 3.0, 0.9)})
+        planner = Planner(VoxelMap(cells, np.zeros(3), 0.15), small).for_drone("drone1")
+        planner.replan(start, start, 100.0, [start])
     if settings.mission.explore:
         start = Pose(0.6, 0.6, 0.9)
         cells[18:] = UNKNOWN
