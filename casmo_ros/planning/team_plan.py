@@ -11,6 +11,14 @@ from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
 from casmo_ros.planning.plan import FORMAT_VERSION, Plan
 
+# After Okabe and Ito, for eyes that confuse red and green. Wine stands in for their yellow, which is lost on white.
+_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#882255")
+
+
+def color_of(drone: int) -> str:
+    """The same in every picture and page."""
+    return _COLORS[drone % len(_COLORS)]
+
 
 @dataclass(frozen=True)
 class TeamPlan:
@@ -25,6 +33,10 @@ class TeamPlan:
     expected_detection_s: float
     names: tuple[str, ...]
     drones: tuple[Plan, ...]
+
+    def describe_views(self) -> str:
+        route = tuple(point for plan in self.drones for point in plan.route)
+        return dataclasses.replace(self.drones[0], route=route).describe_views()
 
     def to_dict(self) -> dict[str, Any]:
         scores = dataclasses.asdict(dataclasses.replace(self, drones=()))

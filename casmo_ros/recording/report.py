@@ -21,6 +21,7 @@ from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.images import ImageError, stamp_s
 from casmo_ros.planning.plan import Plan, unreachable_warnings
+from casmo_ros.planning.team_plan import TeamPlan
 from casmo_ros.recording.bag import Bag
 from casmo_ros.recording.bag_reader import find_sensor, rgb_of
 from casmo_ros.recording.comparison import describe, read_comparison
@@ -28,10 +29,12 @@ from casmo_ros.recording.flight_log import SEARCHING_STATES, FlightLog, LoggedTa
 from casmo_ros.recording.map_growth import Growth
 from casmo_ros.recording.mission_setup import Setup, read_setup
 from casmo_ros.recording.odometry_view import with_odometry
-from casmo_ros.recording.scene import build_scene, planned_flight, rounded, timed
+from casmo_ros.recording.scene import Flight, Track, build_scene, planned_flight, rounded, timed
 from casmo_ros.recording.tum import read_tum
 from casmo_ros.settings import Settings
 
+MALFORMED = (AttributeError, KeyError, TypeError, ValueError)  # what JSON of the wrong shape raises
+NO_MAP = "The map was not recorded. To see it, run: casmo report DIR --map MAP"
 _PAGE = Path(__file__).with_name("page")
 _PICTURE_WIDTH = 640
 _PICTURE_WITHIN_S = 0.6
@@ -41,15 +44,19 @@ _Part = TypeVar("_Part")
 def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: str | Path) -> None:
     """The report's view of a route that has not been flown."""
     track, views = planned_flight(timed([plan], voxel_map, settings)[0], settings)
-    events = [
-        (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
-        for number, (time_s, pose) in enumerate(views, 1)
-    ]
-    text = {"title": "Search plan", "name": Path(settings.map.path).name, "facts": _plan_facts(plan), "events": events}
+    events = hover_events(views)
+    text = {"title": "Search plan", "name": Path(settings.map.path).name, "facts": plan_facts(plan), "events": events}
     scene = build_scene(voxel_map, settings, [(0.0, plan)], track, views)
     scene["unsearched"] = rounded([region.position for region in plan.unreachable])
     notes = [*voxel_map.notes, *unreachable_warnings(plan.unreachable)]
-    _write_page(Path(path), {**scene, **text, "flown": False, "notes": notes, "targets": [], "truth": []})
+    write_page(Path(path), {**scene, **text, "flown": False, "notes": notes, "targets": [], "truth": []})
+
+
+def hover_events(views: Track) -> list[tuple[float, str, str]]:
+    return [
+        (time_s, f"hover {number}", f"at ({pose.x:.2f}, {pose.y:.2f}, {pose.z:.2f}), {math.degrees(pose.yaw):.0f}°")
+        for number, (time_s, pose) in enumerate(views, 1)
+    ]
 
 
 def write_report(directory: str | Path, settings: Settings | None = None) -> Path:
@@ -57,62 +64,55 @@ def write_report(directory: str | Path, settings: Settings | None = None) -> Pat
 
     `settings` stand in for those, and for the map, that a bag would bring.
     """
-    mission = _Mission(Path(directory), settings or Settings())
-    try:
-        content = mission.content()
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise CasmoError(f"{directory}: a JSON file in it is not as casmo wrote it ({error!r}). Restore it.") from error
-    _write_page(mission.directory / "report.html", content)
-    return mission.directory / "report.html"
+    return Mission(Path(directory), settings or Settings()).write_report()
 
 
-class _Mission:
+class Mission:
     """A folder's parts. One that cannot be read becomes a note on the page, and the rest is shown."""
 
     def __init__(self, directory: Path, settings: Settings) -> None:
         if not directory.is_dir():
             raise CasmoError(f"{directory}: is not a folder. Name the folder that holds result.json or bag/.")
         self.directory = directory
-        self._notes: list[str] = []
-        self._result = self._read("result.json", Result.load)
-        self._plan = self._read("plan.json", Plan.load)
+        self.notes: list[str] = []
+        self.result = self._read("result.json", Result.load)
+        self.plan = self._read("plan.json", Plan.load)
         self._comparison = self._read("comparison.json", lambda _path: read_comparison(directory))
         self._true_path = self._read("true_path.txt", read_tum)
-        self._setup, self._log = Setup(settings), FlightLog()
+        self.setup, self.log = Setup(settings), FlightLog()
         self._bag: Bag | None = None
         try:
             self._read_bag(settings)
         except CasmoError as error:
-            if not (self._result or self._plan):
-                cause = self._notes[0] if self._notes else error
+            if not (self.result or self.plan):
+                cause = self.notes[0] if self.notes else error
                 raise CasmoError(f"{directory}: has no result.json, plan.json or bag to report on. {cause}") from error
             has_bag = self._comparison or (directory / "bag").exists()
-            self._notes.append(str(error) if has_bag else "There is no bag, so the flight itself cannot be shown.")
+            self.notes.append(str(error) if has_bag else "There is no bag, so the flight itself cannot be shown.")
         self._growth = self._read(GROWTH_FILE, Growth.load)
-        if self._growth or self._setup.settings.mission.explore:
+        if self._growth or self.setup.settings.mission.explore:
             self._find_grown_map()
-        if self._setup.voxel_map is None:
+        if self.setup.voxel_map is None:
             self._find_map(settings)
 
     def _find_grown_map(self) -> None:
         if grown := self._read(MAP_FILE, load_map):
-            self._setup = self._setup._replace(voxel_map=grown)
-        elif self._log.clock_zero_s is not None:
-            self._notes.append(f"There is no {MAP_FILE}, so the map is as it began. `casmo replay` builds it again.")
+            self.setup = self.setup._replace(voxel_map=grown)
+        elif self.log.clock_zero_s is not None:
+            self.notes.append(f"There is no {MAP_FILE}, so the map is as it began. `casmo replay` builds it again.")
 
     def _find_map(self, settings: Settings) -> None:
         voxel_map = self._read(MAP_FILE, load_map)  # the demo leaves its room there
         if settings.map.path:
             voxel_map = load_map(settings.map.path, settings.map, settings.mission.start or None)
-        self._setup = self._setup._replace(voxel_map=voxel_map)
-        missing = "The map was not recorded. To see it, run: casmo report DIR --map MAP"
-        self._notes += voxel_map.notes if voxel_map else [missing]
+        self.setup = self.setup._replace(voxel_map=voxel_map)
+        self.notes += voxel_map.notes if voxel_map else [NO_MAP]
 
     def _read(self, name: str, load: Callable[[Path], _Part]) -> _Part | None:
         try:
             return load(self.directory / name) if (self.directory / name).exists() else None
         except CasmoError as error:
-            self._notes.append(str(error))
+            self.notes.append(str(error))
             return None
 
     def _read_bag(self, settings: Settings) -> None:
@@ -123,35 +123,59 @@ class _Mission:
         else:
             bag = Bag(self.directory)
         setup = read_setup(bag)
-        self._setup = setup._replace(settings=setup.settings.updated({**changed, **settings.changed()}))
-        self._log = read_flight_log(with_odometry(bag, self._setup.settings), self._setup.settings.topics)
+        self.setup = setup._replace(settings=setup.settings.updated({**changed, **settings.changed()}))
+        self.log = read_flight_log(with_odometry(bag, self.setup.settings), self.setup.settings.topics)
         self._bag = bag
 
-    def content(self) -> dict[str, Any]:
-        log, result, (settings, voxel_map) = self._log, self._result, self._setup
+    def write_report(self) -> Path:
+        try:
+            content = self._content()
+        except MALFORMED as error:
+            cause = f"a JSON file in it is not as casmo wrote it ({error!r})"
+            raise CasmoError(f"{self.directory}: {cause}. Restore it.") from error
+        write_page(self.directory / "report.html", content)
+        return self.directory / "report.html"
+
+    def zero_s(self) -> float:
+        """The ROS time from which `flight` and `text` count."""
+        log, result = self.log, self.result
         zeros = (result and result.clock_zero_s, log.clock_zero_s, log.start_s if log.start_s >= 0 else 0.0)
-        zero_s = next(zero for zero in zeros if isinstance(zero, (int, float)))
+        return next(zero for zero in zeros if isinstance(zero, (int, float)))
+
+    def flight(self) -> Flight:
+        log, zero_s = self.log, self.zero_s()
         plans = [(time_s - zero_s, plan) for time_s, plan in log.plans]
         while len(plans) > 1 and not any(point.is_view for point in plans[0][1].route):
             del plans[0]  # without a map, the plan made on the ground is empty
-        plans = plans or ([(0.0, self._plan)] if self._plan else [])
+        plans = plans or ([(0.0, self.plan)] if self.plan else [])
         track = [(time_s - zero_s, pose) for time_s, pose in log.track]
         times_s = [time_s for time_s, _ in log.track]
         looked = [_nearest(times_s, time_s) for time_s in log.looks_s] if log.detector else range(len(track))
-        targets = self._targets(zero_s)
-        pictures = _pictures(self._bag, settings, targets) if self._bag else {}
-        truth = (result.simulation or {}).get("truth", []) if result else []
-        warnings = unreachable_warnings(self._plan.unreachable if self._plan else ())
-        warnings += [place.describe() for place in (result.unsearched if result else ()) if place.cause == "blocked"]
-        mapped_s = self._growth.since(zero_s, voxel_map) if self._growth and voxel_map else None
+        return Flight(plans, track, [track[n] for n in looked if track])
+
+    def _content(self) -> dict[str, Any]:
+        (settings, voxel_map), flight = self.setup, self.flight()
+        mapped_s = self._growth.since(self.zero_s(), voxel_map) if self._growth and voxel_map else None
         return {
-            **build_scene(voxel_map, settings, plans, track, [track[n] for n in looked if track], mapped_s),
+            **build_scene(voxel_map, settings, *flight, mapped_s),
             "title": self._title(),
             "name": self.directory.resolve().name,
             "flown": True,
-            "facts": self._facts() + (_plan_facts(plans[0][1]) if plans and mapped_s is None else []),
+            "facts": self._facts() + (plan_facts(flight.plans[0][1]) if flight.plans and mapped_s is None else []),
+            **self.text(),
+        }
+
+    def text(self) -> dict[str, Any]:
+        """What happened, and what was found."""
+        log, result, zero_s = self.log, self.result, self.zero_s()
+        targets = self._targets(zero_s)
+        pictures = _pictures(self._bag, self.setup.settings, targets) if self._bag else {}
+        truth = (result.simulation or {}).get("truth", []) if result else []
+        warnings = unreachable_warnings(self.plan.unreachable if self.plan else ())
+        warnings += [place.describe() for place in (result.unsearched if result else ()) if place.cause == "blocked"]
+        return {
             "comparison": describe(self._comparison) if self._comparison else [],
-            "notes": self._notes + (self._bag.notes if self._bag else []) + self._recorder_notes() + warnings,
+            "notes": self.notes + (self._bag.notes if self._bag else []) + self._recorder_notes() + warnings,
             "truePath": [] if self._true_path is None else rounded(self._true_path[:, :4] - [zero_s, 0, 0, 0]),
             "fits": rounded([(fit.time_s - zero_s, fit.deviation_m, fit.matched) for fit in log.fits]),
             "unsearched": rounded([place.position for place in (result.unsearched if result else ())]),
@@ -179,24 +203,24 @@ class _Mission:
         if self._comparison:
             replayed = [(pair["label"], pair["replay"]) for pair in self._comparison["targets"] if pair["replay"]]
             return [LoggedTarget(label, *(side[key] for key in LoggedTarget._fields[1:5])) for label, side in replayed]
-        if self._result is None:
-            return self._log.targets
-        targets = [LoggedTarget(t.label, t.confidence, t.position, zero_s + t.time_s) for t in self._result.targets]
-        for number, (target, logged) in enumerate(zip(targets, self._log.targets)):
+        if self.result is None:
+            return self.log.targets
+        targets = [LoggedTarget(t.label, t.confidence, t.position, zero_s + t.time_s) for t in self.result.targets]
+        for number, (target, logged) in enumerate(zip(targets, self.log.targets)):
             if target.label == logged.label:
                 targets[number] = target._replace(stamp_s=logged.stamp_s, box=logged.box)
         return targets
 
     def _title(self) -> str:
-        last = self._log.statuses[-1] if self._log.statuses else None
-        outcome = self._result.outcome if self._result else last.outcome if last else ""
+        last = self.log.statuses[-1] if self.log.statuses else None
+        outcome = self.result.outcome if self.result else last.outcome if last else ""
         words = outcome.replace("_", " ") or "no outcome was recorded"
         return "Replay" if self._comparison else f"Search mission: {words}"
 
     def _facts(self) -> list[tuple[str, str]]:
-        result, facts = self._result, []
+        result, facts = self.result, []
         if result is None:
-            return [("Last state", status.state.replace("_", " ")) for status in self._log.statuses[-1:]]
+            return [("Last state", status.state.replace("_", " ")) for status in self.log.statuses[-1:]]
         facts.append(("Reason", ": ".join(filter(None, (result.reason, result.detail)))))
         facts += [("Mission clock", f"{result.duration_s:.0f} s"), ("Detector", result.detector)]
         if not self._comparison:
@@ -217,18 +241,18 @@ class _Mission:
         return facts
 
     def _recorder_notes(self) -> list[str]:
-        counts = self._log.counts
+        counts = self.log.counts
         dropped = [f"The recorder dropped {counts['dropped_frames']} frames."] if counts.get("dropped_frames") else []
         return dropped + ([f"Recorder: {counts['problem']}"] if counts.get("problem") else [])
 
     def _events(self, zero_s: float, targets: list[LoggedTarget]) -> list[tuple[float, str, str]]:
         events, previous = [], ""
-        for status in self._log.statuses:
+        for status in self.log.statuses:
             if not (status.state in SEARCHING_STATES and previous in SEARCHING_STATES):
                 events.append((stamp_s(status) - zero_s, status.state, status.detail))
             previous = status.state
-        if self._result and self._result.events:
-            events += [(event.time_s, event.code, event.detail) for event in self._result.events]
+        if self.result and self.result.events:
+            events += [(event.time_s, event.code, event.detail) for event in self.result.events]
         else:
             events += [(target.stamp_s - zero_s, "found", target.label) for target in targets]
         return sorted(((round(t, 1), code.replace("_", " "), text) for t, code, text in events), key=lambda e: e[0])
@@ -250,7 +274,7 @@ def _nearest(times_s: list[float], time_s: float) -> int:
     return after - 1 if after > 0 and time_s - times_s[after - 1] < times_s[after] - time_s else after
 
 
-def _plan_facts(plan: Plan) -> list[tuple[str, str]]:
+def plan_facts(plan: Plan | TeamPlan) -> list[tuple[str, str]]:
     return [
         ("Plan", f"{plan.planner}, {plan.describe_views()}, {plan.cost_s:.0f} s of {plan.budget_s:.0f} s"),
         ("Planned to see", f"{plan.coverage:.0%} of the free space"),
@@ -284,7 +308,7 @@ def _pictures(bag: Bag, settings: Settings, targets: list[LoggedTarget]) -> dict
     return pictures
 
 
-def _write_page(path: Path, content: dict[str, Any]) -> None:
+def write_page(path: Path, content: dict[str, Any]) -> None:
     from plotly.offline import get_plotlyjs
 
     parts = {

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+import math
+from typing import Any, NamedTuple, Sequence
 
 import numpy as np
 
-from casmo_ros.geometry import Pose
+from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.planning.airspace import Airspace
@@ -21,6 +22,21 @@ from casmo_ros.settings import Settings
 Track = Sequence["tuple[float, Pose]"]
 _DRAWN_EVERY = 5  # of a curve's samples. Between stops, the corners say all.
 _MOST_STAGES = 60  # of a growing map. Boxes merge only within one.
+_NEW_VIEW_RAD = math.radians(8)
+
+
+class Flight(NamedTuple):
+    """One drone's plans, its track, and the poses from which the detector looked."""
+
+    plans: Sequence[tuple[float, Plan]]
+    track: Track
+    views: Track
+
+    def later(self, by_s: float) -> Flight:
+        def shifted(rows: Sequence[tuple[float, Any]]) -> list[tuple[float, Any]]:
+            return [(time_s + by_s, thing) for time_s, thing in rows]
+
+        return Flight(*map(shifted, self))
 
 
 def rounded(values: Any) -> Any:
@@ -80,6 +96,36 @@ def build_scene(
     if mapped_s is not None:
         scene["map"].update(_growing(voxel_map, mapped_s, space.points))
     return scene
+
+
+def build_team_scene(voxel_map: VoxelMap | None, settings: Settings, flights: Sequence[Flight]) -> dict[str, Any]:
+    """The map and the seen space are the team's. Tracks and plans are under `drones`."""
+    ways = iter(timed([plan for flight in flights for _, plan in flight.plans], voxel_map, settings))
+    drones, planned = [], []
+    for flight in flights:
+        own = [next(ways) for _ in flight.plans]
+        lines = [{**_plan_lines(*dated, way), "tree": []} for dated, way in zip(flight.plans, own)]
+        drones.append({"track": rounded([(time_s, *pose) for time_s, pose in flight.track]), "plans": lines})
+        planned.append(planned_flight(own[0], settings)[1] if own else [])
+    step_m = voxel_map.resolution if voxel_map else 0.0
+    views, planned_views = _in_turn([flight.views for flight in flights], step_m), _in_turn(planned, step_m)
+    poses = [row for flight in flights for row in flight.track] or planned_views
+    scene = {**build_scene(voxel_map, settings, [], poses, views), "track": [], "drones": drones}
+    if voxel_map and planned_views != views:
+        scene["map"]["plannedCoverage"] = _look_through(voxel_map, settings, planned_views)[1]
+    return scene
+
+
+def _in_turn(each: Sequence[Track], step_m: float) -> Track:
+    """All drones' views by time. SeenSpace passes over a view like the last, which it cannot once they take turns."""
+    kept = []
+    for views in each:
+        last = None
+        for time_s, pose in views:
+            turned = last is None or abs(wrap_angle(pose.yaw - last.yaw)) >= _NEW_VIEW_RAD
+            if turned or (last and math.dist(pose[:3], last[:3]) >= step_m):
+                kept.append((time_s, last := pose))
+    return sorted(kept)
 
 
 def _boxes(voxel_map: VoxelMap, mask: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -13,6 +14,7 @@ from casmo_ros.maps import VoxelMap
 from casmo_ros.planning.picture import draw_plan
 from casmo_ros.planning.plan import Plan
 from casmo_ros.recording.map_growth import explored_text
+from casmo_ros.recording.team_result import NO_RESULT, TeamResult
 from casmo_ros.recording.tum import write_tum
 
 _PLACES_NAMED = 5
@@ -58,23 +60,14 @@ def error_m(target: FoundTarget | Discounted, truth: list[dict[str, Any]]) -> fl
 
 def summarise(result: Result, wanted: dict[str, int]) -> str:
     score = result.simulation or {}
-    reason = "" if result.reason == result.outcome else f", {result.reason}"
-    lines = [f"Outcome: {result.outcome}{reason} ({result.detail})"]
-    for target in result.targets:
-        x, y, z = target.position
-        lines.append(
-            f"  {target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
-            f"{target.confidence:.2f}, {error_m(target, score['truth']):.2f} m from the truth"
-        )
+    lines = [f"Outcome: {_ending(result)}", *(f"  {_found(target, score['truth'])}" for target in result.targets)]
     for verdict, things in (("doubtful", result.doubtful), ("rejected", result.rejected)):
         for thing in things:
             x, y, z = thing.position
             lines.append(f"  {verdict}: {thing.label} at ({x:.2f}, {y:.2f}, {z:.2f}); {thing.detail}")
     if score.get("decoys_counted"):
         lines.append(f"  Decoys among the targets: {score['decoys_counted']}.")
-    for label, count in wanted.items():
-        missing = count - sum(target.label == label for target in result.targets)
-        lines += [f"  {label}: {missing} not found"] * (missing > 0)
+    lines += _missing(result.targets, wanted)
     lines += [f"  {thing.describe()}" for thing in result.not_found]
     lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
     lines += [f"Explored: {explored_text(result.explored)}."] if result.explored else []
@@ -87,6 +80,43 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     if score.get("backend") == "gazebo":
         lines.append(f"Gazebo ran at {score['real_time_factor']:g} times real time. Autopilot: {score['autopilot']}.")
     return "\n".join(lines)
+
+
+def summarise_team(result: TeamResult, wanted: dict[str, int]) -> str:
+    score, lines = result.simulation or {}, [f"Outcome: {_ending(result)}"]
+    for target, names in zip(result.targets, result.seen_by):
+        lines.append(f"  {_found(target, score.get('truth', []))}, seen by {' and '.join(names)}")
+    lines += _missing(result.targets, wanted)
+    for name, own in result.drones.items():
+        flown = "never took off" if own.clock_zero_s is None else f"{_looks(own)} in {own.duration_s:.0f} s"
+        state = "" if own.reason == NO_RESULT else f"; {flown}, {'landed' if own.landed else 'NOT LANDED'}"
+        doubts = f"; {len(own.doubtful)} doubtful" * bool(own.doubtful)
+        lines.append(f"{name}: {_ending(own)}{state}{doubts}")
+    figures = [f"{len(result.drones)} drones in {result.duration_s:.0f} s"]
+    figures += [f"{score['collisions']} collisions"] if score else []
+    if score.get("nearest_drone_m") is not None:
+        figures.append(f"never nearer than {score['nearest_drone_m']:.2f} m")
+    figures.append("all landed" if result.landed else "NOT ALL ARE KNOWN TO HAVE LANDED")
+    lines.append(f"Detector: {result.detector or 'unknown'}. {', '.join(figures)}.")
+    return "\n".join(lines)
+
+
+def _ending(result: Result | TeamResult) -> str:
+    reason = "" if result.reason == result.outcome else f", {result.reason}"
+    return f"{result.outcome}{reason} ({result.detail})"
+
+
+def _found(target: FoundTarget, truth: list[dict[str, Any]]) -> str:
+    x, y, z = target.position
+    return (
+        f"{target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
+        f"{target.confidence:.2f}, {error_m(target, truth):.2f} m from the truth"
+    )
+
+
+def _missing(targets: Sequence[FoundTarget], wanted: dict[str, int]) -> list[str]:
+    missing = Counter(wanted) - Counter(target.label for target in targets)
+    return [f"  {label}: {count} not found" for label, count in missing.items()]
 
 
 def _looks(result: Result) -> str:
