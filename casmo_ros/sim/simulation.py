@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 from collections import deque
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from casmo_ros.errors import SettingsError
 from casmo_ros.flight.frames import tie
 from casmo_ros.flight.signals import OdometrySample
 from casmo_ros.geometry import Pose, transform_points
@@ -24,8 +26,9 @@ from casmo_ros.sim.drones import BuiltInDrone, Drone
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
 from casmo_ros.sim.gazebo.backend import GazeboBackend
 from casmo_ros.sim.gazebo.programs import find_px4
+from casmo_ros.sim.gazebo.shared import Seat
 from casmo_ros.sim.paths import Paths
-from casmo_ros.sim.scene import true_world
+from casmo_ros.sim.scene import true_spots, true_world
 from casmo_ros.sim.sensors import Frame, Tracker, add_stereo_errors, lens_of, punch_holes
 from casmo_ros.sim.world import solid_cells
 
@@ -61,15 +64,26 @@ def unfit_fault(settings: Settings, fault: str) -> str:
     return ""
 
 
+def check_team_vehicle(settings: Settings, px4_may_fly: bool = True) -> None:
+    if settings.team.size > 1 and (settings.gazebo.attach or (px4_may_fly and flies_px4(settings))):
+        causes = {"gazebo.attach": settings.gazebo.attach, "sim.autopilot": settings.sim.autopilot}
+        remedy = next((f"Leave out {name}" for name, is_set in causes.items() if is_set), "Add --set gazebo.px4=")
+        raise SettingsError(f"a simulated team flies the built-in autopilot, and not PX4. {remedy}, or fly one drone.")
+
+
 def _rounded(distance_m: float) -> float | None:
     return None if math.isinf(distance_m) else round(distance_m, 3)
 
 
 class Simulation:
     def __init__(
-        self, voxel_map: VoxelMap, settings: Settings, port: int | None, commons: Commons | None = None
+        self, voxel_map: VoxelMap, settings: Settings, port: int | None, commons: Commons | None = None, run: str = ""
     ) -> None:
-        """`port` is where the executor listens for MAVLink. Without one, the built-in autopilot flies."""
+        """`port` is where the executor listens for MAVLink. Without one, the built-in autopilot flies.
+
+        Drones in several processes find their one Gazebo by `run`, which no other team on this machine may have.
+        """
+        check_team_vehicle(settings, px4_may_fly=port is not None)
         self.world = true_world(voxel_map, settings)
         self._commons, self._index = commons, settings.team.index() if commons else 0
         # One world, and each drone's own noise and drift.
@@ -92,7 +106,9 @@ class Simulation:
             px4_port = port if flies_px4(settings) else None
             self._backend: Backend
             if sim.backend == "gazebo":
-                self._backend = GazeboBackend(self.world, ground, settings, with_px4=px4_port is not None)
+                run = run or f"{os.getpid()}-{id(commons)}"
+                seat = Seat(run, self._index, true_spots(voxel_map, settings)) if commons else None
+                self._backend = GazeboBackend(self.world, ground, settings, px4_port is not None, seat)
             else:
                 self._backend = BuiltInBackend(self.world, ground, settings)
             stack.callback(self._backend.close)

@@ -23,7 +23,8 @@ from casmo_ros.graph.sitl import sitl_defaults
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap, load_map, save_map
 from casmo_ros.sim.gazebo.world import px4_environment, write_world
 from casmo_ros.sim.rooms import generate_room
-from casmo_ros.sim.scene import true_world
+from casmo_ros.sim.scene import true_spots, true_world
+from casmo_ros.sim.simulation import check_team_vehicle
 
 
 def written(folder, voxel_map=None, for_px4=True, **values):
@@ -117,6 +118,29 @@ def test_the_users_world_keeps_its_models_and_things_stand_on_its_true_surfaces(
     assert len(world.findall("plugin[@name='gz::sim::systems::Physics']")) == 1
     assert numbers(world, "model[@name='casmo_x500']/pose")[2] == pytest.approx(0.2)
     assert {round(target.position[2] - target.height_m / 2, 3) for target in targets} <= {-0.04, 0.53}
+
+
+def test_each_vehicle_of_a_team_stands_on_the_true_floor_and_has_topics_of_its_own(tmp_path):
+    path, starts = own_world(tmp_path, floor_z=-0.04), [START, (3.0, 1.2, 1.0), (1.2, 3.0, 1.0)]
+    values = {"map.path": str(path), "sim.backend": "gazebo", "team.starts": starts, "mission.targets": "dog"}
+    voxel_map, settings = load_map(path, None, START), sitl_defaults().updated(values)
+    write_world(true_world(voxel_map, settings), settings, tmp_path, False, true_spots(voxel_map, settings))
+    vehicles = ElementTree.parse(tmp_path / "casmo.sdf").findall("world/model/plugin/odom_frame/../..")
+    assert np.allclose([numbers(one, "pose")[:3] for one in vehicles], [(x, y, 0.2) for x, y, _ in starts])
+    own = [{part.text for part in one.iter() if part.tag.endswith(("topic", "Namespace"))} for one in vehicles]
+    assert len(set.union(*own)) == 3 * len(own[0]) == 18
+
+
+@pytest.mark.parametrize("name", ["gazebo.attach", "sim.autopilot", "gazebo.px4"])
+def test_a_team_with_px4_is_refused_with_the_setting_to_change(tmp_path, name):
+    for folder in ("bin", "etc"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "bin" / "px4").touch()
+    value = {"gazebo.attach": True, "sim.autopilot": "udpin://127.0.0.1:14540", "gazebo.px4": tmp_path}[name]
+    alone = sitl_defaults().updated({"sim.backend": "gazebo", name: value})
+    check_team_vehicle(alone)
+    with pytest.raises(SettingsError, match=name):
+        check_team_vehicle(alone.updated({"team.drones": 2}))
 
 
 def test_a_world_that_holds_our_vehicle_already_is_refused(tmp_path):

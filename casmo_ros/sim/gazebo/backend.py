@@ -14,7 +14,8 @@ from casmo_ros.sim.figures import Placed
 from casmo_ros.sim.gazebo.elements import document, thing_model
 from casmo_ros.sim.gazebo.programs import PX4_API_PORT
 from casmo_ros.sim.gazebo.session import Report, Session
-from casmo_ros.sim.gazebo.vehicle import MASS_KG, MODEL, ROTOR_DRAG_PER_S
+from casmo_ros.sim.gazebo.shared import Seat
+from casmo_ros.sim.gazebo.vehicle import MASS_KG, ROTOR_DRAG_PER_S, model_name, topic_root
 from casmo_ros.sim.sensors import Frame, drop_out_of_range, lens_of
 from casmo_ros.sim.world import World
 
@@ -61,15 +62,16 @@ def _with_turning(report: Report, last: Report) -> Report:
 class GazeboBackend:
     name = "gazebo"
 
-    def __init__(self, world: World, ground: Pose, settings: Settings, with_px4: bool) -> None:
+    def __init__(self, world: World, ground: Pose, settings: Settings, with_px4: bool, seat: Seat | None) -> None:
         self.airframe = GazeboAirframe(ground)
         self.time_s = 0.0
         self._world, self._with_px4 = world, with_px4
         self._lens, self._rest_height_m = lens_of(settings), settings.flight.rest_height_m
         self._reports = deque([Report(0.0, self.airframe.state(), True, False)], _KEPT_REPORTS)
         self._driven_s, self._push = 0.0, np.zeros(3)
-        self._session = Session(world, settings, with_px4)
-        self.px4_url = settings.sim.autopilot or f"udpin://127.0.0.1:{PX4_API_PORT + self._session.px4_instance}"
+        self._session = Session(world, settings, with_px4, seat)
+        self._server = self._session.server
+        self.px4_url = settings.sim.autopilot or f"udpin://127.0.0.1:{PX4_API_PORT + self._server.px4_instance}"
 
     def advance(self) -> bool:
         if not self._with_px4 and self._driven_s < self.time_s:
@@ -108,14 +110,14 @@ class GazeboBackend:
         return Frame(taken_s, color, depth_m, then.body.map_from_body @ self._lens.body_from_optical)
 
     def add(self, thing: Placed) -> None:
-        self._session.command("spawn", document(thing_model(thing, len(self._world.things))))
+        self._server.command("spawn", document(thing_model(thing, len(self._world.things))))
 
     def close(self) -> None:
         self._session.close()
 
     def _drive(self) -> None:
         self._driven_s, push = self.time_s, self.airframe.push[:3].copy()
-        self._session.command("drive", self.airframe.twist)
+        self._server.command("drive", topic_root(self._session.vehicle), self.airframe.twist)
         if not np.array_equal(push, self._push):
-            self._session.command("push", MODEL, (MASS_KG * (push - self._push)).tolist())
+            self._server.command("push", model_name(self._session.vehicle), (MASS_KG * (push - self._push)).tolist())
             self._push = push

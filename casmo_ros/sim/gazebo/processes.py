@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import multiprocessing
 import os
 import re
 import signal
 import subprocess
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,6 +59,13 @@ class RunningPrograms:
                 f"{program.command[0]}: cannot be run ({error.strerror}). Install {program.name} again."
             ) from error
         self._running.append((program, process))
+
+    def start_on_line(self, program: Program) -> Connection:
+        """Its last argument is then the descriptor of the other end."""
+        ours, theirs = multiprocessing.Pipe()
+        with theirs:
+            self.start(program._replace(command=[*program.command, str(theirs.fileno())]), (theirs.fileno(),))
+        return ours
 
     def check(self) -> None:
         """Raises if a program that the flight needs has ended."""

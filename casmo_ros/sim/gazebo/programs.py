@@ -6,7 +6,7 @@ import os
 import shutil
 import socket
 from pathlib import Path
-from typing import ContextManager
+from typing import ContextManager, Sequence
 
 from casmo_ros.errors import MissingDependencyError, SettingsError
 from casmo_ros.files import config_path
@@ -15,6 +15,7 @@ from casmo_ros.processes import claimed
 from casmo_ros.settings import Settings
 from casmo_ros.sim.gazebo.install import Gazebo
 from casmo_ros.sim.gazebo.processes import Program
+from casmo_ros.sim.gazebo.vehicle import topic_root
 from casmo_ros.sim.gazebo.world import PX4_SCRIPT, WORLD_FILE, px4_environment
 from casmo_ros.sim.scene import own_world
 
@@ -98,6 +99,13 @@ def px4_program(gazebo: Gazebo, settings: Settings, folder: Path, instance: int)
     command += ["-s", str(folder / PX4_SCRIPT), str(px4 / "etc")]
     environment = {**gazebo.environment, **partition(settings, folder), **px4_environment(), "PX4_GZ_STANDALONE": "1"}
     return Program("PX4", command, environment)
+
+
+def relay_program(gazebo: Gazebo, settings: Settings, folder: Path, role: str, vehicles: Sequence[int]) -> Program:
+    command = [gazebo.python, str(Path(__file__).with_name("relay.py")), role, *gazebo.binding]
+    whose = f", {settings.team.name}" if role == "listen" and settings.team.name else ""
+    environment = {**gazebo.environment, **partition(settings, folder)}
+    return Program(f"Gazebo's relay ({role}{whose})", [*command, *map(topic_root, vehicles)], environment)
 
 
 def bridge_program(settings: Settings, folder: Path, namespace: str) -> Program:

@@ -1,5 +1,6 @@
-"""Carries Gazebo's messages over a socket: `relay.py listen|command TRANSPORT MSGS FD`.
+"""Carries Gazebo's messages over a socket: `relay.py listen|command TRANSPORT MSGS ROOT... FD`.
 
+A ROOT begins the topics of one vehicle. It listens to one, and commands all.
 It runs under the Python that has Gazebo's binding, which need not be ours, so it imports nothing of casmo_ros.
 Listening and commanding are two processes: a request may hold the GIL that a callback ahead of its reply needs.
 """
@@ -36,18 +37,18 @@ def _xyz(vector: Any) -> tuple[float, float, float]:
 class Listener:
     """Sends ("state", time, position, xyzw, velocity, turning, standing, hit) and (kind, time, pixels)."""
 
-    def __init__(self, node: Any, line: Connection) -> None:
-        self._node, self._line = node, line
+    def __init__(self, node: Any, line: Connection, root: str) -> None:
+        self._node, self._line, self._root = node, line, root
         self._lock = threading.Lock()
         self._standing = self._hit = False  # since the last state
 
     def run(self) -> None:
         image, odometry = _type("image", "Image"), _type("odometry_with_covariance", "OdometryWithCovariance")
         unheard: dict[str, tuple[Any, Callable[[Any], None]]] = {
-            "/casmo/contacts": (_type("contacts", "Contacts"), self._on_contacts),
-            "/casmo/odometry": (odometry, self._on_odometry),
-            "/casmo/camera/image": (image, lambda one: self._send("color", _seconds(one), one.data)),
-            "/casmo/camera/depth_image": (image, lambda one: self._send("depth", _seconds(one), one.data)),
+            f"{self._root}/contacts": (_type("contacts", "Contacts"), self._on_contacts),
+            f"{self._root}/odometry": (odometry, self._on_odometry),
+            f"{self._root}/camera/image": (image, lambda one: self._send("color", _seconds(one), one.data)),
+            f"{self._root}/camera/depth_image": (image, lambda one: self._send("depth", _seconds(one), one.data)),
         }
 
         def hear(topic: str, callback: Callable[[Any], None], message: Any) -> None:
@@ -67,7 +68,8 @@ class Listener:
             names = (contact.collision1.name, contact.collision2.name)
             on_legs = any(name.endswith("::base_link::legs") for name in names)
             on_person = any(name.startswith("person_") for name in names)
-            if on_legs and not on_person and all(abs(normal.z) > _SUPPORTING for normal in contact.normal):
+            on_drone = all(name.endswith(("::base_link::legs", "::base_link::disc")) for name in names)
+            if on_legs and not (on_person or on_drone) and all(abs(one.z) > _SUPPORTING for one in contact.normal):
                 self._standing = True
             else:
                 self._hit = True
@@ -87,10 +89,10 @@ class Listener:
 class Commander:
     """Takes (method, *arguments)."""
 
-    def __init__(self, node: Any, line: Connection) -> None:
+    def __init__(self, node: Any, line: Connection, *roots: str) -> None:
         self._node, self._line = node, line
-        self._twist = node.advertise("/casmo/twist", _type("twist", "Twist"))
-        self._enable = node.advertise("/casmo/enable", _type("boolean", "Boolean"))
+        self._twist = {root: node.advertise(f"{root}/twist", _type("twist", "Twist")) for root in roots}
+        self._enable = {root: node.advertise(f"{root}/enable", _type("boolean", "Boolean")) for root in roots}
         self._wrench = node.advertise("/world/casmo/wrench/persistent", _type("entity_wrench", "EntityWrench"))
 
     def run(self) -> None:
@@ -104,11 +106,11 @@ class Commander:
     def step(self, count: int) -> None:
         self._request("control", _type("world_control", "WorldControl")(pause=True, multi_step=count))
 
-    def drive(self, twist: list[float] | None) -> None:
+    def drive(self, root: str, twist: list[float] | None) -> None:
         """Forward, left, up and the rate of turn, in the body's frame. None stops the rotors."""
-        self._enable.publish(_type("boolean", "Boolean")(data=twist is not None))
+        self._enable[root].publish(_type("boolean", "Boolean")(data=twist is not None))
         if twist is not None:
-            self._twist.publish(_type("twist", "Twist")(linear=dict(zip("xyz", twist)), angular={"z": twist[3]}))
+            self._twist[root].publish(_type("twist", "Twist")(linear=dict(zip("xyz", twist)), angular={"z": twist[3]}))
 
     def push(self, model: str, force: list[float]) -> None:
         """Adds to the lasting forces on the model."""
@@ -136,4 +138,4 @@ class Commander:
 if __name__ == "__main__":
     role = Listener if sys.argv[1] == "listen" else Commander
     with contextlib.suppress(EOFError, OSError):
-        role(importlib.import_module(sys.argv[2]).Node(), Connection(int(sys.argv[4]))).run()
+        role(importlib.import_module(sys.argv[2]).Node(), Connection(int(sys.argv[-1])), *sys.argv[4:-1]).run()

@@ -18,6 +18,7 @@ from casmo_ros.sim.sensors import DEPTH_RANGE_M, lens_of
 from casmo_ros.sim.world import BODY_HALF_HEIGHT_M
 
 MODEL = "casmo_x500"  # px4.env files name it
+_TOPIC_ROOT = "/casmo"  # as in vehicle.sdf
 MASS_KG = 1.5
 _ROTOR_KG = 0.01
 _BELLY_M = 0.02  # the body's disc reaches this far under its origin, and the legs the rest of the way
@@ -35,14 +36,27 @@ _TILT_RAD_S, _TILT_DAMPING = 10.0, 0.9
 _DARK = (0.15, 0.15, 0.17)
 
 
+def model_name(vehicle: int) -> str:
+    """Of a team's vehicle, counted from 0. The first is named as a lone one."""
+    return f"{MODEL}_{vehicle + 1}" if vehicle else MODEL
+
+
+def topic_root(vehicle: int) -> str:
+    return f"{_TOPIC_ROOT}_{vehicle + 1}" if vehicle else _TOPIC_ROOT
+
+
 def leg_height_m(settings: Settings) -> float:
     """From the body's origin down to its feet."""
     return max(settings.flight.rest_height_m, 2 * _BELLY_M)
 
 
-def vehicle_model(settings: Settings, report_s: float, for_px4: bool) -> Element:
+def vehicle_model(settings: Settings, report_s: float, for_px4: bool, vehicle: int = 0) -> Element:
     """PX4 turns the rotors itself. For the built-in autopilot, Gazebo's velocity controller does."""
     model = ElementTree.parse(config_path("gazebo/vehicle.sdf")).getroot()[0]
+    model.set("name", model_name(vehicle))
+    for element in model.iter():
+        if element.text and element.tag.endswith("topic"):
+            element.text = element.text.replace(_TOPIC_ROOT, topic_root(vehicle))
     (body,) = model.findall("link")
     radius_m = settings.sim.body_radius_m
     arm_m = radius_m * (1 - _PROPELLER_SHARE) / math.sqrt(2)  # along x, and along y
@@ -54,7 +68,7 @@ def vehicle_model(settings: Settings, report_s: float, for_px4: bool) -> Element
     for number in range(len(_ROTORS)):
         _add_rotor(model, number, arm_m, radius_m * _PROPELLER_SHARE)
     if not for_px4:
-        _add_controller(model, arm_m, inertia)
+        _add_controller(model, arm_m, inertia, topic_root(vehicle))
         for sensor in body.findall("sensor[@type='imu']") + body.findall("sensor[@type='air_pressure']"):
             body.remove(sensor)
     return model
@@ -111,7 +125,7 @@ def _add_rotor(model: Element, number: int, arm_m: float, blade_m: float) -> Non
         "motorConstant": _THRUST_CONSTANT,
         "momentConstant": _YAW_MOMENT_PER_ARM * arm_m,
         "commandSubTopic": "command/motor_speed",
-        "robotNamespace": MODEL,
+        "robotNamespace": model.get("name"),
         "actuator_number": number,
         "rotorDragCoefficient": _ROTOR_DRAG,
         "rollingMomentCoefficient": 1e-6,
@@ -121,10 +135,10 @@ def _add_rotor(model: Element, number: int, arm_m: float, blade_m: float) -> Non
     _fill(_plugin(model, "multicopter-motor-model", "MulticopterMotorModel"), motor)
 
 
-def _add_controller(model: Element, arm_m: float, inertia: np.ndarray) -> None:
+def _add_controller(model: Element, arm_m: float, inertia: np.ndarray, root: str) -> None:
     """Its gains give the response that the built-in airframe copies from PX4."""
     controller = _plugin(model, "multicopter-control", "MulticopterVelocityControl")
-    topics = {"robotNamespace": "casmo", "commandSubTopic": "twist", "enableSubTopic": "enable"}
+    topics = {"robotNamespace": root.lstrip("/"), "commandSubTopic": "twist", "enableSubTopic": "enable"}
     _fill(controller, {**topics, "comLinkName": "base_link"})
     add(controller, "velocityGain", *MASS_KG * VELOCITY_GAIN[:3])
     add(controller, "attitudeGain", *inertia * _TILT_RAD_S**2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
+from typing import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.files import config_path, write_json, write_text
+from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, sdf
 from casmo_ros.px4_parameters import sitl_parameters
 from casmo_ros.settings import Settings
@@ -35,31 +37,35 @@ def timing_s(for_px4: bool) -> tuple[float, float]:
     return (0.004, 0.032) if for_px4 else (STEP_S / 10, STEP_S)
 
 
-def write_world(world: World, settings: Settings, folder: Path, for_px4: bool) -> None:
-    """Write the world, PX4's start-up files and the true target positions into `folder`."""
+def write_world(world: World, settings: Settings, folder: Path, for_px4: bool, team: Sequence[Pose] = ()) -> None:
+    """Write the world, PX4's start-up files and the true target positions into `folder`.
+
+    `team` has the spot of each of a team's vehicles, on the map's floor.
+    """
     root = _with_own_world(settings) if own_world(settings) else _with_boxes(world)
     (content,) = root.findall("world")
     step_s, report_s = timing_s(for_px4)
     add(content, "physics/max_step_size", step_s)
     add(content, "physics/real_time_factor", min(settings.sim.max_speed, 1.0 if for_px4 else 100.0))
-    ground = world.spot.position
+    spots = [_on_true_floor(settings, spot) for spot in team] or [world.spot]
     added = [thing_model(target, number) for number, target in enumerate(world.targets)]
     added += [static_model(f"decoy_{number}", decoy.shapes, []) for number, decoy in enumerate(world.decoys.things)]
-    has_floor = drop_m(settings, ground) is not None if own_world(settings) else _carries_the_legs(world, ground)
-    if not has_floor:  # many maps have none, and a landing may come anywhere
+    floorless = [spot.z for spot in spots if not _has_floor(world, settings, spot.position)]
+    if floorless:  # many maps have none, and a landing may come anywhere
         half = np.append(world.voxel_map.high[:2] - world.voxel_map.origin[:2], _PAD_M) / 2
-        centre = np.append(world.voxel_map.origin[:2] + half[:2], world.floor_z - half[2])
+        centre = np.append(world.voxel_map.origin[:2] + half[:2], min(floorless) - half[2])
         pad = Shape("box", tuple(half), centre, np.eye(3), _GREY)
         added.append(static_model("pad", [pad], [pad]))
-    added.append(vehicle_model(settings, report_s, for_px4))
-    add(added[-1], "pose", *ground[:2], ground[2] + leg_height_m(settings) + _DROP_M, 0, 0, world.spot.yaw)
+    vehicles = [vehicle_model(settings, report_s, for_px4, number) for number in range(len(spots))]
+    for vehicle, (x, y, z, yaw) in zip(vehicles, spots):
+        add(vehicle, "pose", x, y, z + leg_height_m(settings) + _DROP_M, 0, 0, yaw)
     taken = {model.get("name") or model.findtext("name") for model in content}
-    for model in added[:-1]:
+    for model in added:
         while model.get("name") in taken:  # the user's world may have a person_0 of its own
             model.set("name", f"{model.get('name')}_")
     if MODEL in taken:
         raise SettingsError(f"{own_world(settings)}: holds our vehicle already. Remove {MODEL}, or set gazebo.attach.")
-    content.extend(added)
+    content.extend(added + vehicles)
 
     write_text(folder / WORLD_FILE, document(root))
     variables = px4_environment().items()
@@ -114,7 +120,13 @@ def _with_own_world(settings: Settings) -> Element:
     return root
 
 
-def _carries_the_legs(world: World, ground: np.ndarray) -> bool:
+def _on_true_floor(settings: Settings, spot: Pose) -> Pose:
+    return spot._replace(z=spot.z - (drop_m(settings, spot.position) or 0.0)) if own_world(settings) else spot
+
+
+def _has_floor(world: World, settings: Settings, ground: np.ndarray) -> bool:
+    if own_world(settings):
+        return drop_m(settings, ground) is not None
     voxel_map = world.voxel_map
     corners = np.array([(dx, dy, -1e-4) for dx in (-0.15, 0.15) for dy in (-0.15, 0.15)])
     return bool((voxel_map.state_at(ground + corners) == OCCUPIED).all())
