@@ -16,7 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_m
 install(DIRECTORY casmo_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS scripts/casmo DESTINATION bin)
-foreach(node camera demo detector executor gazebo localiser mapper planner player recorder sim tracker visualizer)
+foreach(node camera demo detector executor gazebo localiser mapper planner player recorder sim team tracker visualizer)
   configure_file(scripts/node.in nodes/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/nodes/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

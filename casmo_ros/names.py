@@ -25,5 +25,14 @@ REJECT = "casmo/reject"
 ON_SPOT = "casmo/on_spot"
 OPERATOR_SERVICES = {command: f"casmo/{command}" for command in ("start", "pause", "resume", "home", "land")}
 
+# Only in a team, and on the drone's own computer.
+SAID, HEARD = "casmo/said", "casmo/heard"
+FOUND = "casmo/found"  # latched; the whole team's targets, for the planner
+COMMAND = "casmo/command"
+# The team node's, on the team's network.
+WORDS = "/casmo/team/words"
+TEAM_STATUS, TEAM_TARGETS = "casmo/team/status", "casmo/team/targets"  # latched
+TEAM_COMMAND = "casmo/team/command"
+
 MAP_FRAME, ODOM_FRAME, BODY_FRAME = "map", "odom", "base_link"
 OPTICAL_FRAME = "camera_color_optical_frame"

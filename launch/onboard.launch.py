@@ -7,7 +7,8 @@ from casmo_ros.graph.onboard import onboard_defaults, onboard_graph
 
 def build(arguments):
     settings = arguments.settings(onboard_defaults())
-    return onboard_graph(settings, arguments.flag("camera", True), arguments.flag("tracker", True))
+    camera, tracker = arguments.flag("camera", True), arguments.flag("tracker", True)
+    return onboard_graph(settings, camera, tracker, arguments.text("namespace"))
 
 
 def generate_launch_description():

@@ -10,4 +10,4 @@ def build(arguments):
 
 
 def generate_launch_description():
-    return describe(build, *MISSION, "seed")
+    return describe(build, *MISSION, "seed", "drones")

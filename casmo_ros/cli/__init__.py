@@ -25,6 +25,7 @@ _COMMANDS = {
     "home": ("operate", "return to the start and land"),
     "land": ("operate", "land where the drone is"),
     "reject": ("operate", "say that a target is none, so that the search goes on"),
+    "grounded": ("operate", "tell a team that a silent or absent drone is on the ground"),
     "replay": ("replay", "run the detector on a recording"),
     "report": ("report", "write report.html for a mission's folder"),
     "world": ("world", "write a Gazebo world from a map"),

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--scene", "sim.scene")
     add_start_option(parser)
     add_exploring_options(parser)
+    add_setting_option(parser, "--drones", "team.drones", metavar="N")
     add_setting_option(parser, "--planner", "planner.name")
     add_setting_option(parser, "--prior", "planner.prior")
     add_setting_option(parser, "--budget", "mission.budget_s", metavar="S")

@@ -13,7 +13,7 @@ from casmo_ros.doctor import computer
 from casmo_ros.doctor.finding import FAIL, Finding
 from casmo_ros.doctor.link import check_autopilot
 from casmo_ros.errors import CasmoError
-from casmo_ros.graph.onboard import onboard_defaults
+from casmo_ros.graph.onboard import named, onboard_defaults
 from casmo_ros.perception import realsense
 from casmo_ros.settings import Settings
 
@@ -28,7 +28,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not 0 < arguments.timeout <= 600:
         raise CasmoError(f"--timeout must be over 0 and at most 600 s, not {arguments.timeout:g}.")
     findings = []
-    for finding in _examine(settings_from(arguments, onboard_defaults()), arguments):
+    settings = named(settings_from(arguments, onboard_defaults()), arguments.namespace)
+    for finding in _examine(settings, arguments):
         findings.append(finding)
         if not arguments.json:
             print(f"{finding.level.upper():4}  {finding.check:10}  {finding.message}", flush=True)
@@ -45,6 +46,7 @@ def _examine(settings: Settings, arguments: argparse.Namespace) -> Iterator[Find
         "tracker": lambda: [] if arguments.no_tracker else computer.check_tracker(settings, survey()),
         "weights": lambda: computer.check_weights(settings),
         "map": lambda: computer.check_map(settings),
+        "network": lambda: computer.check_team_network(settings),
         "link": lambda: check_autopilot(settings, arguments.timeout),
     }
     for name, check in checks.items():

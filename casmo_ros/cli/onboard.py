@@ -29,6 +29,7 @@ def add_drone_options(parser: argparse.ArgumentParser) -> None:
     add_setting_option(parser, "--autopilot", "flight.autopilot", metavar="URL", help=link)
     parser.add_argument("--no-camera", action="store_true", help="another driver publishes the RGB-D topics")
     parser.add_argument("--no-tracker", action="store_true", help="another driver publishes the odometry")
+    parser.add_argument("--namespace", default="", help="of every node and topic; in a team, this drone's name")
     add_map_options(parser)
     add_config_options(parser)
 
@@ -41,4 +42,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments, onboard_defaults())
     require_ros()
-    return run_graph(onboard_graph(settings, not arguments.no_camera, not arguments.no_tracker))
+    return run_graph(onboard_graph(settings, not arguments.no_camera, not arguments.no_tracker, arguments.namespace))

@@ -8,8 +8,8 @@ import sys
 from typing import Sequence
 
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
-from casmo_ros.graph.checks import limits_notes
-from casmo_ros.graph.onboard import load_flyable_map
+from casmo_ros.graph.checks import limits_notes, start_notes
+from casmo_ros.graph.onboard import check_network, load_flyable
 from casmo_ros.graph.runner import require_ros
 from casmo_ros.maps.describe import summary
 from casmo_ros.perception import realsense
@@ -77,8 +77,15 @@ def check_weights(settings: Settings) -> list[Finding]:
 
 
 def check_map(settings: Settings) -> list[Finding]:
-    if settings.mission.explore:
-        return [Finding("map", OK, " ".join(limits_notes(load_flyable_map(settings), settings)))]
-    if not settings.map.path:
+    if not (settings.map.path or settings.mission.explore):
         return [Finding("map", WARN, "none is set. Give --map FILE --start X Y Z to check it too.")]
-    return [Finding("map", OK, f"{summary(load_flyable_map(settings))}; the start has a plan")]
+    voxel_map, flown = load_flyable(settings)
+    if settings.mission.explore:
+        return [Finding("map", OK, " ".join(limits_notes(voxel_map, settings)))]
+    starts = [Finding("team", OK, note) for note in start_notes(flown)]
+    return [Finding("map", OK, f"{summary(voxel_map)}; the start has a plan"), *starts]
+
+
+def check_team_network(settings: Settings) -> list[Finding]:
+    notes = (note.rpartition("WARNING: ") for note in (check_network(settings) if settings.team.size > 1 else []))
+    return [Finding("network", WARN if warns else OK, words) for _, warns, words in notes]

@@ -6,6 +6,7 @@ import atexit
 import functools
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable, Mapping
 
@@ -42,19 +43,21 @@ def describe(build: Callable[[LaunchArguments], Graph], *arguments: str) -> Laun
 
 def _actions(graph: Graph, given: LaunchArguments) -> list[Any]:
     given.check_clock(graph)
+    given.check_namespace(graph)
     folder = tempfile.mkdtemp(prefix="casmo-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    shared = {
-        "namespace": given.text("namespace"),
-        # Idle BLAS threads spin, and would take the cores from the other nodes.
-        "additional_env": {"OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1", **graph.environment},
-        "output": "screen",
-    }
     with_rviz = given.flag("rviz", False)
+    viewer = replace(graph.nodes[0], name="visualizer", use_sim_time=False, required=False)  # of a team's first drone
     actions = [LogInfo(msg=note) for note in graph.notes]
-    for node in (*graph.nodes, *[NodeSpec("visualizer")] * with_rviz):
-        parameters = Path(folder, f"{node.name}.yaml")
-        graph.write_parameters(parameters, node.name)
+    for node in (*graph.nodes, *[viewer] * with_rviz):
+        parameters, environment = graph.prepare(node, Path(folder))
+        shared = {
+            "namespace": node.namespace or given.text("namespace"),
+            "remappings": graph.remappings(node),
+            # Idle BLAS threads spin, and would take the cores from the other nodes.
+            "additional_env": {"OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1", **environment},
+            "output": "screen",
+        }
         actions.append(
             Node(
                 package="casmo_ros",
@@ -78,4 +81,4 @@ def _actions(graph: Graph, given: LaunchArguments) -> list[Any]:
 def _on_exit(graph: Graph, node: NodeSpec, event: Any, context: Any) -> list[Any]:
     """As in the runner: the graph ends with a required node, with one that refuses its input, or on a crash."""
     ends_graph = node.required or event.returncode == 2 or (event.returncode == 1 and graph.ends_on_crash)
-    return [Shutdown(reason=f"{node.name} has ended")] if ends_graph and not context.is_shutdown else []
+    return [Shutdown(reason=f"{node.title} has ended")] if ends_graph and not context.is_shutdown else []

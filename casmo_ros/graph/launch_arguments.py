@@ -23,6 +23,7 @@ _SETTINGS = {
     "weights": "detector.weights",
     "out": "mission.out",
     "seed": "sim.seed",
+    "drones": "team.drones",
     "autopilot": "flight.autopilot",
     "attach": "gazebo.attach",
     "px4": "gazebo.px4",
@@ -34,7 +35,7 @@ _SETTINGS = {
 }
 _OTHERS = {
     "params_file": "A YAML file of settings. The other arguments override it.",
-    "namespace": "The namespace of every node and topic.",
+    "namespace": "The namespace of every node and topic. On a drone of a team it is the drone's name.",
     "use_sim_time": "Only checked: each graph knows which of its nodes follow /clock.",
     "rviz": "true opens RViz.",
     "camera": "false leaves the RGB-D topics to another driver.",
@@ -71,6 +72,10 @@ class LaunchArguments:
         values = {name: value for name, value in self._values.items() if "." in name}
         values.update({_SETTINGS[name]: value for name, value in self._values.items() if name in _SETTINGS})
         return settings.updated(values)
+
+    def check_namespace(self, graph: Graph) -> None:
+        if self.text("namespace") and graph.remappings(graph.nodes[0]):
+            raise SettingsError("each simulated drone of a team has its name as its namespace. Set team.names instead.")
 
     def check_clock(self, graph: Graph) -> None:
         """The executor's time-outs guard the flight only on the clock that the drone flies by."""

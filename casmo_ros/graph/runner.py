@@ -48,15 +48,13 @@ def run_graph(graph: Graph) -> int:
     processes: dict[NodeSpec, subprocess.Popen[bytes]] = {}
     with tempfile.TemporaryDirectory(prefix="casmo-") as folder:
         # Idle BLAS threads spin, and would take the cores from the other nodes.
-        environment = {"ROS_LOG_DIR": folder, "OPENBLAS_NUM_THREADS": "1", **os.environ, **graph.environment}
+        environment = {"ROS_LOG_DIR": folder, "OPENBLAS_NUM_THREADS": "1", **os.environ}
         try:
             for node in graph.nodes:
-                parameters = Path(folder, f"{node.name}.yaml")
-                graph.write_parameters(parameters, node.name)
-                processes[node] = _start(node, parameters, environment)
+                processes[node] = _start(graph, node, Path(folder), environment)
                 environment[pid_variable(node.name)] = str(processes[node].pid)
             status = None
-            reported: set[str] = set()
+            reported: set[NodeSpec] = set()
             while status is None and not interrupts:
                 time.sleep(0.05)
                 status = _ending_status(processes, graph.ends_on_crash, reported)
@@ -68,29 +66,35 @@ def run_graph(graph: Graph) -> int:
 
 
 def pid_variable(node_name: str) -> str:
-    """The environment variable that tells later nodes this one's process id, for injecting faults."""
+    """The environment variable that tells later nodes the process id of the last of this name, for faults."""
     return f"CASMO_PID_{node_name.upper()}"
 
 
-def _start(node: NodeSpec, parameters: Path, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+def _start(graph: Graph, node: NodeSpec, folder: Path, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    parameters, added = graph.prepare(node, folder)
     command = [sys.executable, "-m", f"casmo_ros.nodes.{node.name}", "--ros-args", "--params-file", str(parameters)]
     command += ["-p", f"use_sim_time:={str(node.use_sim_time).lower()}"]
+    for old, new in [("__ns", f"/{node.namespace}")] * bool(node.namespace) + graph.remappings(node):
+        command += ["-r", f"{old}:={new}"]
     # If we are killed, the nodes land the drone and exit as they do on Ctrl-C.
     return subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=ending_with_us(signal.SIGTERM)
+        [*node.prefix, *command],
+        env={**environment, **added},
+        stdin=subprocess.DEVNULL,
+        preexec_fn=ending_with_us(signal.SIGTERM),
     )
 
 
 def _ending_status(
-    processes: dict[NodeSpec, subprocess.Popen[bytes]], ends_on_crash: bool, reported: set[str]
+    processes: dict[NodeSpec, subprocess.Popen[bytes]], ends_on_crash: bool, reported: set[NodeSpec]
 ) -> int | None:
     for node, process in processes.items():
         status = process.poll()
         if status == 2 or (status == 1 and ends_on_crash) or (status is not None and node.required):
             return status if status >= 0 else 1
-        if status and node.name not in reported:
-            reported.add(node.name)
-            print(f"casmo: the {node.name} node ended with status {status}.", file=sys.stderr, flush=True)
+        if status and node not in reported:
+            reported.add(node)
+            print(f"casmo: the {node.title} node ended with status {status}.", file=sys.stderr, flush=True)
     return None
 
 

@@ -19,9 +19,9 @@ class Awaiting(str, Enum):
 
 
 class AwaitingListener:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, prefix: str = "") -> None:
         self.code: str = Awaiting.READINESS
-        node.create_subscription(String, names.AWAITING, self._on_code, LATCHED)
+        node.create_subscription(String, prefix + names.AWAITING, self._on_code, LATCHED)
 
     def _on_code(self, code: String) -> None:
         self.code = code.data

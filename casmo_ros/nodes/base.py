@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 import time
-from typing import Callable
+from typing import Any, Callable
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -38,8 +38,8 @@ def sensor_qos(depth: int) -> QoSProfile:
 
 
 class CasmoNode(Node):
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
         self.settings = self._declare_settings()
         self.exit_code: int | None = None  # set it to end the process
         self.status_time_s = 0.0  # the stamp of the executor's last status

@@ -30,8 +30,8 @@ from casmo_ros.nodes import convert
 from casmo_ros.nodes.awaiting import Awaiting
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
+from casmo_ros.srv import Command, Reject
 from casmo_ros.srv import Plan as PlanService
-from casmo_ros.srv import Reject
 from casmo_ros.wiring.executing import Executing
 from casmo_ros.wiring.signals import Signal
 
@@ -76,6 +76,9 @@ class ExecutorNode(CasmoNode):
             self.create_service(Trigger, name, functools.partial(self._on_operator, command))
         self.create_service(Trigger, names.ON_SPOT, self._on_spot)
         self.create_service(Reject, names.REJECT, self._on_reject)
+        if self._executive.team is not None:
+            self.create_service(Command, names.COMMAND, self._on_command)
+            self._found_out = self.create_publisher(msg.TargetArray, names.FOUND, LATCHED)
         self._action = ActionServer(
             self,
             Search,
@@ -156,6 +159,19 @@ class ExecutorNode(CasmoNode):
         response.success, response.message = not refusal, refusal or f"target {request.id} is rejected"
         return response
 
+    def _on_command(self, request: Command.Request, response: Command.Response) -> Command.Response:
+        """What the team node passes on."""
+        if request.command == "reject":
+            return self._on_reject(request, response)
+        if request.command in names.OPERATOR_SERVICES:
+            if request.command == "start" and request.on_spot and not self._on_spot(request, response).success:
+                return response
+            return self._on_operator(request.command, request, response)
+        is_known = request.command == "grounded"
+        refusal = self._part.ground(request.drone) if is_known else f"there is no command {request.command!r}"
+        response.success, response.message = not refusal, refusal or f"{request.drone} is taken to be on the ground"
+        return response
+
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:
         refusal = self._refusal() or "budget_s must be 0 or more" * (not 0 <= goal.budget_s < math.inf)
         try:
@@ -217,6 +233,8 @@ class ExecutorNode(CasmoNode):
 
     def _ask_planner(self, request: PlanRequest) -> None:
         """A replan holds thousands of obstacle points, so the worker builds the message."""
+        if self._executive.team is not None and self._executive.mission is not None:
+            self._found_out.publish(convert.to_targets(0.0, self._part.detector, self._executive.mission.log.found))
         self._asking, self._awaited = (request, self._worker.submit(convert.to_plan_request, request)), None
 
     def _send_plan_request(self) -> None:

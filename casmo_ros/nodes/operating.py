@@ -30,14 +30,15 @@ _LINE_EVERY_S = 30.0
 class Progress:
     """Prints a line when something happens, and every half minute of the mission clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, drone: str = "") -> None:
+        self._name = f"{drone} " * bool(drone)
         self._last: tuple[object, ...] = ()
         self._targets: list[msg.Target] = []
         self._named: set[tuple[str, int]] = set()
 
-    def listen(self, node: Node) -> None:
+    def listen(self, node: Node, topic: str = names.TARGETS) -> None:
         """To the targets, whose ids `casmo reject` needs."""
-        node.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
+        node.create_subscription(msg.TargetArray, topic, self._on_targets, LATCHED)
 
     def _on_targets(self, found: msg.TargetArray) -> None:
         self._targets = list(found.targets)
@@ -56,15 +57,16 @@ class Progress:
         if news != self._last and status.state != State.IDLE:
             self._last = news
             print(
-                f"[{status.elapsed_s:4.0f} of {status.budget_s:.0f} s] subgoals {status.visited}/{status.planned}, "
-                f"found {status.found}/{status.wanted}: {state}" + (f" ({detail})" if detail else ""),
+                f"{self._name}[{status.elapsed_s:4.0f} of {status.budget_s:.0f} s] "
+                f"subgoals {status.visited}/{status.planned}, found {status.found}/{status.wanted}: {state}"
+                + (f" ({detail})" if detail else ""),
                 flush=True,
             )
         for target in self._targets if status.found else ():  # until then, they may be the last mission's
             if (status.directory, target.id) not in self._named:
                 self._named.add((status.directory, target.id))
-                at = target.position
-                print(f"  target {target.id}: {target.label} at ({at.x:.2f}, {at.y:.2f}, {at.z:.2f})", flush=True)
+                at = f"({target.position.x:.2f}, {target.position.y:.2f}, {target.position.z:.2f})"
+                print(f"{self._name}  target {target.id}: {target.label} at {at}", flush=True)
 
 
 def operate(

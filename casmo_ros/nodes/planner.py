@@ -48,7 +48,8 @@ class PlannerNode(CasmoNode):
         self._markers = self.create_publisher(MarkerArray, names.MARKERS, LATCHED)
         self.create_service(PlanService, names.PLAN, self._on_request)
         self._found: tuple[str, ...] = ()  # the released service has no field for it
-        self.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
+        topic = names.FOUND if self.settings.team.size > 1 else names.TARGETS
+        self.create_subscription(msg.TargetArray, topic, self._on_targets, LATCHED)
 
     def _on_targets(self, found: msg.TargetArray) -> None:
         self._found = tuple(target.label for target in found.targets)

@@ -29,7 +29,7 @@ class RecorderNode(CasmoNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         self._inputs = {}
-        for source in sources(self.settings.topics):
+        for source in sources(self.settings.topics, self.settings.team.size > 1):
             depth = _QUEUED_IMAGES if source.type_name == messages.IMAGE else _QUEUED_MESSAGES
             self._inputs[source] = Polled(self, source.topic, source.type_name, depth, source.latched)
         try:

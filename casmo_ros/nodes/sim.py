@@ -20,6 +20,7 @@ from casmo_ros import msg, names
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
+from casmo_ros.graph.sim_team import commons_of
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
@@ -53,8 +54,12 @@ class SimNode(CasmoNode):
         voxel_map, self.settings = load_scene(self.settings)
         topics = self.settings.topics
         self._pids = self._find_victims()
-        self._simulation = Simulation(voxel_map, self.settings, parse_address(self.settings.flight.autopilot)[1][1])
+        self._commons = commons_of(voxel_map, self.settings) if self.settings.team.size > 1 else None
+        port = parse_address(self.settings.flight.autopilot)[1][1]
+        self._simulation = Simulation(voxel_map, self.settings, port, self._commons)
         self._pacer = Pacer(self.settings.sim.max_speed)
+        if self._commons is not None:
+            self.create_subscription(msg.MissionStatus, names.TEAM_STATUS, self._on_relayed, LATCHED, raw=True)
         if self.settings.mission.explore:
             self._simulation.score_in_frame_of(known_map(drone_settings(self.settings)))
             self.create_subscription(msg.VoxelMap, names.MAP, self._on_map, LATCHED, raw=True)
@@ -100,14 +105,16 @@ class SimNode(CasmoNode):
             self._simulation.start_fault_clock()
         if status.state == State.DONE != self._state and self.settings.sim.stay_up:
             self._simulation.prepare_next_flight()
+        if status.state == State.DONE and "interrupt" in self._simulation.active_faults:
+            self._dismiss_executor()  # it now exits
         self._state = status.state
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         drone = self._simulation.drone
         executor.spin_once(timeout_sec=0.0)
-        # Planning takes real time, which a fast clock would multiply. The executor's watchdog counts it too.
-        waits = self._awaiting.code != Awaiting.NOTHING or self._state == State.DONE
-        self._pacer.real_time = waits or self._wake_executor_s < math.inf
+        self._pacer.real_time = self._needs_real_time()
+        if self._commons is not None:
+            self._pacer.team.answered(self._commons.slowest_s())
         poses_heard = drone.listen(0.0)
         if poses_heard is not None:
             self._pacer.poses.answered(poses_heard)
@@ -136,7 +143,21 @@ class SimNode(CasmoNode):
             os.kill(self._pids["executor_hung"], signal.SIGCONT)
 
     def close(self) -> None:
+        if self._commons is not None:
+            self._commons.leave(self.settings.team.index())
         self._simulation.close()
+
+    def _needs_real_time(self) -> bool:
+        """Planning takes real time, which a fast clock would multiply. The executor's watchdog counts it too."""
+        if self._wake_executor_s < math.inf:
+            return True
+        if any(is_armed for _, is_armed in self._simulation.world.others):  # who need not wait for one that is down
+            return self._awaiting.code == Awaiting.PLAN and self._pacer.executor.is_present
+        return self._awaiting.code != Awaiting.NOTHING or self._state == State.DONE
+
+    def _dismiss_executor(self) -> None:
+        for consumer in (self._pacer.executor, self._pacer.poses, self._pacer.relay):
+            consumer.dismiss()
 
     def _find_victims(self) -> dict[str, int]:
         pids = {}
@@ -149,15 +170,14 @@ class SimNode(CasmoNode):
         return pids
 
     def _on_fault(self, fault: str) -> None:
-        print(f"sim: injecting {fault}", flush=True)
+        print(f"sim: injecting {fault}" + f" into {self.settings.team.name}" * bool(self._commons), flush=True)
         if fault.startswith("pose_"):
             self._pacer.poses.dismiss()
             self._pacer.localiser.dismiss()
             self._pacer.mapper.dismiss()
             self._pacer.detector.dismiss()  # it holds a picture back for its pose
         if fault in ("executor_killed", "executor_hung"):
-            self._pacer.executor.dismiss()
-            self._pacer.poses.dismiss()
+            self._dismiss_executor()
         if fault == "executor_hung":
             self._wake_executor_s = self._simulation.drone.time_s + _HANG_S
         if fault == "detector_dead":
@@ -171,6 +191,9 @@ class SimNode(CasmoNode):
 
     def _on_map(self, data: bytes) -> None:
         self._pacer.mapper.answered(messages.stamp_ns(data) * 1e-9)
+
+    def _on_relayed(self, status: bytes) -> None:
+        self._pacer.relay.answered(messages.stamp_ns(status) * 1e-9)
 
     def _on_fit(self, fit: msg.Localisation) -> None:
         self._pacer.localiser.answered(convert.seconds(fit.header.stamp))

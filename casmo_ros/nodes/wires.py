@@ -17,6 +17,7 @@ from casmo_ros import msg, names
 from casmo_ros.geometry import Intrinsics, Pose
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, CasmoNode, sensor_qos
+from casmo_ros.nodes.words import from_word, to_word
 from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
 from casmo_ros.recording.map_message import MapDecoder, serialize_map
@@ -24,6 +25,7 @@ from casmo_ros.recording.messages import fit_of
 from casmo_ros.wiring.signals import Depth, Part, Signal, Tie
 
 _QUEUED = QoSProfile(depth=10)
+_WORDS_QUEUED = 32  # a second's, of the largest team
 _EVERY_STATIC_TF = QoSProfile(depth=100, durability=LATCHED.durability)
 
 
@@ -70,6 +72,7 @@ class Wires:
         topics = self._node.settings.topics
         tie = (TransformStamped, LATCHED, convert.from_tie, self._to_tie)
         targets = (msg.TargetArray, LATCHED, convert.from_targets, lambda found: convert.to_targets(*found))
+        words = (msg.TeamWord, sensor_qos(_WORDS_QUEUED), from_word, to_word)
         return {
             Signal.CONFIDENCE: _Wire(topics.confidence, UInt8, sensor_qos(1), lambda message: message.data),
             Signal.ODOMETRY: _Wire(topics.odometry, Odometry, sensor_qos(10), self._from_odometry),
@@ -83,6 +86,9 @@ class Wires:
                 names.DETECTIONS, msg.DetectionArray, _QUEUED, convert.from_detections, convert.to_detections
             ),
             Signal.MAP: _Wire(names.MAP, msg.VoxelMap, LATCHED, MapDecoder(), serialize_map),
+            Signal.SAID: _Wire(names.SAID, *words),
+            Signal.BROADCAST: _Wire(names.WORDS, *words),
+            Signal.HEARD: _Wire(names.HEARD, *words),
             Signal.TARGETS: _Wire(names.TARGETS, *targets),
             Signal.BARRED: _Wire(names.OPERATOR_REJECTED, *targets),
             Signal.CANDIDATES: _Wire(

@@ -22,6 +22,7 @@ STATUS, TREE = "casmo_ros/msg/MissionStatus", "casmo_ros/msg/SubgoalTree"
 MARKERS, TF = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
 POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
 INTEGERS, VOXEL_MAP = "std_msgs/msg/Int32MultiArray", "casmo_ros/msg/VoxelMap"
+TEAM_WORD = "casmo_ros/msg/TeamWord"
 PATH, LOCALISATION = "nav_msgs/msg/Path", "casmo_ros/msg/Localisation"
 
 

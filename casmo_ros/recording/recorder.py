@@ -26,7 +26,7 @@ class Source(NamedTuple):
     stamped: bool = True  # the message begins with a header
 
 
-def sources(topics: TopicSettings) -> list[Source]:
+def sources(topics: TopicSettings, in_team: bool = False) -> list[Source]:
     """What is recorded, causes before their effects. Give `Recorder.add` a batch of messages in this order."""
     return [
         Source(_STATIC_TF_TOPIC, messages.TF, latched=True, stamped=False),
@@ -37,6 +37,7 @@ def sources(topics: TopicSettings) -> list[Source]:
         Source("/tf", messages.TF, stamped=False),
         Source(topics.confidence, "std_msgs/msg/UInt8", stamped=False),
         Source("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", stamped=False),  # not all on the mission's clock
+        *(Source(topic, messages.TEAM_WORD, stamped=False) for topic in (names.HEARD, names.SAID) if in_team),
         Source(names.TREE, messages.TREE, latched=True),
         Source(names.ROUTE, messages.PATH, latched=True),
         Source(names.MARKERS, messages.MARKERS, latched=True, stamped=False),

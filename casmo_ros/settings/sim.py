@@ -45,7 +45,10 @@ class SimSettings(Section):
     postures: tuple[str, ...] = setting(("standing",), f"The seed gives each person one of: {', '.join(POSTURES)}.")
     world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
     faults: tuple[str, ...] = setting(
-        (), f"Faults as NAME@SECONDS after take-off ends. Names: {', '.join(FAULTS)}.", item=str
+        (),
+        "Faults as NAME@SECONDS after take-off ends. In a team they hit the last drone, or write DRONE:NAME@SECONDS. "
+        f"Names: {', '.join(FAULTS)}.",
+        item=str,
     )
     autopilot: str = setting("", "An external PX4 SITL to fly, such as udpin://127.0.0.1:14540.")
     firmware: str = setting("", "A PX4 version, such as 1.15.0, whose landing the built-in autopilot copies.")
@@ -90,7 +93,7 @@ class SimSettings(Section):
     def fault_times(self) -> dict[str, float]:
         times = {}
         for entry in self.faults:
-            name, _, seconds = (part.strip() for part in entry.lower().partition("@"))
+            name, _, seconds = (part.strip() for part in entry.lower().rpartition(":")[2].partition("@"))
             if name not in FAULTS:
                 raise SettingsError(f"sim.faults: there is no fault {name!r}. Choose from {', '.join(FAULTS)}.")
             try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ipaddress
 import itertools
 import math
 import re
@@ -31,9 +32,16 @@ class TeamSettings(Section):
     silence_s: float = setting(
         60.0, "Of three or more, a drone that nobody hears is down this long after its last word.", "s", 30, 600
     )
+    network: str = setting(
+        "", "The team's subnet, such as 192.168.8.0/24, or this computer's address in it. Real drones need it."
+    )
+    peers: tuple[str, ...] = setting(
+        (), "Every drone's address, for a network without multicast. Empty finds them by multicast.", item=str
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_addresses()
         counts = {"team.drones": self.drones * (self.drones > 1), "team.starts": len(self.starts) // 3}
         counts = {name: count for name, count in {**counts, "team.names": len(self.names)}.items() if count}
         if len(set(counts.values())) > 1:
@@ -69,3 +77,17 @@ class TeamSettings(Section):
             given = f"{self.name!r} is not of the team" if self.name else "this drone has no name"
             raise SettingsError(f"{given}. Give it one of these as its namespace: {', '.join(self.members())}.")
         return self.members().index(self.name)
+
+    def _check_addresses(self) -> None:
+        try:
+            if self.network and not ipaddress.IPv4Network(self.network, strict=False).prefixlen:
+                raise ValueError
+        except ValueError:
+            raise SettingsError(
+                f"team.network is {self.network!r}. Write one IPv4 subnet or address, such as 192.168.8.0/24."
+            ) from None
+        for peer in self.peers:
+            try:
+                ipaddress.IPv4Address(peer)
+            except ValueError:
+                raise SettingsError(f"team.peers has {peer!r}. Write IPv4 addresses, such as 192.168.8.11.") from None

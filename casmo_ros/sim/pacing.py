@@ -7,6 +7,8 @@ import math
 _STATUS_LAG_S = 0.3  # the executor's status comes every 0.2 s
 _FIT_LAG_S = 0.95  # the localiser speaks every 0.6 s at least, of odometry up to 0.2 s old
 _MAP_LAG_S = 1.35  # and the mapper every second
+_RELAY_LAG_S = 0.8  # the team node passes on every second status
+_TEAM_LAG_S = 0.05  # a step
 
 
 class _Consumer:
@@ -41,6 +43,8 @@ class Pacer:
         self.detector = _Consumer(patience_s=20.0)  # by the stamp of the last image that it processed
         self.localiser = _Consumer(patience_s=20.0)  # by the stamp of its fit
         self.mapper = _Consumer(patience_s=20.0)  # by the stamp of its map
+        self.relay = _Consumer(patience_s=20.0)  # the team node, by the stamp of the status that it passes on
+        self.team = _Consumer(patience_s=120.0)  # by the slowest simulator's clock, which may itself be waiting
         self.poses = _Consumer(patience_s=0.5)  # by the count of poses that came back to the autopilot
         self.real_time = True
         self._max_speed = max_speed
@@ -62,6 +66,8 @@ class Pacer:
             self.detector.is_behind(self._frames_s[0], wall_s),
             self.localiser.is_behind(time_s - _FIT_LAG_S, wall_s),
             self.mapper.is_behind(time_s - _MAP_LAG_S, wall_s),
+            self.relay.is_behind(time_s - _RELAY_LAG_S, wall_s),
+            self.team.is_behind(time_s - _TEAM_LAG_S, wall_s),
         ]
         speed = min(self._max_speed, 1.0) if self.real_time else self._max_speed
         due_s = self._last[1] + (time_s - self._last[0]) / speed
