@@ -18,7 +18,7 @@ from casmo_ros.sim.gazebo.install import ensure_gazebo
 from casmo_ros.sim.link import free_port
 from casmo_ros.sim.render import import_mujoco
 from casmo_ros.sim.scene import load_scene, true_world
-from casmo_ros.sim.simulation import flies_px4, unfit_fault
+from casmo_ros.sim.simulation import check_team_vehicle, flies_px4, unfit_fault
 
 
 def sim_graph(settings: Settings) -> Graph:
@@ -80,8 +80,7 @@ def _choose_detector(settings: Settings) -> tuple[Settings, list[str]]:
 def _check_vehicle(settings: Settings) -> None:
     sim, gazebo = settings.sim, settings.gazebo
     faults_by_drone(settings)
-    if settings.team.size > 1 and (sim.autopilot or sim.backend == "gazebo"):
-        raise SettingsError("a simulated team needs the built-in simulator. Leave out --autopilot and --gazebo.")
+    check_team_vehicle(settings)
     if sim.firmware:
         Firmware.parse(sim.firmware)
     if sim.autopilot:

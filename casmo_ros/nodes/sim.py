@@ -56,7 +56,8 @@ class SimNode(CasmoNode):
         self._pids = self._find_victims()
         self._commons = commons_of(voxel_map, self.settings) if self.settings.team.size > 1 else None
         port = parse_address(self.settings.flight.autopilot)[1][1]
-        self._simulation = Simulation(voxel_map, self.settings, port, self._commons)
+        team_folder = os.path.dirname(os.path.realpath(self.settings.mission.out))
+        self._simulation = Simulation(voxel_map, self.settings, port, self._commons, run=team_folder)
         self._pacer = Pacer(self.settings.sim.max_speed)
         if self._commons is not None:
             self.create_subscription(msg.MissionStatus, names.TEAM_STATUS, self._on_relayed, LATCHED, raw=True)
