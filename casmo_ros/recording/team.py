@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import json
 from pathlib import Path
 from typing import Mapping, Sequence
 
+import numpy as np
+
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.folder import MAP_FILE, set_mission_aside
-from casmo_ros.flight.result import ABORTED, FoundTarget, Result
+from casmo_ros.flight.result import ABORTED, Discounted, FoundTarget, Result
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.team_plan import TeamPlan
@@ -38,7 +41,7 @@ def write_team_folder(
     for name, path in folders.items():
         try:
             mission = Mission(path, given)
-            results[name] = _result_of(mission, given)
+            results[name] = _result_of(mission)
             missions[name] = mission
         except CasmoError as error:
             cause = str(error) if path.exists() else "its folder is missing"
@@ -65,15 +68,25 @@ def write_team_folder(
     return result
 
 
-def _result_of(mission: Mission, settings: Settings) -> Result:
+def _is_sound(result: Result) -> bool:
+    """`Result.load` checks names alone, and one drone's bad value must not stop the team's files."""
+    try:
+        json.dumps(dataclasses.asdict(result), allow_nan=False)
+        merge_results([("one", result), ("other", result)], Settings())
+        things: list[FoundTarget | Discounted] = [*result.targets, *result.rejected, *result.doubtful]
+        np.array([(*thing.position, thing.confidence) for thing in things], float).reshape(len(things), 4)
+    except MALFORMED:
+        return False
+    return all(isinstance(text, str) for text in (result.outcome, result.reason, result.detail))
+
+
+def _result_of(mission: Mission) -> Result:
     """Without a result.json, what the bag knows."""
+    if mission.result and _is_sound(mission.result):
+        return mission.result
     if mission.result:
-        try:
-            merge_results([("one", mission.result), ("other", mission.result)], settings)  # a trial of its values
-            return mission.result
-        except MALFORMED:
-            mission.result = None
-            mission.notes.append(f"{mission.directory / 'result.json'}: is not as casmo wrote it. Restore it.")
+        mission.result = None
+        mission.notes.append(f"{mission.directory / 'result.json'}: is not as casmo wrote it. Restore it.")
     log, result = mission.log, Result(ABORTED, NO_RESULT, "its result.json is missing or cannot be read", detector="")
     if (zero_s := log.clock_zero_s) is None:
         return result

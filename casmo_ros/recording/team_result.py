@@ -11,8 +11,9 @@ from typing import Any, Iterable, Mapping, NamedTuple, Sequence
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_json
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, FORMAT_VERSION, PLAN_COMPLETE, TIME_LIMIT, FoundTarget, Result
+from casmo_ros.perception.evidence import BY_OPERATOR
 from casmo_ros.settings import Settings
-from casmo_ros.team.findings import merged
+from casmo_ros.team.findings import is_same, merged
 
 NO_RESULT = "no_result"  # the reason of a drone whose result.json is missing or cannot be read
 _CUT_OFF = (NO_RESULT, "executor_lost")
@@ -99,10 +100,12 @@ def _offset_s(result: Result, zero_s: float | None) -> float:
 
 
 def _sightings(drones: Mapping[str, Result], zero_s: float | None, within_m: float) -> list[list[_Sighting]]:
+    barred = [thing for one in drones.values() for thing in one.rejected if thing.reason == BY_OPERATOR.reason]
     lists = [
         [
             _Sighting(round(t.time_s + _offset_s(result, zero_s), 3), name, t.label, t.position, t.confidence, t.id)
             for t in result.targets
+            if not any(is_same(t, thing, within_m) for thing in barred)  # this drone may not have heard
         ]
         for name, result in sorted(drones.items())  # so that the order of the folders changes nothing
     ]

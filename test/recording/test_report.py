@@ -1,11 +1,10 @@
-import json
-import re
 import shutil
 
 import numpy as np
 import pytest
 from support.browser import CHROMIUM, chromium, new_page
 from support.recordings import PLAN, corridor, frame, record, targets, verdict
+from support.reports import content_of, record_team
 
 from casmo_ros.cli import main
 from casmo_ros.flight.result import Event, FoundTarget, Result
@@ -13,14 +12,16 @@ from casmo_ros.maps import save_map
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.recording.report import write_plan_view, write_report
+from casmo_ros.recording.team import write_team_folder
 from casmo_ros.settings import Settings
 
 MARKUP = "</script><img src=x onerror=alert(1)><a href='http://localhost'>{{plotly}} & ü"
-
-
-def content_of(path):
-    text = path.read_text(encoding="utf-8")
-    return json.loads(re.search(r'<script id="content" type="application/json">(.*?)</script>', text)[1])
+# WebGL in software takes many seconds a page.
+PLOTLY_THAT_DRAWS_NOTHING = """const Plotly = {
+  newPlot: async (element, data) => element.id && (element.data = data),
+  update: async (element, { x }) => x.forEach((values, n) => (element.data[n].x = values)),
+  relayout() {},
+};"""
 
 
 @pytest.fixture(scope="module")
@@ -164,3 +165,18 @@ def test_in_a_browser_a_mission_that_never_flew_shows_its_reason(tmp_path, page)
     Result("aborted", "start_blocked", "the start is in a wall").save(tmp_path / "result.json")
     page.goto(write_report(tmp_path).as_uri())
     assert "the start is in a wall" in page.inner_text("#facts")
+
+
+def test_in_a_browser_one_slider_moves_a_team_and_each_drone_has_its_report(tmp_path, page, monkeypatch):
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", lambda: PLOTLY_THAT_DRAWS_NOTHING)
+    write_team_folder(record_team(tmp_path, {"ada": "<b>a #1", "bob": "bob"}, MARKUP))
+    page.goto((tmp_path / "report.html").as_uri())
+    page.wait_for_selector("#view[data-time='10']")
+    paths = "view.data.filter(one => one.legendgroup && one.showlegend).map(one => [one.name, one.x.length])"
+    assert page.evaluate(paths) == [["ada", 22], ["bob", 22]]
+    assert page.inner_text("#targets b") == MARKUP
+    assert page.locator("#targets .drone").all_text_contents() == ["bob", "ada"]
+    page.locator("#time").fill("2")
+    page.wait_for_selector("#view[data-time='2']")
+    assert page.evaluate(paths) == [["ada", 6], ["bob", 6]]
+    assert page.evaluate("document.querySelector('#drones a').href") == (tmp_path / "<b>a #1/report.html").as_uri()

@@ -3,10 +3,18 @@
 
 const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
-const { map, track, plans, targets } = content;
+const { map, targets } = content;
+const team = content.drones; // a lone drone's track and plans are in content itself
+const drones = team || [content];
+const traceKey = (name, n) => (team ? `${name} ${n}` : name);
+// A drone that left no bag may still have its true path.
+const timesOf = (drone) => (drone.track.length || !team ? drone.track : drone.truePath || []).map((sample) => sample[0]);
+const endTimes = drones.map(timesOf).filter((times) => times.length).flatMap((times) => [times[0], times[times.length - 1]]);
+const isTimed = endTimes.length > 0;
 const notFound = content.notFound || [];
 const MAYBE_COLORS = ["#c2188f", "#00838f", "#7a5c00"];
 const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c", truth: "#1d2733" };
+if (team) Object.assign(COLORS, { seen: "#7f9c96", unseen: "#c9ced6", flown: "#1d2733" }); // strong colours are the drones'
 const PLAY_S = 30; // the whole mission
 const moments = []; // [element, time] of what is dimmed until its time
 
@@ -23,13 +31,29 @@ function add(parent, tag, text = "") {
 }
 
 function linkToTime(element, time) {
-  if (!track.length) return;
+  if (!isTimed) return;
   const go = () => seek(time + 0.1);
   Object.assign(element, { className: "moment", tabIndex: 0, onclick: go, onkeydown: (key) => key.key === "Enter" && go() });
   moments.push([element, time]);
 }
 
+function addName(parent, name) {
+  const tag = add(parent, "span", name);
+  tag.className = "drone";
+  tag.style.setProperty("--color", team.find((drone) => drone.name === name).color);
+}
+
+function fillTeam() {
+  for (const drone of team) {
+    const row = add(byId("drones"), "tr");
+    addName(add(row, "th"), drone.name);
+    add(row, "td", drone.text);
+    if (drone.link) Object.assign(add(add(row, "th"), "a", "report"), { href: drone.link, ariaLabel: `${drone.name}'s own report` });
+  }
+}
+
 function fillText() {
+  if (team) fillTeam();
   byId("name").textContent = content.name;
   for (const list of ["notes", "comparison"]) for (const line of content[list] || []) add(byId(list), "li", line);
   for (const [name, value] of content.facts) {
@@ -37,10 +61,11 @@ function fillText() {
     add(row, "th", name);
     add(row, "td", value);
   }
-  for (const [time, code, detail] of content.events) {
+  for (const [time, code, detail, name] of content.events) {
     const row = add(byId("events"), "tr");
     add(row, "th", `${time.toFixed(1)} s`);
     const cell = add(row, "td");
+    if (name) addName(cell, name);
     add(cell, "b", code);
     cell.append(` ${detail}`);
     linkToTime(row, time);
@@ -52,11 +77,16 @@ function fillText() {
     const place = target.position.map((value) => Number(value).toFixed(2)).join(", ");
     add(caption, "b", target.label);
     add(caption, "span", ` ${Number(target.confidence).toFixed(2)} at (${place}) m, ${target.time.toFixed(0)} s`);
+    if (target.by) {
+      const line = add(caption, "div", "seen by ");
+      for (const name of target.by) addName(line, name);
+    }
     if (target.why) add(caption, "div", target.why).className = "why";
     linkToTime(figure, target.time);
   }
   if (content.flown && !targets.length) add(byId("targets"), "div", "None was confirmed.");
   for (const thing of notFound) add(byId("not-found"), "p", `${thing.text}.`);
+  for (const line of content.missing || []) add(byId("not-found"), "p", line);
   byId("notes").hidden = !content.notes.length;
   for (const section of document.querySelectorAll("aside section")) section.hidden = !section.lastChild.children.length;
 }
@@ -88,7 +118,7 @@ function mapMesh(cut, stage) {
   return { ...columns(corners), i, j, k, intensity };
 }
 
-function poseAt(time) {
+function poseAt(track, time) {
   const after = track.findIndex((sample) => sample[0] > time);
   if (after <= 0) return track[after ? track.length - 1 : 0].slice(1);
   const [from, to] = [track[after - 1], track[after]];
@@ -103,6 +133,26 @@ function frustumAt([x, y, z, yaw]) {
   return ends.flatMap((end, n) => (n % 2 ? [end, GAP] : [end]));
 }
 
+function dronePointsAt({ plans, track, truePath = [] }, time) {
+  const points = {};
+  if (plans.length) {
+    const plan = lastUntil(plans, time, (plan) => plan.time) || plans[0];
+    const nose = ([x, y, z, yaw]) => [x + 0.35 * Math.cos(yaw), y + 0.35 * Math.sin(yaw), z];
+    points.tree = plan.tree.flatMap((edge) => [edge.slice(0, 3), edge.slice(3), GAP]);
+    points.route = plan.route;
+    points.hovers = plan.hovers;
+    points.headings = plan.hovers.flatMap((hover) => [hover, nose(hover), GAP]);
+  }
+  if (track.length) {
+    const pose = poseAt(track, time);
+    points.path = [...track.filter((sample) => sample[0] <= time).map((sample) => sample.slice(1)), pose];
+    points.camera = frustumAt(pose);
+    points.drone = [pose];
+  }
+  points.truePath = truePath.filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
+  return points;
+}
+
 // Each trace's points at one time, by the trace's name.
 function pointsAt(time) {
   const points = {};
@@ -113,22 +163,10 @@ function pointsAt(time) {
     points.seen = shown.filter(isSeen);
     points.unseen = shown.filter((point) => !isSeen(point));
   }
-  if (plans.length) {
-    const plan = lastUntil(plans, time, (plan) => plan.time) || plans[0];
-    const nose = ([x, y, z, yaw]) => [x + 0.35 * Math.cos(yaw), y + 0.35 * Math.sin(yaw), z];
-    points.tree = plan.tree.flatMap((edge) => [edge.slice(0, 3), edge.slice(3), GAP]);
-    points.route = plan.route;
-    points.hovers = plan.hovers;
-    points.headings = plan.hovers.flatMap((hover) => [hover, nose(hover), GAP]);
-  }
-  if (track.length) {
-    const pose = poseAt(time);
-    points.path = [...track.filter((sample) => sample[0] <= time).map((sample) => sample.slice(1)), pose];
-    points.camera = frustumAt(pose);
-    points.drone = [pose];
-  }
+  drones.forEach((drone, n) => {
+    for (const [name, own] of Object.entries(dronePointsAt(drone, time))) points[traceKey(name, n)] = own;
+  });
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
-  points.truePath = (content.truePath || []).filter((sample) => sample[0] <= time).map((sample) => sample.slice(1));
   points.unsearched = content.unsearched;
   const isGrowing = stageAt(time) < stages.length - 1; // these places are of the last map
   notFound.forEach((thing, n) => (points[`maybe${n}`] = isGrowing ? [] : thing.places));
@@ -146,15 +184,30 @@ function traceStyles() {
     const text = places.map((place) => `${(100 * place[3]).toFixed(1)} %`);
     return [`maybe${n}`, { ...marks, text, visible: n ? "legendonly" : true, name: `${plain(label)} may be here` }];
   });
+  const members = (team || []).flatMap(({ name, color, track }, n) => {
+    const styles = {
+      path: line(color, 8),
+      route: { ...line(color, 3), opacity: 0.6 },
+      hovers: { ...dots(color, 3.5), hoverinfo: "name+x+y+z" },
+      headings: line(color, 5),
+      truePath: line(color, track.length ? 1.5 : 8),
+      camera: line(color, 2),
+      drone: dots(color, 7, { line: { color: "#fff", width: 1 } }),
+    };
+    const ever = dronePointsAt(team[n], Infinity);
+    const listed = ["path", "truePath", "route"].find((kind) => (ever[kind] || []).length);
+    const shared = { name: plain(name), legendgroup: `drone ${n}` };
+    return Object.entries(styles).map(([kind, style]) => [traceKey(kind, n), { ...style, ...shared, showlegend: kind === listed }]);
+  });
   return {
-    ...Object.fromEntries(maybe),
+    ...Object.fromEntries([...maybe, ...members]),
     unseen: { ...dots(COLORS.unseen, 1.3, { opacity: 0.55 }), hoverinfo: "skip" },
     seen: { ...dots(COLORS.seen, 1.7, { opacity: 0.5 }), hoverinfo: "skip" },
     tree: line(COLORS.tree, 1.5),
     route: line(COLORS.route, 3),
     hovers: { ...dots(COLORS.route, 3.5), legendgroup: "hovers", name: "views" },
     headings: { ...line(COLORS.route, 5), ...unlisted("hovers") },
-    path: { ...line(COLORS.flown, 7), name: content.flown ? (content.truePath.length ? "estimated path" : "flown") : "so far" },
+    path: { ...line(COLORS.flown, 7), name: content.flown ? ((content.truePath || []).length ? "estimated path" : "flown") : "so far" },
     truePath: { ...line(COLORS.truth, 3), name: "true path" },
     unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
@@ -170,11 +223,19 @@ function labelsAt(time) {
     x, y, z, text: word || plain(label), ax: 0, ay: word ? -24 : -36, arrowhead: 0, arrowwidth: 1.5, arrowcolor: color,
     bgcolor: color, borderpad: word ? 1 : 3, font: { color: "#fff", size: word ? 11 : 14 },
   }));
-  return [...flags(content.rejected, "#5a6775", "rejected"), ...flags(content.doubtful, COLORS.route, "doubtful"), ...flags(targets, COLORS.target)];
+  const names = (team || []).flatMap((drone) => {
+    const { drone: flown = [], truePath, route = [] } = dronePointsAt(drone, time);
+    return [...flown, ...truePath.slice(-1), ...route].slice(0, 1).map(([x, y, z]) => ({
+      x, y, z, text: plain(drone.name), ax: 0, ay: 24, arrowhead: 0, arrowwidth: 1.5, arrowcolor: drone.color,
+      bgcolor: "#ffffffd8", bordercolor: drone.color, borderwidth: 2, borderpad: 1, font: { color: "#1d2733", size: 11 },
+    }));
+  });
+  return [...names, ...flags(content.rejected, "#5a6775", "rejected"), ...flags(content.doubtful, COLORS.route, "doubtful"), ...flags(targets, COLORS.target)];
 }
 
 function extent() {
-  const points = [...track.map((sample) => sample.slice(1)), ...plans.flatMap((plan) => plan.route), ...targets.map((t) => t.position)];
+  const ways = drones.flatMap(({ track, plans }) => [...track.map((sample) => sample.slice(1)), ...plans.flatMap((plan) => plan.route)]);
+  const points = [...ways, ...targets.map((t) => t.position)];
   const margin = map ? 0.1 : 1;
   if (map) points.push(map.low, map.high);
   const bound = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
@@ -220,7 +281,7 @@ function drawCoverage(start, end) {
     y: [0, ...rows.map((row) => row[1]), rows.length ? rows[rows.length - 1][1] : 0],
   });
   const traces = [curve(content.flown ? "in view" : "from the views", map.coverage, { color: COLORS.seen })];
-  if (map.plannedCoverage.length) traces.push(curve("first plan's views", map.plannedCoverage, { color: COLORS.route, dash: "dot" }));
+  if (map.plannedCoverage.length) traces.push(curve(team ? "first plans' views" : "first plan's views", map.plannedCoverage, { color: team ? COLORS.truth : COLORS.route, dash: "dot" }));
   if (stages.length) {
     const shares = stages.map(([time, free]) => [time === null ? start : time, (100 * free) / stages[stages.length - 1][1]]);
     traces.push(curve("mapped", shares, { color: COLORS.unseen }));
@@ -267,7 +328,7 @@ function redraw() {
   drawPending = true;
   requestAnimationFrame(() => {
     drawPending = false;
-    const time = track.length ? showTime() : Infinity;
+    const time = isTimed ? showTime() : Infinity;
     const points = pointsAt(time), traces = traceNames.map((name) => columns(points[name]));
     const update = Object.fromEntries(["x", "y", "z"].map((axis) => [axis, traces.map((trace) => trace[axis])]));
     if (map) redrawMap(Number(byId("cut").value), stageAt(time));
@@ -316,20 +377,20 @@ function connectCut() {
 
 async function main() {
   fillText();
-  if (!map && !track.length && !plans.length && !targets.length) return byId("stage").remove();
-  for (const id of ["play", "time", "clock"]) byId(id).hidden = !track.length;
+  if (!map && drones.every(({ track, plans }) => !track.length && !plans.length) && !targets.length) return byId("stage").remove();
+  for (const id of ["play", "time", "clock"]) byId(id).hidden = !isTimed;
   byId("cutting").hidden = !map;
-  byId("coverage").hidden = !map || !track.length;
+  byId("coverage").hidden = !map || !isTimed;
   if (map) connectCut();
-  if (track.length) {
-    const times = [track[0][0], track[track.length - 1][0], ...moments.map(([, time]) => time)];
+  if (isTimed) {
+    const times = [...endTimes, ...moments.map(([, time]) => time)];
     const [start, end] = [Math.floor(Math.min(...times)), Math.ceil(Math.max(...times))];
     const linked = parseFloat(location.hash.slice(1)); // report.html#120 opens at that second
     Object.assign(byId("time"), { min: start, max: end, value: Number.isFinite(linked) ? linked : end });
     connectPlay(start, end);
     if (map) await drawCoverage(start, end);
   }
-  const time = track.length ? showTime() : Infinity;
+  const time = isTimed ? showTime() : Infinity;
   await drawView(time);
   view.dataset.time = time;
 }
