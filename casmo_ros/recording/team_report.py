@@ -135,7 +135,7 @@ def _end(result: Result) -> str:
     ending = ", ".join(dict.fromkeys((result.outcome, result.reason))).replace("_", " ")
     if not result.landed:
         return f"{ending}; not known to have landed"
-    return f"{ending}; " + ("never began" if result.clock_zero_s is None else f"landed after {result.duration_s:.0f} s")
+    return f"{ending}; " + ("never began" if result.clock_zero_s is None else f"{result.duration_s:.0f} s, landed")
 
 
 def _troubles(result: TeamResult) -> list[str]:

@@ -11,6 +11,7 @@ const traceKey = (name, n) => (team ? `${name} ${n}` : name);
 const timesOf = (drone) => (drone.track.length || !team ? drone.track : drone.truePath || []).map((sample) => sample[0]);
 const endTimes = drones.map(timesOf).filter((times) => times.length).flatMap((times) => [times[0], times[times.length - 1]]);
 const isTimed = endTimes.length > 0;
+const hasCoverage = map && drones.some((drone) => drone.track.length);
 const notFound = content.notFound || [];
 const MAYBE_COLORS = ["#c2188f", "#00838f", "#7a5c00"];
 const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c", truth: "#1d2733" };
@@ -314,10 +315,10 @@ function seenAt(time) {
 
 function showTime() {
   const time = Number(byId("time").value);
-  byId("clock").textContent = `${time.toFixed(1)} s` + (map ? `, ${seenAt(time).toFixed(1)} % seen` : "");
+  byId("clock").textContent = `${time.toFixed(1)} s` + (hasCoverage ? `, ${seenAt(time).toFixed(1)} % seen` : "");
   if (stages.length) byId("clock").append(`, ${stages[stageAt(time)][1].toFixed(0)} m³ mapped`);
   for (const [element, from] of moments) element.classList.toggle("future", from > time);
-  if (map) Plotly.relayout("coverage", { "shapes[0].x0": time, "shapes[0].x1": time });
+  if (hasCoverage) Plotly.relayout("coverage", { "shapes[0].x0": time, "shapes[0].x1": time });
   return time;
 }
 
@@ -380,7 +381,7 @@ async function main() {
   if (!map && drones.every(({ track, plans }) => !track.length && !plans.length) && !targets.length) return byId("stage").remove();
   for (const id of ["play", "time", "clock"]) byId(id).hidden = !isTimed;
   byId("cutting").hidden = !map;
-  byId("coverage").hidden = !map || !isTimed;
+  byId("coverage").hidden = !hasCoverage;
   if (map) connectCut();
   if (isTimed) {
     const times = [...endTimes, ...moments.map(([, time]) => time)];
@@ -388,7 +389,7 @@ async function main() {
     const linked = parseFloat(location.hash.slice(1)); // report.html#120 opens at that second
     Object.assign(byId("time"), { min: start, max: end, value: Number.isFinite(linked) ? linked : end });
     connectPlay(start, end);
-    if (map) await drawCoverage(start, end);
+    if (hasCoverage) await drawCoverage(start, end);
   }
   const time = isTimed ? showTime() : Infinity;
   await drawView(time);
