@@ -10,11 +10,12 @@ from casmo_ros.flight.ascent import NOT_LOCALISED
 from casmo_ros.flight.battery import BatteryGauge
 from casmo_ros.flight.blindness import NO_DEPTH, Blindness
 from casmo_ros.flight.follower import Follower
-from casmo_ros.flight.giving_way import NO_ROOM, GivingWay, Kind, Move
+from casmo_ros.flight.giving_way import NO_ROOM, GivingWay
 from casmo_ros.flight.glances import Glances
 from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.lookout import Lookout
+from casmo_ros.flight.moves import Kind, Move
 from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.replanning import Replanning
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, Visit
@@ -207,6 +208,8 @@ class Search:
             elif move.kind is Kind.GIVE_UP:
                 self._log.conclude(Gravity.LAND, ABORTED, giving_way.reason, "no way home is its own")
                 self._load(move.waypoints or [Waypoint(*self._follower.setpoint)])
+            elif move.kind is Kind.SKIP:
+                self._ask_for_way(NO_ROOM, skip=True)
             elif move.waypoints:
                 self._on_way_onward(Onward(list(move.waypoints), list(move.dropped), ()), NO_ROOM)
 

@@ -121,7 +121,10 @@ class Plan:
 
     @classmethod
     def load(cls, path: str | Path) -> Plan:
+        document = read_json(path, FORMAT_VERSION)
+        if "drones" in document:
+            raise CasmoError(f"{path}: is a team's plan. Read it with TeamPlan.load, or name one drone's.")
         try:
-            return cls.from_dict(read_json(path, FORMAT_VERSION))
+            return cls.from_dict(document)
         except (KeyError, TypeError) as error:
             raise CasmoError(f"{path}: is not a whole plan ({error}). Plan again.") from error

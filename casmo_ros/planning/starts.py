@@ -35,7 +35,7 @@ def with_starts(voxel_map: VoxelMap, settings: Settings, airspace: Airspace | No
         try:
             check_takeoff(airspace, Pose(*place))
         except StartBlockedError as error:
-            raise StartBlockedError(f"team.starts, for {name}: {error}") from None
+            raise StartBlockedError(f"team.starts, for {name}: {error}".replace("--start ", "")) from None
     return settings.updated({"team.starts": places, "mission.start": places[0]})
 
 

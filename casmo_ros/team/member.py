@@ -156,8 +156,9 @@ class Member:
                 asked |= cells
                 taken |= cells & (other in seniors)
             contested |= peer.flags & (peer.index < roster.index)
-        flags = (body & held) | ((need | (body & intent.is_armed)) & ~taken)
-        flags |= (held | (self._route & ~contested)) & ~asked & intent.is_armed
+        flags = need & ~taken
+        if intent.is_armed:
+            flags |= (body & (held | ~taken)) | ((held | (self._route & ~contested)) & ~asked)
         down_by_s = roster.promise(word.time_s, intent.latest_s)
         self.claims.flag(flags, word.time_s)
         self._settle(now_s)

@@ -24,7 +24,10 @@ _AT_HOME_M = 0.5
 def bad_network(random: np.random.Generator, drones: int, budget_s: float) -> Network:
     splits = []
     for _ in range(random.integers(1, 3)):
-        from_s, side = random.uniform(0, _TAKE_OFF_S + budget_s), random.permutation(drones)[: random.integers(1, drones)]
+        from_s, side = (
+            random.uniform(0, _TAKE_OFF_S + budget_s),
+            random.permutation(drones)[: random.integers(1, drones)],
+        )
         splits.append(Split(from_s, from_s + random.uniform(*_SPLITS_S), tuple(side.tolist())))
     return Network(LOSS, MOST_DELAY_S, tuple(splits))
 

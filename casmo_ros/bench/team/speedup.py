@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import math
 import time
-from typing import Any, Sequence
+from typing import Sequence
 
 import numpy as np
 
 from casmo_ros.bench.missions import Row, direct_settings
 from casmo_ros.bench.speed.planning import floor_of_rooms
 from casmo_ros.bench.tables import print_table
+from casmo_ros.errors import StartBlockedError
+from casmo_ros.flight.signals import State
+from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.describe import flyable_cells
-from casmo_ros.planning import Plan, Planner, warm_up
+from casmo_ros.planning import Planner, warm_up
+from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.scene import Scene
+from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.direct_team import DirectTeam
@@ -22,6 +30,7 @@ from casmo_ros.sim.direct_team import DirectTeam
 FLOOR_M = (40.0, 28.0, 3.0)
 SHARES = (0.5, 0.9)  # of what one drone searches in its whole budget
 _START_ROOM_M, _START_Z_M = 0.9, 1.2
+_STEPS_A_LOOK = 400
 
 
 def generated_floor(seed: int) -> tuple[VoxelMap, tuple[float, ...]]:
@@ -29,47 +38,57 @@ def generated_floor(seed: int) -> tuple[VoxelMap, tuple[float, ...]]:
     floor = floor_of_rooms(FLOOR_M)
     level = int(floor.index_of(np.array([0.0, 0.0, _START_Z_M]))[2])
     places = np.argwhere(flyable_cells(floor, _START_ROOM_M)[:, :, level])
-    x, y, _ = floor.centre_of(np.append(np.random.default_rng(seed).choice(places), level)).tolist()
-    return floor, (x, y, _START_Z_M)
+    airspace = Airspace(floor, _START_ROOM_M)
+    for place in np.random.default_rng(seed).permutation(places):
+        start = Pose(*floor.centre_of(np.append(place, level)).tolist())._replace(z=_START_Z_M)
+        with contextlib.suppress(StartBlockedError):
+            check_takeoff(airspace, start)
+            break
+    return floor, start[:3]
 
 
-def measure(voxel_map: VoxelMap, settings: Settings, drones: int, is_flown: bool) -> Row:
-    """Times run from the first drone's setting off, and planning counts. No target is there to end a flight."""
-    settings = direct_settings(settings, settings.sim.seed).updated({"team.drones": drones})
-    warm_up(settings)
-    scene, began = Scene(voxel_map, settings), time.process_time()
-    planner, budget_s = Planner(voxel_map, settings), settings.mission.budget_s * (1 - settings.flight.time_reserve)
-    plans: Sequence[Plan]
-    plans = planner.plan_team(budget_s).drones if drones > 1 else [planner.plan(settings.mission.start_pose(), budget_s)]
-    planning_s = time.process_time() - began
-    looks = [Looks.along(scene.timed(plan.route), settings, in_transit=True) for plan in plans]
-    row = {"drones": drones, "seed": settings.sim.seed, "planning_s": planning_s}
-    row["planned"] = _progress(scene, looks, planning_s)
-    return {**row, **_flown(scene, voxel_map, settings, planner, planning_s)} if is_flown else row
+def measure(voxel_map: VoxelMap, settings: Settings, sizes: Sequence[int], is_flown: bool) -> list[Row]:
+    """A lone drone, and then each team. Times run from the first drone's setting off, and planning counts."""
+    rows: list[Row] = []
+    for drones in (1, *sizes):
+        chosen = direct_settings(settings, settings.sim.seed).updated({"team.drones": drones})
+        warm_up(chosen)
+        scene, budget_s = Scene(voxel_map, chosen), chosen.mission.budget_s * (1 - chosen.flight.time_reserve)
+        began, planner = time.process_time(), Planner(voxel_map, chosen)
+        plans = (
+            planner.plan_team(budget_s).drones if drones > 1 else [planner.plan(chosen.mission.start_pose(), budget_s)]
+        )
+        planning_s = time.process_time() - began
+        looks = [Looks.along(scene.timed(plan.route), chosen, in_transit=True) for plan in plans]
+        row = {"drones": drones, "seed": chosen.sim.seed, "planning_s": planning_s}
+        row["planned"] = _progress(scene, looks, planning_s)
+        if is_flown:
+            enough = max(SHARES) * rows[0]["flown"][1][-1] if rows else math.inf
+            row["flown"] = _flown(scene, chosen, planner, planning_s, enough)
+        rows.append(row)
+    return rows
 
 
-def _flown(scene: Scene, voxel_map: VoxelMap, settings: Settings, planner: Planner, planning_s: float) -> Row:
+def _flown(scene: Scene, settings: Settings, planner: Planner, planning_s: float, enough: float) -> list[list[float]]:
+    """Until the drones are down, or have searched enough. No target is there to end the search."""
+    flying: DirectTeam | DirectFlight
     if settings.team.size > 1:
-        team = DirectTeam(voxel_map, settings, planner=planner)
-        flights = team.flights
+        flying = DirectTeam(scene.voxel_map, settings, planner=planner)
     else:
-        flights = [DirectFlight(voxel_map, settings, planner)]
-    for flight in flights:
-        flight.simulation.world.targets.clear()
-        flight.simulation.world.things.clear()
-    results = team.fly() if settings.team.size > 1 else [flights[0].fly()]
-    set_off_s = min(
-        result.clock_zero_s + flight.mission.log.planning_s
-        for result, flight in zip(results, flights)
-        if result.clock_zero_s is not None
-    )
-    scores: list[dict[str, Any]] = [result.simulation or {} for result in results]
-    return {
-        "flown": _progress(scene, [flight.mission.looks for flight in flights], planning_s - set_off_s),
-        "collisions": sum(score["collisions"] for score in scores),
-        "nearest_drone_m": min(filter(None, (score.get("nearest_drone_m") for score in scores)), default=None),
-        "reasons": [result.reason for result in results],
-    }
+        flying = DirectFlight(scene.voxel_map, settings, planner)
+    flights = flying.flights if isinstance(flying, DirectTeam) else [flying]
+    looks, set_off_s = [flight.mission.looks for flight in flights], math.inf
+    with contextlib.closing(flying):
+        for flight in flights:
+            flight.simulation.world.targets.clear()
+            flight.simulation.world.things.clear()
+        for step in itertools.count(1):
+            flying.step()
+            if any(flight.mission.state is State.FLYING for flight in flights):
+                set_off_s = min(set_off_s, flights[0].drone.time_s)
+            if flying.is_over or (enough < 1 and not step % _STEPS_A_LOOK and scene.finds(looks)[1].sum() >= enough):
+                break
+    return _progress(scene, looks, planning_s - set_off_s)
 
 
 def _progress(scene: Scene, looks: Sequence[Looks], later_s: float) -> list[list[float]]:
@@ -92,9 +111,15 @@ def print_speedups(rows: Sequence[Row]) -> None:
         pairs = [(alone[row["seed"]], row) for row in rows if row["drones"] == drones and row["seed"] in alone]
         planning_s = np.mean([(one["planning_s"], team["planning_s"]) for one, team in pairs], axis=0)
         for kind in (kind for kind in ("planned", "flown") if kind in pairs[0][1]):
-            line = [str(drones), kind, f"{np.mean([team[kind][1][-1] for _, team in pairs]):.0%}"]
+            line = [
+                str(drones),
+                kind,
+                f"{np.mean([team[kind][1][-1] for _, team in pairs]):.0%}" * (kind == "planned" or drones == 1),
+            ]
             for share in SHARES:
-                times_s = np.array([[time_to_s(row[kind], share * one[kind][1][-1]) for row in (one, team)] for one, team in pairs])
+                times_s = np.array(
+                    [[time_to_s(row[kind], share * one[kind][1][-1]) for row in (one, team)] for one, team in pairs]
+                )
                 (lone_s, team_s), worst = times_s.mean(axis=0), (times_s[:, 0] / times_s[:, 1]).min()
                 line.append(f"{team_s:.0f} s, {lone_s / team_s:.2f} x (worst {worst:.2f})")
             lines.append([*line, f"{planning_s[1]:.1f} s, {planning_s[1] / planning_s[0]:.1f} x"])
