@@ -53,6 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_for_team(arguments: argparse.Namespace, team: TeamSettings, namespace: str) -> int:
     command, members = arguments.command, team.members() if team.size > 1 else ()
+    if not 0 < arguments.timeout <= 600:
+        raise CasmoError(f"--timeout must be over 0 and at most 600 s, not {arguments.timeout:g}.")
     if command == "reject" and not namespace:
         raise CasmoError("each drone numbers its own targets. Name the finder with --namespace; it tells the others.")
     if not (arguments.all or namespace):

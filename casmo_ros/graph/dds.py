@@ -17,7 +17,7 @@ from casmo_ros.settings.team import TeamSettings
 
 PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 # What the user has set for the other nodes would keep this one off the network.
-ON_THE_NETWORK = {"ROS_LOCALHOST_ONLY": "0", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": ""}
+ON_THE_NETWORK = {"ROS_LOCALHOST_ONLY": "", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": ""}
 _MOST_PARTICIPANTS = 100  # Fast DDS tries no more ports than this
 _MULTICAST = "239.255.0.1"
 _LEASE_S = 120  # a drone that comes back sooner is heard at once, without being discovered again
@@ -30,9 +30,9 @@ def crowded_profile(participants: int) -> str:
     return profile.replace(">32</maxInitialPeersRange>", f">{max(32, participants)}</maxInitialPeersRange>")
 
 
-def network_profile(team: TeamSettings, is_drone: bool = True) -> str:
-    """Loopback and the team's network, for a team node or the operator."""
-    address, base = own_address(team.network), 7400 + 250 * _domain()
+def network_profile(team: TeamSettings, address: str, is_drone: bool = True) -> str:
+    """Loopback and the team's network, for a team node or the operator at this address."""
+    base = 7400 + 250 * _domain()
     port = base + 248  # fixed, or each peer would be sent an announcement for every port that it might have
     if team.peers:
         peers, multicast = _locators((peer, port) for peer in team.peers if peer != address), ""
@@ -58,21 +58,23 @@ def operator_environment(team: TeamSettings, folder: Path) -> dict[str, str]:
     """Without team.network it stays on this computer, unless the user has a profile. Writes ours into `folder`."""
     if team.network:
         require_fast_dds()
+        profile = network_profile(team, own_address(team.network), is_drone=False)
     elif os.environ.get(PROFILE_VARIABLE):
         return {}
-    profile = network_profile(team, is_drone=False) if team.network else crowded_profile(_MOST_PARTICIPANTS)
+    else:
+        profile = crowded_profile(_MOST_PARTICIPANTS)
     write_text(folder / "dds.xml", profile)
     return {PROFILE_VARIABLE: str(folder / "dds.xml"), **(ON_THE_NETWORK if team.network else {})}
 
 
 def own_address(network: str) -> str:
     """This computer's one address in team.network."""
-    addresses = _addresses()
-    inside = [one for one in addresses if ipaddress.IPv4Address(one) in ipaddress.IPv4Network(network, strict=False)]
+    own = addresses()
+    inside = [one for one in own if ipaddress.IPv4Address(one) in ipaddress.IPv4Network(network, strict=False)]
     if len(inside) > 1:
         raise SettingsError(f"team.network {network} holds {' and '.join(inside)} of this computer. Give one of them.")
     if not inside:
-        has = ", ".join(addresses) or "none"
+        has = ", ".join(own) or "none"
         raise SettingsError(
             f"this computer has no address in team.network {network} (it has {has}). Join that network first."
         )
@@ -101,11 +103,11 @@ def _locators(places: Iterable[tuple[str, int]]) -> str:
     )
 
 
-def _addresses() -> list[str]:
-    """Those of IPv4, without loopback."""
+def addresses() -> list[str]:
+    """This computer's of IPv4, without loopback."""
     table = array.array("B", bytes(256 * _IFREQ_BYTES))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         answer = fcntl.ioctl(probe, _SIOCGIFCONF, struct.pack("iP", len(table), table.buffer_info()[0]))
     rows = range(0, struct.unpack("iP", answer)[0], _IFREQ_BYTES)
-    addresses = (socket.inet_ntoa(table[row + 20 : row + 24].tobytes()) for row in rows)
-    return [address for address in addresses if not address.startswith("127.")]
+    found = (socket.inet_ntoa(table[row + 20 : row + 24].tobytes()) for row in rows)
+    return [address for address in found if not address.startswith("127.")]

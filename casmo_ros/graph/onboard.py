@@ -31,7 +31,8 @@ def onboard_graph(settings: Settings, camera: bool = True, tracker: bool = True,
     names = ["camera"] * camera + ["tracker"] * tracker
     # No node is required: the executor must outlive any other to bring the drone down.
     nodes = [*map(NodeSpec, names), *drone_nodes(settings, use_sim_time=False)]
-    nodes += [NodeSpec("team", dds_profile=network_profile(settings.team))] if in_team else []
+    if in_team:
+        nodes.append(NodeSpec("team", dds_profile=network_profile(settings.team, own_address(settings.team.network))))
     namespace = settings.team.name if in_team else checked_namespace(namespace)
     environment = {name: os.environ.get(name) or ours for name, ours in loopback_environment().items()}
     notes = (*voxel_map.notes, *warnings, *limits_notes(voxel_map, settings), *start_notes(settings))

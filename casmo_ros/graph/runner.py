@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import ContextManager
+from typing import Callable, ContextManager, Sequence
 
 from casmo_ros.errors import MissingDependencyError
 from casmo_ros.graph.description import Graph, NodeSpec
@@ -37,8 +37,8 @@ def private_domain() -> ContextManager[int]:
     return claimed("domain", domains, "every private DDS domain is in use. Set ROS_DOMAIN_ID.")
 
 
-def run_graph(graph: Graph) -> int:
-    """Run until a required node ends, a node refuses its input, or Ctrl-C. Returns the exit status."""
+def run_graph(graph: Graph, is_over: Callable[[Sequence[NodeSpec]], bool] = lambda _running: False) -> int:
+    """Run until a required node ends, a node refuses its input, `is_over`, or Ctrl-C. Returns the exit status."""
     require_ros()
     for note in graph.notes:
         print(note, file=sys.stderr, flush=True)
@@ -58,6 +58,8 @@ def run_graph(graph: Graph) -> int:
             while status is None and not interrupts:
                 time.sleep(0.05)
                 status = _ending_status(processes, graph.ends_on_crash, reported)
+                if status is None and is_over([node for node, process in processes.items() if process.poll() is None]):
+                    status = 0
         finally:
             _stop(processes, interrupts)
             for number, handler in zip(numbers, handlers):

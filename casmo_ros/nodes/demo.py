@@ -37,7 +37,7 @@ class DemoNode(CasmoNode):
             self._flights = [DemoFlight(self, team.name * (team.size > 1))]
         self.create_wall_timer(0.1, self._advance)
         self._began_s = self._told_s = time.monotonic()
-        self._aborted = self._has_summed_up = False
+        self._aborted = self._was_ready = self._has_summed_up = False
 
     def on_interrupt(self) -> None:
         for flight in self._flights:
@@ -72,6 +72,9 @@ class DemoNode(CasmoNode):
             self.exit_code = int(self._aborted)
 
     def _start_when_ready(self, idle: list[DemoFlight]) -> None:
+        if self._has_team and not (self._was_ready or any(flight.awaited() for flight in self._flights)):
+            self._was_ready = True
+            print("The team is ready" + " for `casmo start --all`" * (not self.settings.mission.autostart), flush=True)
         if not (idle and self.settings.mission.autostart):
             return
         now_s = time.monotonic()

@@ -21,7 +21,7 @@ from casmo_ros.nodes.operating import Progress
 from casmo_ros.srv import Command
 
 _POLL_S = 0.05
-_ADVICE = "Check ROS_DOMAIN_ID, and give the team's settings, with team.network, by --config."
+_ADVICE = "Check the link and ROS_DOMAIN_ID, and that --config gives the team's settings, with team.network."
 
 
 def operate_team(drones: Sequence[str], is_all: bool, timeout_s: float, follow: bool, **fields: Any) -> int:

@@ -32,3 +32,11 @@ def test_it_waits_for_the_executor_once_it_has_been_heard():
     assert not pacer.may_step(5.05, 2)
     pacer.executor.answered(5.0)
     assert pacer.may_step(5.05, 3)
+
+
+def test_it_keeps_within_a_step_or_two_of_a_teams_slowest_simulator():
+    pacer = fast_pacer()
+    pacer.team.answered(1.0)
+    assert pacer.may_step(1.05, 1)
+    assert not pacer.may_step(1.1, 2)
+    assert not pacer.may_step(1.1, 60)  # that one may be waiting for its own detector
