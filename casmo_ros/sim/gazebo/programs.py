@@ -109,6 +109,8 @@ def relay_program(gazebo: Gazebo, settings: Settings, folder: Path, role: str, v
 
 
 def bridge_program(settings: Settings, folder: Path, namespace: str) -> Program:
+    if settings.team.size > 1:
+        raise SettingsError("ros_gz_bridge carries one drone, with PX4. Fly a team with `casmo demo --gazebo`.")
     bridge = find_bridge()
     if bridge is None:
         raise MissingDependencyError(
