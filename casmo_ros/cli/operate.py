@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     whom = parser.add_mutually_exclusive_group()
     whom.add_argument("--namespace", default="", help="that the nodes were launched in; in a team, the drone's name")
     whom.add_argument("--all", action="store_true", help="every drone of the team, at once")
-    parser.add_argument("--timeout", type=float, default=10.0, metavar="S", help="how long to wait for the executor")
+    parser.add_argument("--timeout", type=float, metavar="S", help="how long to wait. Default: 10, or 30 for a team.")
     parser.add_argument(
         "--follow", action="store_true", help="show progress until the mission ends; Ctrl-C here does not stop it"
     )
@@ -42,7 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise CasmoError(f"no target can have the id {target_id}. Ids count up from 0.")
     namespace = checked_namespace(arguments.namespace)
     require_ros()
-    if arguments.all or arguments.command == "grounded" or team.size > 1 or team.network:
+    for_team = arguments.all or arguments.command == "grounded" or team.size > 1 or team.network
+    if arguments.timeout is None:
+        arguments.timeout = 30.0 if for_team else 10.0
+    if for_team:
         return _run_for_team(arguments, team, namespace)
     from casmo_ros.nodes.operating import operate
 

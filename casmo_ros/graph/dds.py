@@ -20,7 +20,11 @@ PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 ON_THE_NETWORK = {"ROS_LOCALHOST_ONLY": "", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": ""}
 _MOST_PARTICIPANTS = 100  # Fast DDS tries no more ports than this
 _MULTICAST = "239.255.0.1"
-_LEASE_S = 120  # a drone that comes back sooner is heard at once, without being discovered again
+# A drone that comes back sooner is heard at once, without being discovered again.
+_LONG_LEASE = "<leaseDuration><sec>120</sec></leaseDuration>"
+_EAGER = "<leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>"
+# A longer datagram is lost with any one of its frames. The transport's own limit would also cut what it receives.
+_ONE_FRAME = "<property><name>fastdds.max_message_size</name><value>1400</value></property>"
 _SIOCGIFCONF, _IFREQ_BYTES = 0x8912, 40
 
 
@@ -39,14 +43,15 @@ def network_profile(team: TeamSettings, address: str, is_drone: bool = True) -> 
     else:
         peers = _locators([(_MULTICAST, base)])
         multicast = f"<metatrafficMulticastLocatorList>{peers}</metatrafficMulticastLocatorList>"
-    lease = f"<discovery_config><leaseDuration><sec>{_LEASE_S}</sec></leaseDuration></discovery_config>"
+    discovery = _LONG_LEASE if is_drone else _EAGER
     additions = {
         # A send to a drone that is out of reach must not hold up those to the rest.
         "<maxInitialPeersRange>": "<non_blocking_send>true</non_blocking_send>",
+        "</rtps>": f"<propertiesPolicy><properties>{_ONE_FRAME}</properties></propertiesPolicy>",
         "</interfaceWhiteList>": f"<address>{address}</address>",
         "</metatrafficUnicastLocatorList>": _locators([(address, port * is_drone)]),
         "</initialPeersList>": peers,
-        "</builtin>": multicast + lease * is_drone,
+        "</builtin>": f"{multicast}<discovery_config>{discovery}</discovery_config>",
     }
     profile = read_text(config_path("loopback_dds.xml"))
     for before, addition in additions.items():

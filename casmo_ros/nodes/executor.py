@@ -163,6 +163,9 @@ class ExecutorNode(CasmoNode):
         """What the team node passes on."""
         if request.command == "reject":
             return self._on_reject(request, response)
+        if request.command in ("land", "home", "pause") and (already := self._already(request.command)):
+            response.success, response.message = True, f"{request.command}: it is {already} already"
+            return response
         if request.command in names.OPERATOR_SERVICES:
             if request.command == "start" and request.on_spot and not self._on_spot(request, response).success:
                 return response
@@ -171,6 +174,15 @@ class ExecutorNode(CasmoNode):
         refusal = self._part.ground(request.drone) if is_known else f"there is no command {request.command!r}"
         response.success, response.message = not refusal, refusal or f"{request.drone} is taken to be on the ground"
         return response
+
+    def _already(self, command: str) -> str:
+        """A command for all may come twice, or find a drone that has no need of it. That is no failure."""
+        executive = self._executive
+        if executive.mission is None or not executive.is_busy:
+            was_seen_down = executive.mission is None or executive.mission.landed
+            return "on the ground" * (was_seen_down and self._vehicle.is_connected and not executive.in_flight)
+        state = executive.mission.state
+        return state.value if state is State.LANDING or (state is State.PAUSED and command == "pause") else ""
 
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:
         refusal = self._refusal() or "budget_s must be 0 or more" * (not 0 <= goal.budget_s < math.inf)

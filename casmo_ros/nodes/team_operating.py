@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import sys
 import time
 from typing import Any, Sequence
@@ -10,6 +11,7 @@ from typing import Any, Sequence
 import rclpy
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError
@@ -20,7 +22,8 @@ from casmo_ros.nodes.deadline import leave_dds
 from casmo_ros.nodes.operating import Progress
 from casmo_ros.srv import Command
 
-_POLL_S = 0.05
+_POLL_S, _AGAIN_S, _TELL_S, _SILENT_S = 0.05, 1.0, 5.0, 10.0
+_REPEATED = ("land", "home", "pause", "grounded")  # DDS takes seconds to resend, and may drop an answer for good
 _ADVICE = "Check the link and ROS_DOMAIN_ID, and that --config gives the team's settings, with team.network."
 
 
@@ -32,7 +35,7 @@ def operate_team(drones: Sequence[str], is_all: bool, timeout_s: float, follow: 
     try:
         call = _Call(node, Command.Request(**fields), drones, is_all)
         accepted = call.run(timeout_s)
-        went_well = _Following(node, accepted).run(timeout_s) if follow else True
+        went_well = _Following(node, accepted).run(min(timeout_s, _SILENT_S)) if follow else True
         exit_status = int(not went_well or len(accepted) < len(call.clients))
         return exit_status
     finally:
@@ -45,23 +48,26 @@ class _Call:
     def __init__(self, node: Node, request: Command.Request, drones: Sequence[str], is_all: bool) -> None:
         self._node, self._request, self._is_all = node, request, is_all
         self.clients: dict[str, Any] = {}
-        self._asked: dict[str, Any] = {}
+        self._asked_s: dict[str, float] = {}
         self._answers: dict[str, bool] = {}
         self._searches = not drones  # a team that is named is not mixed up with another on the same network
         self._add(drones)
 
     def run(self, timeout_s: float) -> list[str]:
         """The drones that accepted."""
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s, tell_s = time.monotonic() + timeout_s, time.monotonic() + _TELL_S
         while time.monotonic() < deadline_s and not 0 < len(self.clients) == len(self._answers):
             self._advance()
             rclpy.spin_once(self._node, timeout_sec=_POLL_S)
+            if time.monotonic() > tell_s and (late := [name for name in self.clients if name not in self._answers]):
+                tell_s = math.inf
+                print(f"casmo: still trying {', '.join(late)}", file=sys.stderr, flush=True)
         if not self.clients:
             raise CasmoError(f"no drone of a team was found in {timeout_s:g} s. {_ADVICE}")
         for name in (name for name in self.clients if name not in self._answers):
-            fate = "it may have acted. Watch it." if name in self._asked else "it was not reached, and has not acted."
+            fate = "it may have acted. Watch it." if name in self._asked_s else "it was not reached, and has not acted."
             print(f"casmo: {name}: NO ANSWER in {timeout_s:g} s; {fate}", file=sys.stderr, flush=True)
-        if self.clients.keys() - self._asked.keys():
+        if self.clients.keys() - self._asked_s.keys():
             print(f"casmo: {_ADVICE}", file=sys.stderr, flush=True)
         return [name for name, accepted in self._answers.items() if accepted]
 
@@ -71,13 +77,17 @@ class _Call:
                 name.rpartition(f"/{names.TEAM_COMMAND}") for name, _ in self._node.get_service_names_and_types()
             )
             self._add([drone.strip("/") for drone, _, rest in services if drone and not rest])
-        for name, client in list(self.clients.items()):
-            if name not in self._asked and client.service_is_ready():
-                self._asked[name] = client.call_async(self._request)
-            elif name in self._asked and name not in self._answers and self._asked[name].done():
-                self._take(name, self._asked[name].result())
+        now_s, repeats = time.monotonic(), self._request.command in _REPEATED
+        for name, client in self.clients.items():
+            is_due = name not in self._asked_s or (repeats and now_s - self._asked_s[name] > _AGAIN_S)
+            if is_due and name not in self._answers and client.service_is_ready():
+                self._asked_s[name] = now_s
+                client.call_async(self._request).add_done_callback(functools.partial(self._take, name))
 
-    def _take(self, name: str, response: Command.Response) -> None:
+    def _take(self, name: str, answer: Future) -> None:
+        if name in self._answers:
+            return
+        response = answer.result()
         self._answers[name] = response.success
         if response.success:
             print(f"{name}: {response.message}", flush=True)
