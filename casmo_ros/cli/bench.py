@@ -13,6 +13,7 @@ _BENCHMARKS = {
     "detector": "recall and precision on labelled pictures, and the sensor model that fits them",
     "missions": "whole simulated missions, with or without faults",
     "explore": "searching without a map, beside having one and a frontier baseline; coverage; speed beside OctoMap",
+    "team": "how much sooner a team searches; its safety on a bad network; and over real DDS",
     "localiser": "our matching of depth to the map, beside small_gicp's",
     "decoys": "whether posters, screens and mirrors end a search, on paired missions with YOLOv5",
     "replanning": "what replanning in flight gains, on paired missions with YOLOv5",

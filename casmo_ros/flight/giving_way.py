@@ -72,7 +72,8 @@ class GivingWay:
         kept, speed_m_s = self._kept_waiting(here, now_s, 0.0), self._settings.vehicle.speed_m_s
         self._for_s = min((word.ticket_s for word in kept), default=math.inf)
         is_cut_off, is_stuck = traffic.is_cut_off(now_s), bool(kept) and self._trouble >= _MOST_TROUBLE
-        is_weary = waited_s > self._settings.team.silence_s + _BEYOND_SILENCE_S
+        unheard_s = min((now_s - peer.echo.time_s for peer in silent), default=0.0) * (waited_s > _SILENCE_SKIP_S)
+        is_weary = max(waited_s, unheard_s) > self._settings.team.silence_s + _BEYOND_SILENCE_S
         if is_cut_off or is_weary or (is_stuck and is_returning):
             otherwise = Kind.GIVE_UP
         else:
@@ -105,7 +106,7 @@ class GivingWay:
         elif move.kind is Kind.CORNERED:
             self._trouble, traffic.ticket_s = self._trouble + _CORNERED_TROUBLE, self._for_s - _JUST_OLDER_S
             traffic.waiting.stop()
-        elif move.dropped or move.kind is Kind.SKIP:
+        elif move.dropped or move.kind in (Kind.SKIP, Kind.GIVE_UP):
             self._trouble = 0
             traffic.waiting.stop()
 

@@ -123,7 +123,7 @@ class Mission:
         """What the team is to know. A drone that was not seen to land keeps its space."""
         if self.traffic is None:
             return None
-        is_armed |= not self.landed
+        is_armed |= not self.landed or self.state is State.ARMING
         if self._search is not None:
             self.traffic.views = self._search.route.views()
         elif self.plan is not None:
@@ -194,8 +194,8 @@ class Mission:
             missing.append("something that the map lacks is next to the drone")
         timed_out = self._status.timer.elapsed_s(seen.now_s) > self._settings.flight.preflight_timeout_s
         if self.traffic is not None and (crowded := self.traffic.column_problem(seen)):
-            if not missing and self.traffic.waiting.elapsed_s(seen.now_s) < _TURN_S and self.state is State.PREFLIGHT:
-                timed_out = False
+            is_queueing = set(missing) <= {seen.team_problem} and self.state is State.PREFLIGHT
+            timed_out &= not (is_queueing and self.traffic.waiting.elapsed_s(seen.now_s) < _TURN_S)
             missing.append(crowded)
         self._status.detail = "; ".join(missing)
         if self._was_offboard and telemetry.mode is not Mode.OFFBOARD:

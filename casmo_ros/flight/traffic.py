@@ -98,7 +98,7 @@ class Traffic:
         """Into the log. True if a drone has left work undone."""
         log, member = self._log, self.member
         log.see_team(tuple(Spotted(*find) for find in member.others_targets(_finds(log.targets), _finds(log.barred))))
-        news, member.news = member.news, []
+        news, member.news = member.news * bool(log.missing()), []
         for code, detail in news:
             log.note(code, detail)
         return bool(news)

@@ -58,8 +58,8 @@ def divide(
 ) -> list[Draft]:
     """Each plans in turn for what the earlier ones leave of its part.
 
-    Without parts the first would take all that is near, and with time to spare all there is. Then each is held against what
-    CASMO would add to the others' plans anywhere, until none would gain much by changing.
+    Without parts the first would take all that is near, and with time to spare all there is. Then each
+    is held against what CASMO would add to the others' plans anywhere, until none would gain much by changing.
     """
     scene = grounds[0].scene
     weights, seen = scene.prior.weights, np.zeros((len(grounds), len(parts)), bool)

@@ -3,12 +3,12 @@
 import dataclasses
 
 import numpy as np
+from support.flights import InstantPlanner, small_settings
 
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning.route import Draft, Stop, chain
 from casmo_ros.sim.direct_team import DirectTeam, Network
-from support.flights import InstantPlanner, small_settings
 
 CELL_M = 0.15
 LOSSY = Network(0.3, 1.0)

@@ -15,7 +15,6 @@ from casmo_ros.settings import Settings
 from casmo_ros.sim.direct_team import DirectTeam, Network, Split
 
 LOSS, MOST_DELAY_S = 0.3, 1.0
-_SIZES = (2, 3, 3, 4)
 _TAKE_OFF_S = 15.0
 _SPLITS_S = (3.0, 40.0)
 _AT_HOME_M = 0.5
@@ -32,11 +31,11 @@ def bad_network(random: np.random.Generator, drones: int, budget_s: float) -> Ne
     return Network(LOSS, MOST_DELAY_S, tuple(splits))
 
 
-def fly_lossy(voxel_map: VoxelMap, settings: Settings) -> Row:
-    """Unless the settings have a team, the seed picks its size. One target is not there, so no search ends early."""
+def fly_lossy(voxel_map: VoxelMap, settings: Settings, sizes: Sequence[int]) -> Row:
+    """The seeds take the sizes of team in turn. One target is not there, so no search ends early."""
     seed, budget_s = settings.sim.seed, settings.mission.budget_s
     random = np.random.default_rng([seed, 10])
-    drones = settings.team.size if settings.team.size > 1 else int(random.choice(_SIZES))
+    drones = sizes[seed % len(sizes)]
     chosen = {"team.drones": drones, "mission.targets": (*settings.mission.targets, "dog")}
     settings = direct_settings(settings, seed).updated(chosen)
     warm_up(settings)
@@ -50,7 +49,7 @@ def fly_lossy(voxel_map: VoxelMap, settings: Settings) -> Row:
         is_due = log.elapsed_s - log.planning_s > after_s or team.flights[victim].mission.state is State.RETURNING
         if is_due and not killed:
             killed.append(victim)
-            team.kill(victim, executor_only=bool(seed // 2 % 2))
+            team.kill(victim, executor_only=bool(seed % 2))
 
     results = team.fly(kill_in_flight)
     scores: list[dict[str, Any]] = [result.simulation or {} for result in results]
@@ -67,6 +66,7 @@ def fly_lossy(voxel_map: VoxelMap, settings: Settings) -> Row:
         "at_home": sum(score["from_home_m"] < _AT_HOME_M for _, score in living),
         "on_furniture": sum(score["landed_on_furniture"] for _, score in living),
         "reasons": [result.reason for result, _ in living],
+        "stayed_down": sum(result.clock_zero_s is None for result, _ in living),
         "overrun_s": max(result.duration_s - budget_s for result, _ in living),
         "events": Counter(event.code for result, _ in living for event in result.events),
         "bytes_a_second": max(team.sent_bytes) / team.time_s,
@@ -96,11 +96,12 @@ def totals(rows: Sequence[Row]) -> str:
 
     reasons = Counter(reason for row in rows for reason in row["reasons"])
     nearest_m = min(filter(None, (row["nearest_drone_m"] for row in rows)), default=np.inf)
+    overrun_s = max(row["overrun_s"] for row in rows)
     return (
         f"{len(rows)} missions, {sum(bool(row['killed']) for row in rows)} with a drone killed: "
         f"{total('collisions')} collisions, and two armed drones were at least {nearest_m:.2f} m apart.\n"
         f"Of {total('living')} living drones {total('landed')} landed: {total('at_home')} at home, "
-        f"{total('on_furniture')} on furniture, and at most {max(row['overrun_s'] for row in rows):.0f} s over the budget.\n"
-        f"They ended by {', '.join(f'{reason} {count}' for reason, count in reasons.most_common())}.\n"
+        f"{total('on_furniture')} on furniture, and at most {overrun_s:.0f} s over the budget.\n"
+        f"{total('stayed_down')} of them never set off. They ended by {', '.join(f'{reason} {count}' for reason, count in reasons.most_common())}.\n"
         f"A drone sent at most {max(row['bytes_a_second'] for row in rows) / 1e3:.1f} kB/s."
     )

@@ -104,24 +104,24 @@ def time_to_s(progress: Sequence[Sequence[float]], share: float) -> float:
 
 
 def print_speedups(rows: Sequence[Row]) -> None:
-    """Each seed's team beside that seed's lone drone."""
-    alone = {row["seed"]: row for row in rows if row["drones"] == 1}
+    """Each team beside the lone drone that comes before it."""
+    by_size: dict[int, list[tuple[Row, Row]]] = {}
+    alone = rows[0]
+    for row in rows:
+        alone = row if row["drones"] == 1 else alone
+        by_size.setdefault(row["drones"], []).append((alone, row))
     lines = []
-    for drones in sorted({row["drones"] for row in rows}):
-        pairs = [(alone[row["seed"]], row) for row in rows if row["drones"] == drones and row["seed"] in alone]
-        planning_s = np.mean([(one["planning_s"], team["planning_s"]) for one, team in pairs], axis=0)
-        for kind in (kind for kind in ("planned", "flown") if kind in pairs[0][1]):
-            line = [
-                str(drones),
-                kind,
-                f"{np.mean([team[kind][1][-1] for _, team in pairs]):.0%}" * (kind == "planned" or drones == 1),
-            ]
-            for share in SHARES:
-                times_s = np.array(
-                    [[time_to_s(row[kind], share * one[kind][1][-1]) for row in (one, team)] for one, team in pairs]
-                )
-                (lone_s, team_s), worst = times_s.mean(axis=0), (times_s[:, 0] / times_s[:, 1]).min()
-                line.append(f"{team_s:.0f} s, {lone_s / team_s:.2f} x (worst {worst:.2f})")
-            lines.append([*line, f"{planning_s[1]:.1f} s, {planning_s[1] / planning_s[0]:.1f} x"])
+    for drones, pairs in sorted(by_size.items()):
+        lone_s, team_s = np.mean([(one["planning_s"], team["planning_s"]) for one, team in pairs], axis=0)
+        searched = np.mean([team["planned"][1][-1] for _, team in pairs])
+        for kind in (kind for kind in ("planned", "flown") if all(kind in team for _, team in pairs)):
+            plans = [f"{searched:.0%}", f"{team_s:.1f} s, {team_s / lone_s:.1f} x"] if kind == "planned" else ["", ""]
+            lines.append([str(drones), kind, *(_speedup(pairs, kind, share) for share in SHARES), *plans])
     shares = [f"Time to {share:.0%} of one drone's" for share in SHARES]
-    print_table("Teams beside one drone", ["Drones", "", "Searched", *shares, "Planning"], lines)
+    print_table("Teams beside one drone", ["Drones", "", *shares, "Searched in all", "Planning"], lines)
+
+
+def _speedup(pairs: Sequence[tuple[Row, Row]], kind: str, share: float) -> str:
+    times_s = np.array([[time_to_s(row[kind], share * pair[0][kind][1][-1]) for row in pair] for pair in pairs])
+    (lone_s, team_s), worst = times_s.mean(axis=0), (times_s[:, 0] / times_s[:, 1]).min()
+    return f"{team_s:.0f} s, {lone_s / team_s:.2f} x (worst {worst:.2f})"
