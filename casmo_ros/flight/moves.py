@@ -83,7 +83,8 @@ def _aside(airspace: Airspace, case: Case, onward: list[Waypoint]) -> list[Waypo
     """
     goal, off_the_ways = onward[0].pose.position, KeepOut((case.older_ways, 2 * case.radius_m))
     is_older = KeepOut((case.older_ways, _ON_ITS_WAY_M)).margins_m(case.drones) < 0
-    best_m, path = float(off_the_ways.margins_m(case.here[None])[0]), []
+    best_m = float(off_the_ways.margins_m(case.here[None])[0])
+    path: Path = []
     for drones in [case.drones, case.drones[is_older]][: 1 + (not is_older.all())]:
         room = case.room(airspace, drones)
         nodes, places = room.places()
@@ -98,7 +99,7 @@ def _aside(airspace: Airspace, case: Case, onward: list[Waypoint]) -> list[Waypo
     back = airspace.path(path[-1], near) if path and near is not None else None
     if not back:
         return []
-    back += [goal] * bool((near != goal).any())
+    back += [goal] * (math.dist(back[-1], goal) > 0)
     x, y, z = path[-1].tolist()
     siding = Waypoint(x, y, z, math.atan2(back[1][1] - y, back[1][0] - x), case.hover_s)
     return [*passing(path[1:-1]), siding, *passing(back[1:-1]), *onward]

@@ -14,6 +14,7 @@ from casmo_ros.maps import VoxelMap
 from casmo_ros.planning import Planner
 from casmo_ros.planning.starts import member_settings, with_starts
 from casmo_ros.settings import Settings
+from casmo_ros.sim.airframe import STEP_S
 from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.scene import true_spots
@@ -83,9 +84,10 @@ class DirectTeam:
             self.close()
 
     def step(self) -> None:
+        self.time_s += STEP_S
         for flight in self.flights:
-            flight.step()
-        self.time_s = self.flights[0].drone.time_s
+            if not (flight.is_over and "executor_killed" in flight.simulation.active_faults):
+                flight.step()
         for relay in self._relays.values():
             relay.tick()
         while self._in_transit and self._in_transit[0][0] <= self.time_s:

@@ -96,12 +96,13 @@ def totals(rows: Sequence[Row]) -> str:
 
     reasons = Counter(reason for row in rows for reason in row["reasons"])
     nearest_m = min(filter(None, (row["nearest_drone_m"] for row in rows)), default=np.inf)
+    endings = ", ".join(f"{reason} {count}" for reason, count in reasons.most_common())
     overrun_s = max(row["overrun_s"] for row in rows)
     return (
         f"{len(rows)} missions, {sum(bool(row['killed']) for row in rows)} with a drone killed: "
         f"{total('collisions')} collisions, and two armed drones were at least {nearest_m:.2f} m apart.\n"
         f"Of {total('living')} living drones {total('landed')} landed: {total('at_home')} at home, "
         f"{total('on_furniture')} on furniture, and at most {overrun_s:.0f} s over the budget.\n"
-        f"{total('stayed_down')} of them never set off. They ended by {', '.join(f'{reason} {count}' for reason, count in reasons.most_common())}.\n"
+        f"{total('stayed_down')} of them never set off. They ended by {endings}.\n"
         f"A drone sent at most {max(row['bytes_a_second'] for row in rows) / 1e3:.1f} kB/s."
     )

@@ -60,7 +60,7 @@ def measure(voxel_map: VoxelMap, settings: Settings, sizes: Sequence[int], is_fl
         )
         planning_s = time.process_time() - began
         looks = [Looks.along(scene.timed(plan.route), chosen, in_transit=True) for plan in plans]
-        row = {"drones": drones, "seed": chosen.sim.seed, "planning_s": planning_s}
+        row: Row = {"drones": drones, "seed": chosen.sim.seed, "planning_s": planning_s}
         row["planned"] = _progress(scene, looks, planning_s)
         if is_flown:
             enough = max(SHARES) * rows[0]["flown"][1][-1] if rows else math.inf
