@@ -138,7 +138,8 @@ class Member:
         roster, floor = self.roster, self.floor
         for peer in roster.overdue(now_s):
             self._write_off(peer, now_s, f"{peer.name} has been silent for so long that it must be down")
-        if -math.inf < roster.deadline_s <= now_s and not intent.is_armed:
+        if -math.inf < roster.deadline_s <= now_s:
+            roster.lapse()
             self.claims.give_up()
         way, held = intent.way[:, :2], self.claims.held
         needed = min(intent.needed, self._points_before_a_drone(way, intent.more_m))

@@ -25,6 +25,7 @@ class Peer:
         self.flags = floor.nothing()
         self.echo = Echo()  # ours of it, since our mission began
         self.answered_s = -math.inf  # our newest word of this mission that it has heard
+        self.counts_on_us = False  # it has answered since we last could have been taken to be down
         self.down_s: float | None = None  # since when we know that it cannot fly without our consent
         self.is_written_off = False  # by others' word, which outlasts a mission
         self.refusal: tuple[float, str] = (-math.inf, "")
@@ -59,11 +60,17 @@ class Roster:
         self._sent_s: deque[float] = deque(maxlen=256)  # the words of this mission
 
     def begin(self) -> None:
-        self._sent_s.clear()
-        self.deadline_s = self._promised_s = -math.inf
+        self._promised_s = -math.inf
+        self.lapse()
         for peer in self.peers:
-            peer.echo, peer.answered_s = Echo(), -math.inf
-            peer.down_s = peer.down_s if peer.is_written_off else None
+            peer.echo, peer.down_s = Echo(), peer.down_s if peer.is_written_off else None
+
+    def lapse(self) -> None:
+        """The others may have taken us to be down. Each has to answer anew, and nobody can do that for it."""
+        self.deadline_s = -math.inf
+        self._sent_s.clear()
+        for peer in self.peers:
+            peer.answered_s, peer.counts_on_us = -math.inf, False
 
     def flying(self) -> list[Peer]:
         return [peer for peer in self.peers if peer.may_fly]
@@ -108,6 +115,7 @@ class Roster:
         echo = word.echoes[self.index]
         has_heard_us = echo.nonce == self.nonce and echo.time_s in self._sent_s
         peer.answered_s = echo.time_s if has_heard_us else -math.inf
+        peer.counts_on_us |= has_heard_us
         if has_heard_us and word.is_active and echo.time_s >= self._shortened_s:
             self.deadline_s = max(self.deadline_s, min(echo.down_by_s, self._promised_s))
         peer.is_written_off = word.is_vouched
@@ -136,6 +144,7 @@ class Roster:
         words = [peer.word for peer in self.flying() if peer is not silent]
         return (
             silent.word is not None
+            and silent.counts_on_us
             and any(word is not None and word.is_armed for word in words)
             and all(word is not None and word.echoes[silent.index].time_s <= silent.word.time_s for word in words)
         )
