@@ -119,11 +119,16 @@ class Traffic:
             intent.body = intent.way = self._take_off
             intent.needed, intent.more_m = len(self._take_off), self._settings.localiser.start_within_m
         elif state in (State.LANDING, State.RELEASED, State.DONE):
-            intent.body, intent.more_m = np.vstack([position, self._stretch()]), STRAY_M
+            intent.body, intent.more_m = self._body(position), STRAY_M
             intent.way, intent.needed, intent.ticket_s = position[None], 0, -math.inf
         elif state is not State.PLANNING:
-            intent.body, (intent.way, intent.needed) = np.vstack([position, self._stretch()]), self._way()
+            intent.body, (intent.way, intent.needed) = self._body(position), self._way()
         return intent
+
+    def _body(self, position: np.ndarray) -> np.ndarray:
+        """What it cannot give up. A drone whose clock stands needs no room to stop."""
+        tempo = self._follower.tempo
+        return np.vstack([position, self._stretch()[: None if tempo.rate or tempo.coming_rate else 1]])
 
     def _stretch(self, trajectory: Trajectory | None = None) -> np.ndarray:
         follower = self._follower
