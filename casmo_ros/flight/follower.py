@@ -81,6 +81,10 @@ class Follower:
         """The trajectory's time of the next hover, or its end."""
         return self._halt_s
 
+    @property
+    def left_s(self) -> float:
+        return self.trajectory.ends_s - self.clock_s
+
     def halts_before(self, time_s: float) -> bool:
         return self._halt_s <= time_s or any(gate.time_s <= time_s for gate in self._gates)
 

@@ -8,11 +8,12 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.log import MissionLog
 from casmo_ros.flight.moves import Case, Kind, Move, choose_move
 from casmo_ros.flight.route import Route
 from casmo_ros.flight.traffic import TEAM_LOST, Traffic
-from casmo_ros.flight.ways import Ways
+from casmo_ros.flight.ways import Ways, at_once
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.settings import Settings
 from casmo_ros.team.roster import Peer
@@ -35,14 +36,17 @@ class GivingWay:
         self._settings, self._traffic, self._member = settings, traffic, traffic.member
         self._ways, self._route, self._log = ways, route, log
         self._siding: Waypoint | None = None
+        self._is_landing = False  # away from home
         self._sought_s, self._for_s, self._trouble = -math.inf, math.inf, 0
 
-    def holds_up(self, here: np.ndarray, now_s: float, is_hovering: bool) -> bool:
-        traffic = self._traffic
+    def holds_up(self, follower: Follower, now_s: float, is_hovering: bool) -> bool:
+        traffic, here = self._traffic, follower.setpoint.position
         if self._siding is not None and self._siding not in self._route.waypoints:
             self._siding, traffic.borrowed_s = None, math.inf
         is_free = is_hovering or self._siding is not None
-        if traffic.is_clear(now_s) and (is_free or not self._kept_waiting(here, now_s, _ASKED_TO_MOVE_S)):
+        is_in_the_way = not is_free and self._kept_waiting(here, now_s, _ASKED_TO_MOVE_S)
+        is_too_far = traffic.is_cut_off(now_s) and follower.left_s > traffic.left_s(now_s) and not self._is_landing
+        if traffic.is_clear(now_s) and not is_in_the_way and not is_too_far:
             return False
         silent = ", ".join(peer.name for peer in self._member.roster.silent(now_s))
         self.detail = f"no answer from {silent}" if silent else "giving way to another drone"
@@ -63,8 +67,8 @@ class GivingWay:
             self._trouble = 0
             self._traffic.pass_view(view, now_s)
 
-    def seek(self, here: np.ndarray, now_s: float, is_returning: bool, wide: bool) -> Future[Move]:
-        """Give its answer to `take`."""
+    def seek(self, here: np.ndarray, now_s: float, is_returning: bool, wide: bool, blind: bool) -> Future[Move]:
+        """Give its answer to `take`. A drone that is blind takes no way but the one that it came."""
         traffic, member, self._sought_s = self._traffic, self._member, now_s
         waited_s, silent = traffic.waiting.elapsed_s(now_s), member.roster.silent(now_s)
         heard = [word for peer, word in member.active() if peer not in silent]
@@ -78,6 +82,9 @@ class GivingWay:
             otherwise = Kind.GIVE_UP
         else:
             otherwise = Kind.SKIP if is_stuck else Kind.CORNERED if kept and waited_s > _CORNERED_S else Kind.WAIT
+        self._is_landing = otherwise is Kind.GIVE_UP and is_returning
+        if blind:
+            return at_once(lambda: Move(otherwise))
         rest = [point for point in self._route.waypoints if point != self._siding]
         case = Case(
             here=here,
@@ -99,6 +106,7 @@ class GivingWay:
 
     def take(self, move: Move) -> None:
         traffic = self._traffic
+        self._is_landing &= move.kind is Kind.GIVE_UP
         if move.kind is Kind.ASIDE:
             self._siding = next(point for point in move.waypoints if point.hover_s)
             self._trouble, traffic.borrowed_s = self._trouble + 1, self._for_s - _JUST_OLDER_S

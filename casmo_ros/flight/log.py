@@ -99,8 +99,9 @@ class MissionLog:
         if len(targets) < len(before) and self.missing():
             self.take_back(ALL_FOUND)
 
-    def take_back(self, outcome: str) -> None:
-        self._endings = [ending for ending in self._endings if ending[1] != outcome]
+    def take_back(self, code: str) -> None:
+        """Each cause to go home that has this outcome or reason."""
+        self._endings = [one for one in self._endings if one[0] is not Gravity.HOME or code not in one[1:3]]
         self._choose_ending()
 
     @property

@@ -168,7 +168,7 @@ class Search:
             self._status.enter(State.HOVERING, "confirming a glimpse")
             self._follower.face(yaw, dt_s)
         elif self._giving_way is not None and self._is_held_up(self._giving_way, seen.now_s):
-            self._wait_then_give_way(self._giving_way, seen.now_s)
+            self._wait_then_give_way(self._giving_way, seen.now_s, blind)
         else:
             self._follower.advance(seen, dt_s, most_rate, blind)
             return self._fly(seen)
@@ -178,28 +178,30 @@ class Search:
         traffic.is_searching = not self._returning
         if self._flight.continuous:
             traffic.searched += self._looks.finished_poses(2 * len(traffic.searched))[::2]
-        if traffic.take_news():
-            self._replanning.take_over()
-            self._log.take_back(PLAN_COMPLETE)
-        if traffic.is_cut_off(now_s) and not self._is_cut_off:
+        was_cut_off, self._is_cut_off = self._is_cut_off, traffic.is_cut_off(now_s)
+        if self._is_cut_off and not was_cut_off:
+            paused = self.paused
             self.go_home(ABORTED, TEAM_LOST, "no other drone answers")
-        self._is_cut_off = traffic.is_cut_off(now_s)
+            self.paused = paused
+        elif traffic.take_news() or (was_cut_off and not self._is_cut_off):
+            self._replanning.take_over()
+            if not self._is_cut_off and self._replanning.wants_more(self._follower.left_s):
+                self._log.take_back(TEAM_LOST)
+                self._log.take_back(PLAN_COMPLETE)
 
     def _is_held_up(self, giving_way: GivingWay, now_s: float) -> bool:
-        if self._awaits_news:
-            return True
-        return giving_way.holds_up(self._follower.setpoint.position, now_s, self._hovering.is_running)
+        return self._awaits_news or giving_way.holds_up(self._follower, now_s, self._hovering.is_running)
 
     @property
     def _awaits_news(self) -> bool:
         is_idle = not self._returning and bool(self.route.waypoints) and not self.route.views()
         return is_idle and self._giving_way is not None and self._giving_way.awaits_news(self._log.now_s)
 
-    def _wait_then_give_way(self, giving_way: GivingWay, now_s: float) -> None:
+    def _wait_then_give_way(self, giving_way: GivingWay, now_s: float, blind: bool) -> None:
         def seek() -> None:
             here = self._follower.setpoint
             self.route.mark(here)
-            self._await(giving_way.seek(here.position, now_s, self._returning, self._is_unsure), make)
+            self._await(giving_way.seek(here.position, now_s, self._returning, self._is_unsure, blind), make)
 
         def make(move: Move) -> None:
             giving_way.take(move)
@@ -221,7 +223,7 @@ class Search:
         return self._traffic is None or self._traffic.is_clear(self._log.now_s, trajectory)
 
     def _search_on(self) -> None:
-        """The only reason to go home has gone: a target was rejected, or another drone has left work undone."""
+        """The only reason to go home has gone: a target was rejected, or the team has news."""
 
         def set_off() -> None:
             # The plan may have been cut down to what was then missing, and a new one is asked for at a hover.
@@ -237,7 +239,7 @@ class Search:
         here, percent, follower = self._follower.setpoint, seen.telemetry.battery_percent, self._follower
         # The trajectory ends at home.
         hovered_s = min(self._hovering.elapsed_s(seen.now_s), follower.goal.hover_s)
-        route_s = follower.trajectory.ends_s - follower.clock_s - hovered_s + _LANDING_SPOT_S
+        route_s = follower.left_s - hovered_s + _LANDING_SPOT_S
         is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
 
         def is_short(left_s: float) -> bool:
@@ -370,7 +372,7 @@ class Search:
         if not self._has_asked or self._returning:
             return None
         follower, goal = self._follower, self._follower.goal
-        route_s = follower.trajectory.ends_s - follower.clock_s - goal.hover_s
+        route_s = follower.left_s - goal.hover_s
         causes = self._replanning.causes(goal.hover_s, route_s, len(self.route.views()) == 1, is_hovering=True)
         passed = [Pose(*row) for row in self._looks.table()[::2, :4].tolist()] if self._flight.continuous else []
         seen_from = (*self._hovered_at, *passed, goal.pose)
@@ -428,7 +430,7 @@ class Search:
             self._stop_then(lambda: self._ask_for_second_look(doubt))
         elif self.route.views() or self._awaits_news:
             self._status.enter(State.FLYING)
-        elif self._replanning.pauses_to_ask(self._follower.trajectory.ends_s - self._follower.clock_s):
+        elif self._replanning.pauses_to_ask(self._follower.left_s):
             self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, self._replanning.pause_s)]))
         else:
             self._finish_plan()

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from casmo_ros.maps import OCCUPIED
 from casmo_ros.sim.direct_team import DirectTeam, Split
 from support.flights import InstantPlanner
 from support.teams import LOSSY, assert_safe, codes, team_settings, team_through, world
@@ -66,3 +67,20 @@ def test_a_drone_whose_way_home_a_silent_one_may_hold_lands_on_open_floor():
     results = team.fly(kill_behind_it)
     assert_safe(results)
     assert results[0].reason == "team_lost" and flown(team.flights[0])[-1, 0] > 6
+
+
+def test_a_drone_that_is_cut_off_far_from_home_lands_beside_a_table_and_not_on_it():
+    hall = world((0, 0, 15, 6))
+    hall.cells[47:90, 1:14, :3] = OCCUPIED
+    network = dataclasses.replace(LOSSY, splits=(Split(31, math.inf, (0,)),))
+    starts, places = [(0.9, 0.9), (0.9, 5), (4.2, 5)], [[(14, 0.9)] * 9, [(0.9, 5)], [(4.2, 5)]]
+    team = team_through(hall, starts, places, network, team__silence_s=36, vehicle__hover_s=3)
+
+    def keep_the_others_up_until_then(team):
+        for mission in (flight.mission for flight in team.flights[1:] if flight.mission.log.elapsed_s):
+            mission.command("pause" if team.time_s < 33 else "land")
+
+    results = team.fly(keep_the_others_up_until_then)
+    assert_safe(results)
+    assert results[0].reason == "team_lost" and results[0].simulation["from_home_m"] > 5
+    assert "no way home is its own" in results[0].detail and not results[0].simulation["landed_on_furniture"]
