@@ -107,13 +107,13 @@ def _stop(processes: dict[NodeSpec, subprocess.Popen[bytes]], interrupts: list[i
     for process in processes.values():
         process.send_signal(signal.SIGTERM)
         process.send_signal(signal.SIGCONT)
-    deadline = math.inf
+    deadline, drones = math.inf, max(1, sum(node.name == "executor" for node in processes))
     while interrupts.count(signal.SIGINT) < _INSISTING and time.monotonic() < deadline:
         running = [node.name for node, process in processes.items() if process.poll() is None]
         if not running:
             return
         if "executor" not in running:
-            deadline = min(deadline, time.monotonic() + _EXIT_S)
+            deadline = min(deadline, time.monotonic() + _EXIT_S * drones)
         time.sleep(0.05)
     for process in processes.values():
         process.kill()

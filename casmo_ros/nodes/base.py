@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import signal
 import sys
 import time
-from typing import Any, Callable
+from typing import Any, Callable, Iterator
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -37,9 +39,24 @@ def sensor_qos(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+@contextlib.contextmanager
+def joining_dds() -> Iterator[None]:
+    """Round `rclpy.init` and the making of a node, which is where bad keys come to light."""
+    try:
+        yield
+    except RuntimeError as error:
+        if os.environ.get("ROS_SECURITY_ENABLE") != "true":
+            raise
+        raise CasmoError(
+            f"SROS 2 cannot start: {' '.join(str(error).split())}. Check the keystore and the enclave, "
+            "and use an official ROS 2 install; see docs/team-network.md."
+        ) from None
+
+
 class CasmoNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, **options)
+        with joining_dds():
+            super().__init__(name, **options)
         self.settings = self._declare_settings()
         self.exit_code: int | None = None  # set it to end the process
         self.status_time_s = 0.0  # the stamp of the executor's last status
@@ -115,9 +132,10 @@ def run_node(make_node: Callable[[], CasmoNode]) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, code = None, 1
     try:
+        with joining_dds():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
         code = _spin(node, signals)
     except CasmoError as error:

@@ -17,7 +17,7 @@ from casmo_ros import msg, names
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.result import ABORTED, Result
 from casmo_ros.flight.signals import State
-from casmo_ros.nodes.base import LATCHED
+from casmo_ros.nodes.base import LATCHED, joining_dds
 from casmo_ros.nodes.deadline import leave_dds
 from casmo_ros.recording.map_growth import explored_text
 from casmo_ros.srv import Reject
@@ -69,12 +69,18 @@ class Progress:
                 print(f"{self._name}  target {target.id}: {target.label} at {at}", flush=True)
 
 
+def operator_node(namespace: str = "") -> Node:
+    """With few endpoints, since the drones must learn of each."""
+    with joining_dds():
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        return Node("casmo_operator", namespace=namespace, start_parameter_services=False, enable_rosout=False)
+
+
 def operate(
     command: str, namespace: str, timeout_s: float, follow: bool, on_spot: bool = False, target_id: int | None = None
 ) -> int:
     """Call one of the executor's services. With `follow`, show progress until the mission ends. The exit status."""
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("casmo_operator", namespace=namespace)
+    node = operator_node(namespace)
     exit_status = 1
     try:
         statuses: list[msg.MissionStatus] = []

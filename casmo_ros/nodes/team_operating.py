@@ -10,7 +10,6 @@ from typing import Any, Sequence
 
 import rclpy
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from casmo_ros import msg, names
@@ -19,7 +18,7 @@ from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
 from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.deadline import leave_dds
-from casmo_ros.nodes.operating import Progress
+from casmo_ros.nodes.operating import Progress, operator_node
 from casmo_ros.srv import Command
 
 _POLL_S, _AGAIN_S, _TELL_S, _SILENT_S = 0.05, 1.0, 5.0, 10.0
@@ -29,8 +28,7 @@ _ADVICE = "Check the link and ROS_DOMAIN_ID, and that --config gives the team's 
 
 def operate_team(drones: Sequence[str], is_all: bool, timeout_s: float, follow: bool, **fields: Any) -> int:
     """`fields` are the Command's. With `is_all`, it also goes to every drone that comes to light. The exit status."""
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("casmo_operator", start_parameter_services=False, enable_rosout=False)
+    node = operator_node()
     exit_status = 1
     try:
         call = _Call(node, Command.Request(**fields), drones, is_all)

@@ -64,6 +64,14 @@ def test_sim_flies_in_a_namespace_and_replay_plays_its_bag(launch, room, tmp_pat
     ends_cleanly(replay)
 
 
+def test_sim_flies_a_team(launch, room, tmp_path):
+    flight = launch("sim", **room, drones=2, targets="dog", **{"sim.ground_truth": "true", "sim.image_width": 64})
+    flight.until((tmp_path / "out" / "report.html").exists)
+    result = read_result(tmp_path)
+    assert result["landed"] and len(result["drones"]) == 2 and result["simulation"]["collisions"] == 0
+    ends_cleanly(flight)
+
+
 @pytest.mark.gazebo
 def test_sitl_flies_two_missions_in_gazebo_and_scores_each(launch, room, tmp_path, gazebo):
     flight = launch("sitl", **room, targets="dog", **{"sim.image_width": 160})
