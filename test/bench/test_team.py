@@ -1,8 +1,9 @@
 import json
 
+from support.teams import world
+
 from casmo_ros.cli import main
 from casmo_ros.maps import save_map
-from support.teams import world
 
 
 def bench(tmp_path, *words):

@@ -3,6 +3,8 @@ import math
 
 import numpy as np
 import pytest
+from support.flights import small_settings
+from support.teams import team_settings, world
 
 from casmo_ros.errors import BudgetTooSmallError, SettingsError, StartBlockedError
 from casmo_ros.planning import Planner
@@ -10,8 +12,6 @@ from casmo_ros.planning.division import WORTH_A_CHANGE, divide, parts_of, seen_b
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.starts import team_poses, with_starts
-from support.flights import small_settings
-from support.teams import team_settings, world
 
 ROOMS = world((0, 0, 6, 6), (6.15, 0, 12, 6), (5.7, 2.4, 6.45, 3.6))
 COARSE = {"planner__heights_m": 0.9, "planner__effort": 0.02, "mission__budget_s": 40}

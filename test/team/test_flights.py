@@ -4,11 +4,11 @@ import dataclasses
 import math
 
 import numpy as np
+from support.flights import InstantPlanner
+from support.teams import LOSSY, assert_safe, codes, team_settings, team_through, world
 
 from casmo_ros.maps import OCCUPIED
 from casmo_ros.sim.direct_team import DirectTeam, Split
-from support.flights import InstantPlanner
-from support.teams import LOSSY, assert_safe, codes, team_settings, team_through, world
 
 HALL = world((0, 0, 12, 4.2))
 IN_A_ROW = [(1.2, 2.1), (6, 2.1), (10.8, 2.1)]

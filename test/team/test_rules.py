@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.teams import world
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings import Settings
@@ -16,7 +17,6 @@ from casmo_ros.team.floor import STRAY_M, Floor
 from casmo_ros.team.member import Intent, Member
 from casmo_ros.team.witness import Witness
 from casmo_ros.team.word import Find
-from support.teams import world
 
 HALL = world((0, 0, 6, 6))
 TICK_S = 0.5
