@@ -88,7 +88,7 @@ def summarise_team(result: TeamResult, wanted: dict[str, int]) -> str:
         lines.append(f"  {_found(target, score.get('truth', []))}, seen by {' and '.join(names)}")
     lines += _missing(result.targets, wanted)
     for name, own in result.drones.items():
-        flown = "never took off" if own.clock_zero_s is None else f"{_looks(own)} in {own.duration_s:.0f} s"
+        flown = "never began to search" if own.clock_zero_s is None else f"{_looks(own)} in {own.duration_s:.0f} s"
         state = "" if own.reason == NO_RESULT else f"; {flown}, {'landed' if own.landed else 'NOT LANDED'}"
         doubts = f"; {len(own.doubtful)} doubtful" * bool(own.doubtful)
         lines.append(f"{name}: {_ending(own)}{state}{doubts}")

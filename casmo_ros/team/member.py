@@ -18,7 +18,7 @@ from casmo_ros.team.floor import Floor
 from casmo_ros.team.roster import Peer, Roster
 from casmo_ros.team.word import Find, Word
 
-BYTES_A_SECOND = 18_000  # of all copies together, since DDS sends one to each drone
+BYTES_A_SECOND = 16_000  # of all copies together, since DDS sends one to each drone. It adds some of its own.
 _PERIOD_S = 0.25
 _ASKED_MORE_M = 0.1  # round a way, whose points are coarse
 _WISHED_MORE_M = 0.6  # round the rest of the route, for detours
