@@ -31,9 +31,9 @@ def parts_of(grounds: Sequence[GroundSet], budget_s: float) -> np.ndarray:
     """
     scene, settings = grounds[0].scene, grounds[0].settings
     positions, rows = np.unique(np.vstack([one.roadmap.positions for one in grounds]), axis=0, return_inverse=True)
-    ways_m, first = np.full((len(grounds), len(positions)), _OUT_OF_REACH_M), 0
-    for own_m, ground in zip(ways_m, grounds):
-        own = rows.ravel()[first : (first := first + len(ground.roadmap.positions))]
+    ways_m = np.full((len(grounds), len(positions)), _OUT_OF_REACH_M)
+    ends = np.cumsum([len(one.roadmap.positions) for one in grounds])
+    for own_m, ground, own in zip(ways_m, grounds, np.split(rows.ravel(), ends)):
         own_m[own] = np.minimum(ground.roadmap.distances_m(0), _OUT_OF_REACH_M)
     off_m, nearest = cKDTree(positions).query(centres_of(scene.voxel_map, scene.prior.cells))
     in_range = off_m < settings.camera.range_m
