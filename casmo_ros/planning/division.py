@@ -44,6 +44,8 @@ def parts_of(grounds: Sequence[GroundSet], budget_s: float) -> np.ndarray:
     each_m2 = budget_s * settings.vehicle.speed_m_s * settings.camera.range_m * _SWATH_PER_RANGE
     near = order[np.cumsum(areas_m2[order]) - areas_m2[order] <= each_m2 * len(grounds)]
     near = near[masses[near] > 0]
+    if not len(near):
+        return np.zeros(len(nearest), int)
     costs, offsets = ways_m**2, np.zeros((len(grounds), 1))
     for softness in np.repeat(_SOFTNESS, _BALANCINGS) * (costs[:, near].min(axis=0).mean() + 1):  # Sinkhorn's
         appeal = (offsets - costs[:, near]) / softness
