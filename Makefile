@@ -1,6 +1,7 @@
 # make demo    set up .venv and fly a search; ARGS="--seed 3" goes to `casmo demo`
 # make gazebo  the same in Gazebo, which it takes from conda-forge if none is installed
 # make test    set up .venv, lint, check types and run the tests; ARGS goes to pytest
+# make test-long      the longest flights, which `make test` leaves out
 # make test-gazebo    the tests that run a real Gazebo
 PYTHON ?= python3
 BIN := .venv/bin
@@ -22,7 +23,7 @@ TEST_PACKAGES = libusb-1.0-0 $(shell grep -qs bookworm /etc/os-release && echo c
 CASMO_WEIGHTS ?= $(abspath $(wildcard ../shared/data/models/yolov5n.onnx))
 CASMO_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
 
-.PHONY: demo gazebo test test-gazebo setup setup-dev lint
+.PHONY: demo gazebo test test-long test-gazebo setup setup-dev lint
 
 demo: setup
 	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo demo $(ARGS)
@@ -32,7 +33,10 @@ gazebo: setup
 	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo demo --gazebo $(ARGS)
 
 test: lint
-	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 -m "not gazebo" $(ARGS)
+	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 -m "not gazebo and not long" $(ARGS)
+
+test-long: setup-dev
+	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 -m long $(ARGS)
 
 test-gazebo: setup-dev
 	@scripts/system-packages $(GAZEBO_PACKAGES)

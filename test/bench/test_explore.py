@@ -85,6 +85,7 @@ def test_the_ground_below_the_box_is_no_way_out_of_it():
     assert beyond_box_m(np.array([(1, 1, 0.1), (4.3, 1, 1.0)]), box) == 0.3
 
 
+@pytest.mark.long
 def test_the_arms_of_a_seed_share_a_world_and_seeds_do_not():
     def world(arm, seed):
         flight, _ = Trial(COMPARE, arm, Settings().updated_from_file("rough"), seed).prepared()
@@ -96,6 +97,7 @@ def test_the_arms_of_a_seed_share_a_world_and_seeds_do_not():
     assert world("map", 1)[0] != world("map", 2)[0]
 
 
+@pytest.mark.long
 def test_arms_flown_apart_give_one_table(tmp_path, capsys):
     save_map(small_room(), tmp_path / "room.npz")
     words = ["bench", "explore", "--config", "fast", "--budget", "8", "--trials", "1"]

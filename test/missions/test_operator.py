@@ -53,6 +53,7 @@ def ask(node, until, start, **fields):
     return answer.result()
 
 
+@pytest.mark.long
 def test_the_operator_rejects_a_target_by_the_id_that_is_printed(tmp_path, ros):
     quick = {"mission__targets": "person, dog", "mission__budget_s": 3000, "localiser__enabled": False, "sim__seed": 3}
     node, until = ros

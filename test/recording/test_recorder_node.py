@@ -72,6 +72,7 @@ def test_finishing_twice_is_harmless_and_the_report_follows(rig):
 
 
 @pytest.mark.mission
+@pytest.mark.long
 def test_a_mission_whose_bag_runs_out_of_room_flies_to_its_end(ros_domain, tmp_path):
     limit = 30_000
     with running_demo(tmp_path, mission__budget_s=30, localiser__enabled=False) as (demo, _):
