@@ -60,7 +60,8 @@ def test_sim_flies_in_a_namespace_and_replay_plays_its_bag(launch, room, tmp_pat
     replay = launch("replay", bag=tmp_path / "out" / "bag", out=tmp_path / "again", rate=0)
     replay.until((tmp_path / "again" / "report.html").exists)
     replayed = json.loads((tmp_path / "again" / "result.json").read_text())
-    assert [target["label"] for target in replayed["targets"]] == [target["label"] for target in result["targets"]]
+    again, flown = (sorted(target["label"] for target in one["targets"]) for one in (replayed, result))
+    assert again == flown  # a busy detector drops other frames than in flight, so the order may differ
     ends_cleanly(replay)
 
 
