@@ -9,6 +9,8 @@ from scipy.spatial import cKDTree
 _JOINED_M = 0.15  # things in neighbouring squares of this side are one, so whoever leans on a table spoils its rim
 _LEVEL_M = 0.05
 _LEAST_RIM_M = 0.3  # more than a head is wide
+_UNDER_RIM_M = 0.2  # of a face that is far off or aslant, the top cell gets too few readings to show
+_UPRIGHT_M, _LEAST_RIM_SHARE = 0.5, 0.6  # without these, someone lying down would pass for such a face
 _BESIDE_RIM_M = 0.2  # depth's noise scatters a face by this much
 _LEAST_OPEN_SHARE = 0.5
 
@@ -40,8 +42,16 @@ def _things(points: np.ndarray) -> np.ndarray:
 
 
 def _has_level_rim(points: np.ndarray, may_be_top: np.ndarray) -> bool:
-    on_rim = points[:, 2] > points[:, 2].max() - _LEVEL_M
-    rim = points[on_rim, :2]
-    if np.ptp(rim, axis=0).max() < _LEAST_RIM_M or may_be_top[on_rim].mean() < _LEAST_OPEN_SHARE:
+    down_m = points[:, 2].max() - points[:, 2]
+    on_rim = down_m < _LEVEL_M
+    if np.ptp(points[on_rim, :2], axis=0).max() < _LEAST_RIM_M or may_be_top[on_rim].mean() < _LEAST_OPEN_SHARE:
         return False
-    return bool(cKDTree(rim).query(points[:, :2])[0].max() <= _BESIDE_RIM_M)
+    if np.ptp(points[:, 2]) < _UPRIGHT_M:
+        return bool(_lie_beside(points, on_rim).all())
+    return bool(
+        _lie_beside(points, on_rim).mean() >= _LEAST_RIM_SHARE and _lie_beside(points, down_m < _UNDER_RIM_M).all()
+    )
+
+
+def _lie_beside(points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return cKDTree(points[chosen, :2]).query(points[:, :2])[0] <= _BESIDE_RIM_M
