@@ -37,6 +37,7 @@ _STRAY_S, _STRAY_OVER_THINGS_S = 3.0, 10.0
 _LANDING_S = 60.0
 _TURN_S = 180.0  # of waiting for its turn to take off
 _NO_PILOT = Fault("transmitter_lost", "the transmitter was lost, so the pilot cannot take over")
+_BLOWN = "blown beside something, so it waits to land. Say land again to land at once."
 _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 
@@ -57,7 +58,7 @@ class Mission:
         self._ascent: Ascent | None = None
         self._search: Search | None = None
         self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
-        self._streaming = self._was_offboard = self._pilot_lost = False
+        self._streaming = self._was_offboard = self._pilot_lost = self._is_told_to_land = False
         self._tries: Counter[Action] = Counter()
         self._since_step, self._since_action, self._unplaced, self._astray = Timer(), Timer(), Timer(), Timer()
 
@@ -158,6 +159,9 @@ class Mission:
 
     def command(self, name: str, reason: str = "") -> str:
         """The operator's pause, resume, home or land. Returns why it is refused, or nothing."""
+        if self.detail == _BLOWN and (name, reason) == ("land", ""):  # a signal, unlike this, may simply come twice
+            self._is_told_to_land, self._status.detail = False, "told to land at once"
+            return ""
         if self.state in ENDING:
             return f"the mission is {self.state.value}"
         reason, detail = reason or f"operator_{name}", f"told to {name.replace('home', 'go home')}"
@@ -173,6 +177,7 @@ class Mission:
         elif name == "home" and self._search is not None:
             self._search.go_home(ABORTED, reason, detail)
         else:
+            self._is_told_to_land = self._search is not None
             self._land(reason, detail)
         return ""
 
@@ -355,11 +360,22 @@ class Mission:
             return self._try(Action.DISARM) if self._may_try(Action.DISARM, seen) else None
         elif self._follower.speed_m_s > CREEP_M_S + 1e-6:  # PX4 would brake straight on, off the curve
             return None
+        elif self._waits_out_gust(seen):
+            self._status.detail = _BLOWN
         elif self._streaming and self._may_try(Action.LAND, seen):
+            self._status.detail = self.log.detail if self.detail == _BLOWN else self.detail
             return self._try(Action.LAND)
         elif self._streaming and self._is_exhausted(Action.LAND, seen):
             self._release("land_refused", f"{telemetry.refusal or 'no answer to land'}; left to the failsafe")
         return None
+
+    def _waits_out_gust(self, seen: Observation) -> bool:
+        """An order to land can wait a moment, as an emergency cannot."""
+        is_late = self._status.timer.elapsed_s(seen.now_s) > _STRAY_OVER_THINGS_S
+        if not self._is_told_to_land or self._tries[Action.LAND] or is_late or self._emergency(seen):
+            return False
+        is_blown = self._follower.deviation_m(seen.pose) > self._settings.flight.corridor_m / 4
+        return is_blown and not self._is_clear_below(seen.pose)
 
     def _may_try(self, action: Action, seen: Observation) -> bool:
         due = not self._tries[action] or self._may_retry(seen)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.flights import InstantPlanner, small_room, small_settings
 
+from casmo_ros.flight.furniture import is_furniture
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose
@@ -65,7 +66,15 @@ def test_if_its_top_is_out_of_view_it_shuts_the_way_and_earns_one_look_from_high
     assert ways.onward(back, [hover], skip=False, wide=False).result().dropped == [hover]
 
 
-def test_nor_if_a_child_stands_at_it():
+def test_a_sideboard_whose_far_end_shows_no_rim_is_furniture_but_someone_lying_in_that_shape_is_not():
+    face = np.array([(x, 0, z) for x in np.arange(0, 1.4, 0.1) for z in np.arange(0.15, 0.9, 0.1)])
+    face = face[(face[:, 0] < 0.95) | (face[:, 2] < 0.8)]
+    assert is_furniture(face, np.ones(len(face), bool)).all()
+    lying = face[face[:, 2] > 0.5] - [0, 0, 0.45]
+    assert not is_furniture(lying, np.ones(len(lying), bool)).any()
+
+
+def test_it_is_not_flown_over_if_a_child_stands_at_it():
     child = figures.person(Pose(2.8, 1.0, 0), np.random.default_rng(0), "child")
     assert not way_past([(3, 0.4, 0, 4.2, 0.9, 0.85)], [child])[1]
 
@@ -99,15 +108,34 @@ def test_out_of_a_margin_that_it_flew_into_unseen_it_goes_back_the_way_it_came()
     assert onward.waypoints[-1] == hover and not onward.dropped
 
 
-def test_blown_beside_a_low_box_it_waits_out_the_gust_and_does_not_land_on_it(tmp_path):
+def blown_beside_a_low_box(folder, faults):
     rails = [(2, y, 0, 6, y + 0.4, 0.45) for y in (0.4, 1.6)]
     room = with_boxes(small_room(), Boxes.from_rows(rails), OCCUPIED)
-    (tmp_path / "subgoals.csv").write_text("x,y,z,yaw\n5.0,1.2,1.0,0\n")
+    (folder / "subgoals.csv").write_text("x,y,z,yaw\n5.0,1.2,1.0,0\n")
     settings = small_settings(
-        planner__subgoals=str(tmp_path / "subgoals.csv"), sim__faults="gust@9", localiser__enabled=False
+        planner__subgoals=str(folder / "subgoals.csv"), sim__faults=faults, localiser__enabled=False
     )
+    return DirectFlight(room, settings, InstantPlanner(room, settings))
+
+
+def test_blown_beside_a_low_box_it_waits_out_the_gust_and_does_not_land_on_it(tmp_path):
     held = set()
-    result = DirectFlight(room, settings, InstantPlanner(room, settings)).fly(
-        lambda flight, _: held.add(flight.mission.detail)
-    )
+    result = blown_beside_a_low_box(tmp_path, "gust@9").fly(lambda flight, _: held.add(flight.mission.detail))
     assert "off the route" in held and result.reason == "plan_complete" and result.simulation["collisions"] == 0
+
+
+@pytest.mark.parametrize("told_s", (10, 11.5, 13))
+def test_so_it_does_when_told_to_land(tmp_path, told_s):
+    result = blown_beside_a_low_box(tmp_path, ["gust@9", f"interrupt@{told_s}"]).fly()
+    assert (result.reason, result.landed, result.simulation["collisions"]) == ("interrupted", True, 0)
+    assert not result.simulation["landed_on_furniture"]
+
+
+def test_unless_told_again(tmp_path):
+    def insist(flight, _):
+        if "waits to land" in flight.mission.detail:
+            answers.append(flight.mission.command("land"))
+
+    answers = []
+    result = blown_beside_a_low_box(tmp_path, ["gust@9", "interrupt@11.5"]).fly(insist)
+    assert answers == [""] and result.simulation["landed_on_furniture"]
