@@ -29,7 +29,7 @@ _WORTH_EXPLORING_S = 5.0
 _GROWN_M3, _GROWING_S = 2.0, 2.5  # both must pass before a flight in passing asks again
 _STILL_BEFORE_S = 0.5  # the drone has all but stopped this long before a hover begins
 _TURN_S = 15.0
-_FOR_THE_TEAM = ("budget is left over", "no view is left")
+_WHEN_RUNNING_OUT = ("budget is left over", "no view is left")
 _NO_ANSWER = Fault("planner_lost", "the planner did not answer")
 _IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
@@ -46,12 +46,14 @@ class Replanning:
     ) -> None:
         self.cause = ""  # why it should ask at the next chance
         self._explores, is_plus = settings.mission.explore, settings.planner.name == "casmo-plus"
-        self._is_eager = self._explores or (settings.flight.replan and is_plus)  # or else only for the team's sake
+        self._is_eager = self._explores or (settings.flight.replan and is_plus)  # or else only when views run out
         self._team, self._turn_s = team, math.inf
         self.is_enabled = self._is_eager or team is not None
+        # Alone, the paper's planners only spend the time that obstacles have freed. Listed subgoals have no others.
+        self._mends = settings.flight.replan and not self.is_enabled and not settings.planner.subgoals
         self.in_passing = self._is_eager and is_plus and settings.flight.continuous
         self.pause_s = _PAUSE_TO_PLAN_S if self.in_passing else settings.vehicle.hover_s
-        self.has_more = True  # the last answer had a view
+        self.has_more = not self._mends  # the last answer had a view, or there is something to mend
         self._share = 1 - settings.flight.time_reserve
         self._log, self._obstacles, self._home, self._budget_s = log, obstacles, home, budget_s
         self._known_targets = self._pauses = 0  # the pauses are those since the last answer with a view
@@ -73,6 +75,10 @@ class Replanning:
             if is_new and glimpse.label in self._log.missing():
                 self._glimpses.append(glimpse)
 
+    def note_skip(self, reason: str) -> None:
+        self.cause = "a subgoal was skipped"
+        self.has_more |= self._mends and reason == "obstacle"
+
     def take_over(self) -> None:
         """A drone has left work undone. The others plan in turn, each knowing what the earlier ones will do."""
         assert self._team is not None
@@ -83,7 +89,7 @@ class Replanning:
         """Why to plan again from where the drone will be in `leaves_in_s`. From there its route takes `route_s`."""
         since_s, budget_s = self._log.now_s - self._asked_s, self._left_s(leaves_in_s)
         is_early = not is_hovering and (self.is_waiting or since_s < _IN_PASSING_S[0])
-        if not self.is_enabled or is_early or budget_s <= 0 or not self._log.missing():
+        if not (self.is_enabled or self._mends) or is_early or budget_s <= 0 or not self._log.missing():
             return ""
         is_due = self.in_passing and since_s > _IN_PASSING_S[1]
         is_refused = self._explores and self._refusal is not None
@@ -99,7 +105,7 @@ class Replanning:
             "budget is left over" * (is_running_out and not is_refused and self.wants_more(leaves_in_s + route_s)),
             "the next stretch is due" * (is_due and self.has_more and budget_s > _IN_PASSING_S[1]),
         ]
-        causes = causes if self._is_eager else [cause for cause in causes if cause in _FOR_THE_TEAM]
+        causes = causes if self._is_eager else [cause for cause in causes if cause in _WHEN_RUNNING_OUT]
         return ", ".join(filter(None, [*causes, "a drone has left" * (self._log.now_s >= self._turn_s)]))
 
     def wants_more(self, home_in_s: float) -> bool:
@@ -113,7 +119,8 @@ class Replanning:
 
     def pauses_to_ask(self, home_in_s: float) -> bool:
         """When no view is left."""
-        if not ((self.in_passing or self._explores or self._team is not None) and self.wants_more(home_in_s)):
+        may_pause = self.in_passing or self._explores or self._mends or self._team is not None
+        if not (may_pause and self.wants_more(home_in_s)):
             return False
         self._pauses, self.cause = self._pauses + 1, "no view is left"
         self.has_more = self._explores and self._pauses < _MOST_PAUSES
@@ -128,6 +135,8 @@ class Replanning:
             self.has_more = not self._pauses or (may_pass and self.has_more)
         elif (self.in_passing and self._refusal is None) or (self._team is not None and not self.in_passing):
             self.has_more = has_view
+        elif self._mends:
+            self.has_more = False
 
     def ending(self, skipped_for: str) -> tuple[str, str, str]:
         """The outcome, reason and detail of a search that has no view left."""

@@ -148,6 +148,11 @@ class Search:
     def _has_ended(self) -> bool:
         return self._status.state is State.LANDING
 
+    @property
+    def _home_in_s(self) -> float:
+        """When all that was left has been dropped, the trajectory says nothing, and the planner must judge."""
+        return self._follower.left_s if self.route.waypoints else 0.0
+
     def _go_on(self, seen: Observation, dt_s: float, blind: bool) -> PlanRequest | None:
         most_rate = self._pace.most_rate(seen, self._follower, not self._returning)
         is_blocked = self._lookout.is_blocked(seen, self._pace.reach_m)
@@ -325,7 +330,7 @@ class Search:
     def _on_way_onward(self, way: Onward, reason: str) -> None:
         if way.dropped:
             self._detours, self._skipped_for = 0, reason
-            self._replanning.cause = "a subgoal was skipped"
+            self._replanning.note_skip(reason)
             self._log.note(reason, f"skipped subgoals {', '.join(str(point.subgoal) for point in way.dropped)}")
         if way.cut_off:
             self._log.note_cut_off(way.cut_off)
@@ -430,7 +435,7 @@ class Search:
             self._stop_then(lambda: self._ask_for_second_look(doubt))
         elif self.route.views() or self._awaits_news:
             self._status.enter(State.FLYING)
-        elif self._replanning.pauses_to_ask(self._follower.left_s):
+        elif self._replanning.pauses_to_ask(self._home_in_s):
             self._stop_then(lambda: self._load([Waypoint(*self._follower.setpoint, self._replanning.pause_s)]))
         else:
             self._finish_plan()

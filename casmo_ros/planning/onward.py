@@ -23,6 +23,7 @@ _WORTH_M2, _RICH_M2 = 1.0, 10.0
 _AMPLE_S = 600.0
 # Given all the time, a tree takes every scrap near the drone, though the map is about to show better.
 _HORIZONS_S = (60.0, 180.0, math.inf)
+_MOST_TREES, _SPARE_SHARE = 3, 0.03
 
 
 class Onward:
@@ -44,6 +45,7 @@ class Onward:
         if node is None or not self._ground.reach.joined[node]:
             raise NothingReachableError("no clear path leads from the drone to its home. Wait for one, or land.")
         self._way_out, self._outlook = way_out, Outlook.of(scene, progress)
+        self._listed = listed
 
     def plan(self, budget_s: float, began: float) -> Draft:
         """Exploring, it has no view if nothing is left, and raises if only the time for it is lacking."""
@@ -77,17 +79,25 @@ class Onward:
         (visibility, belief), (x, y, z) = self._outlook, self._way_out.tolist()
         scene = self._scene.expecting(Prior(belief.cells, belief.weights), visibility)
         rooted, left_s = (
-            GroundSet(scene, self._ground.airspace, Pose(x, y, z, self._pose.yaw)),
+            GroundSet(scene, self._ground.airspace, Pose(x, y, z, self._pose.yaw), self._listed),
             budget_s - draft.trajectory.ends_s,
         )
         horizons_s = _HORIZONS_S if self._explores else [math.inf]
         for tree_s in sorted({min(horizon_s, left_s) for horizon_s in horizons_s if left_s > 0}):
             with contextlib.suppress(BudgetTooSmallError, NothingReachableError):
-                longer = self._round_a_tree(rooted, tree_s)
-                draft = longer if longer.trajectory.ends_s <= budget_s else draft
+                draft = self._fitting_tree(rooted, tree_s, budget_s) or draft
                 if self._gain_m2(draft) >= _WORTH_M2:
                     break
         return draft
+
+    def _fitting_tree(self, rooted: GroundSet, tree_s: float, budget_s: float) -> Draft | None:
+        """With its turns, the way home from the last hover may take longer than the way by the tree's root."""
+        for _ in range(_MOST_TREES):
+            draft = self._round_a_tree(rooted, tree_s)
+            if (over_s := draft.trajectory.ends_s - budget_s) <= 0:
+                return draft
+            tree_s -= over_s + _SPARE_SHARE * tree_s
+        return None
 
     def _round_a_tree(self, rooted: GroundSet, budget_s: float) -> Draft:
         """The paper's selection, from where the drone is. From its last hover the route leads home."""

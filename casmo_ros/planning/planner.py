@@ -107,7 +107,7 @@ class Planner:
         glimpses: ArrayLike = (),
         found: Sequence[str] = (),
     ) -> Plan:
-        """The rest of a casmo-plus, exploring or team flight, from `pose` to `home` in the `budget_s` that is left.
+        """The rest of a flight, from `pose` to `home` in the `budget_s` that is left.
 
         `seen_from` are all hovers so far, `obstacles` are points [n, 3] that the map lacks, and `glimpses` are points
         that earn a closer view. `found` has the label of each target found, so that it plans for the others.
@@ -115,8 +115,9 @@ class Planner:
         """
         began = time.perf_counter()
         is_alone = self._settings.team.size == 1
-        if self._settings.planner.name != "casmo-plus" and not self._settings.mission.explore and is_alone:
-            raise SettingsError(f"{self._settings.planner.name} does not replan. Set planner.name to casmo-plus.")
+        name = self._settings.planner.name
+        if name != "casmo-plus" and not self._settings.mission.explore and is_alone and not len(seen_from):
+            raise SettingsError(f"{name} only adds to a flight that has begun. Give seen_from, or choose casmo-plus.")
         pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
         history = (_rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses"))
         progress = Progress(*history, self._earlier)
@@ -234,6 +235,8 @@ def warm_up(settings: Settings) -> None:
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
     planner._scene.airspace.with_obstacles(np.array([0.9, 1.8, 0.9])).path((0.6, 0.6, 0.9), (0.6, 3.0, 0.9))
+    if settings.planner.name != "casmo-plus":
+        planner.replan(Pose(0.6, 0.6, 0.9), Pose(0.6, 0.6, 0.9), 100.0, [Pose(0.6, 0.6, 0.9)])
     if settings.team.size > 1:
         start, small = Pose(0.6, 0.6, 0.9), small.updated({"team.starts": (0.6, 0.6, 0.9, 0.6, 3.0, 0.9)})
         planner = Planner(VoxelMap(cells, np.zeros(3), 0.15), small).for_drone("drone1")

@@ -19,7 +19,7 @@ class FlightSettings(Section):
     )
     continuous: bool = setting(False, "Round corners without a stop. casmo-plus then looks in passing, with no hovers.")
     face_travel: bool = setting(True, "Look along each leg before flying it, so that depth can guard it.")
-    replan: bool = setting(True, "With casmo-plus, plan the rest again in flight.")
+    replan: bool = setting(True, "Plan the rest again in flight: casmo-plus often, the others after an obstacle.")
     arrival_m: float = setting(0.12, "How near a waypoint counts as there.", "m", 0.02, 1)
     arrival_yaw_deg: float = setting(10.0, "How near a subgoal's heading counts as there.", "deg", 1, 45)
     corridor_m: float = setting(0.3, "How far the drone may stray from its trajectory.", "m", 0.05, 2)

@@ -146,6 +146,18 @@ def test_a_shut_door_is_found_untouched_and_the_rest_is_searched(beyond, tmp_pat
     assert (room.cause, room.position[0] > 4) == ("blocked", True) and 20 < room.volume_m3 < 32
 
 
+def test_casmo_spends_the_time_that_a_shut_door_frees_on_the_rest(tmp_path):
+    boxes = [(0, 0, 0, 3, 11, 2.5), (3.1, 0, 0, 9, 6, 2.5), (3, 1.33, 0, 3.1, 2.23, 2)]
+    rooms = hollowed(Boxes.from_rows(boxes), MapSettings())
+    save_map(with_boxes(rooms, Boxes.from_rows([3, 1.33, 0, 3.04, 2.23, 2]), OCCUPIED), tmp_path / "world.npz")
+    values = {"sim.world": str(tmp_path / "world.npz"), "mission.budget_s": 130, "localiser.enabled": False}
+    values.update({name: 0 for name in ROUGH if name.startswith("sim.")})
+    kept, mended = (flight_in(rooms, flight__replan=replan, **values).fly() for replan in (False, True))
+    assert mended.visits[: len(kept.visits)] == kept.visits and len(mended.visits) > len(kept.visits)
+    assert (mended.reason, mended.duration_s < 130, mended.simulation["collisions"]) == ("obstacle", True, 0)
+    assert [sum(event.code == "replan" for event in one.events) for one in (kept, mended)] == [0, 1]
+
+
 @pytest.mark.parametrize("is_shut", [False, True])
 def test_a_narrow_door_is_taken_square_on_and_slowly_after_a_look(beyond, tmp_path, is_shut):
     door = two_rooms(0.68)

@@ -12,6 +12,7 @@ from casmo_ros.errors import BudgetTooSmallError, CasmoError, NothingReachableEr
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.planning import Planner
 from casmo_ros.planning.visibility import visible_cells
+from casmo_ros.sim.flats import generate_flat
 from casmo_ros.sim.rooms import generate_room
 
 PLUS = quick("casmo-plus", planner__effort=0.15)
@@ -121,6 +122,15 @@ def test_a_replan_that_cannot_be_made_is_named(changes, error):
         Planner(two_rooms(8), PLUS).replan(**{"pose": Pose(5, 2, 1), "home": START, "budget_s": 200, **changes})
 
 
-def test_the_greedy_planners_do_not_replan():
+def test_the_greedy_planners_replan_only_a_flight_that_has_begun():
     with pytest.raises(SettingsError, match="casmo-plus"):
         Planner(hall(), quick()).replan(START, START, 100)
+
+
+def test_a_greedy_replan_that_would_just_overrun_is_shortened_and_not_given_up():
+    flat = generate_flat(0)
+    planner, home = Planner(flat.voxel_map(), quick()), Pose(*flat.start[:3])
+    *flown, pose = [point.pose for point in planner.plan(home, 400).route if point.is_view][:6]
+    for budget_s in (100, 180, 260):
+        plan = planner.replan(pose, home, budget_s, flown)
+        assert plan.cost_s <= budget_s and any(point.is_view for point in plan.route)
