@@ -49,8 +49,10 @@ class Replanning:
         self._is_eager = self._explores or (settings.flight.replan and is_plus)  # or else only when views run out
         self._team, self._turn_s = team, math.inf
         self.is_enabled = self._is_eager or team is not None
-        # Alone, the paper's planners only spend the time that obstacles have freed. Listed subgoals have no others.
-        self._mends = settings.flight.replan and not self.is_enabled and not settings.planner.subgoals
+        # Alone, the paper's planners only spend the time that obstacles have freed. Listed subgoals have no others,
+        # and without a localiser the obstacles may be the walls of a map that is askew.
+        may_mend = settings.flight.replan and settings.localiser.enabled and not settings.planner.subgoals
+        self._mends = may_mend and not self.is_enabled
         self.in_passing = self._is_eager and is_plus and settings.flight.continuous
         self.pause_s = _PAUSE_TO_PLAN_S if self.in_passing else settings.vehicle.hover_s
         self.has_more = not self._mends  # the last answer had a view, or there is something to mend

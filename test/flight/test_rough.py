@@ -148,10 +148,10 @@ def test_a_shut_door_is_found_untouched_and_the_rest_is_searched(beyond, tmp_pat
 
 def test_casmo_spends_the_time_that_a_shut_door_frees_on_the_rest(tmp_path):
     boxes = [(0, 0, 0, 3, 11, 2.5), (3.1, 0, 0, 9, 6, 2.5), (3, 1.33, 0, 3.1, 2.23, 2)]
-    rooms = hollowed(Boxes.from_rows(boxes), MapSettings())
+    cupboard = Boxes.from_rows([0, 2.4, 0, 0.5, 3.6, 2])  # or both ends of the room look alike
+    rooms = with_boxes(hollowed(Boxes.from_rows(boxes), MapSettings()), cupboard, OCCUPIED)
     save_map(with_boxes(rooms, Boxes.from_rows([3, 1.33, 0, 3.04, 2.23, 2]), OCCUPIED), tmp_path / "world.npz")
-    values = {"sim.world": str(tmp_path / "world.npz"), "mission.budget_s": 130, "localiser.enabled": False}
-    values.update({name: 0 for name in ROUGH if name.startswith("sim.")})
+    values = {"sim.world": str(tmp_path / "world.npz"), "mission.budget_s": 130, "sim.moved_share": 0}
     kept, mended = (flight_in(rooms, flight__replan=replan, **values).fly() for replan in (False, True))
     assert mended.visits[: len(kept.visits)] == kept.visits and len(mended.visits) > len(kept.visits)
     assert (mended.reason, mended.duration_s < 130, mended.simulation["collisions"]) == ("obstacle", True, 0)
