@@ -200,6 +200,7 @@ def mission_row(result: Result, settings: Settings, seed: int) -> Row:
         "landed": result.landed,
         "targets": len(times_s),
         "found": sum(time_s is not None for time_s in times_s),
+        "found_at_s": times_s,
         "classes": {
             label: [time_s is not None for time_s, truth in zip(times_s, score["truth"]) if truth["label"] == label]
             for label in dict.fromkeys(truth["label"] for truth in score["truth"])

@@ -10,6 +10,7 @@ from support.flights import START, small_room, small_settings
 from casmo_ros.bench.explore.flights import ARMS, COMPARE, Trial
 from casmo_ros.bench.explore.frontier import NearestFrontier
 from casmo_ros.bench.explore.speed import measure
+from casmo_ros.bench.explore.tables import print_runs
 from casmo_ros.bench.explore.truth import beyond_box_m, map_figures
 from casmo_ros.cli import main
 from casmo_ros.errors import BudgetTooSmallError
@@ -117,6 +118,18 @@ def test_arms_flown_apart_give_one_table(tmp_path, capsys):
     tables = " ".join(capsys.readouterr().out.split())
     assert "| exploring | 1 | 0 | 1 | 0 |" in tables and "With faults" in tables
     assert "| nearest frontier | 1 |" in tables.partition("Ratios")[2]
+
+
+def test_a_target_that_no_arm_found_counts_in_one_ratio_and_not_in_the_other(capsys):
+    def row(arm, *times_s):
+        mean_s = np.mean([100 if time_s is None else time_s for time_s in times_s])
+        found = {"found": 3 - times_s.count(None), "targets": 3, "found_at_s": times_s, "mean_detection_s": mean_s}
+        safe = {"collisions": 0, "landed": True, "took_off": True, "beyond_box_m": 0}
+        return {"part": COMPARE, "arm": arm, "seed": 0, "budget_s": 100, **found, **safe}
+
+    rows = [row("exploring", 10, 50, None), row("frontier", 20, None, None)]
+    print_runs([{"title": "", "settings": {}, "rows": rows, "speed": {}}])
+    assert "| nearest frontier | 1 | 2.00 | 0.73 | 0.50 |" in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ class Trial(NamedTuple):
         box = box_of(exploring, take_off_map(exploring))
         assert box is not None
         row = {"part": self.part, "arm": self.arm, **mission_row(result, settings, self.seed)}
+        row["budget_s"] = settings.mission.budget_s
         row["beyond_box_m"] = beyond_box_m(np.reshape(simulation.paths.true, (-1, 8))[:, 1:4], box)
         if flight.mapping is not None:
             own, world = flight.mapping.voxel_map, simulation.world

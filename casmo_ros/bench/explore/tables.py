@@ -55,10 +55,28 @@ def _print_comparison(title: str, arms: Arms) -> None:
         if shared := sorted(arms.get(EXPLORING, {}).keys() & arms.get(arm, {}).keys()):
             ours, theirs = ([arms[name][seed] for seed in shared] for name in (EXPLORING, arm))
             ratios = [_ratio(_sum(ours, key), _sum(theirs, key)) for key in ("found", "mean_detection_s")]
-            lines.append([_NAMES[arm], str(len(shared)), *ratios])
+            findable = _ratio(*(_findable_s(arms, name, shared) for name in (EXPLORING, arm)))
+            lines.append([_NAMES[arm], str(len(shared)), *ratios, findable])
     if lines:
-        header = ["Exploring, divided by", "Seeds", "Targets found", "Mean time to detection"]
+        header = [
+            "Exploring, divided by",
+            "Seeds",
+            "Targets found",
+            "Mean time to detection",
+            "Of those that some arm found",
+        ]
         print_table("Ratios, on the seeds that both flew", header, lines)
+
+
+def _findable_s(arms: Arms, arm: str, seeds: Sequence[int]) -> float:
+    """The arm's time in all, without the targets that every arm missed: those add the same budget to each."""
+    total_s = 0.0
+    for seed in seeds:
+        own, rivals = arms[arm][seed], [rows[seed].get("found_at_s", ()) for rows in arms.values() if seed in rows]
+        for own_s, *times_s in zip(own.get("found_at_s", ()), *rivals):
+            if any(time_s is not None for time_s in times_s):
+                total_s += own["budget_s"] if own_s is None else own_s
+    return total_s
 
 
 def _print_coverage(title: str, arms: Arms) -> None:
