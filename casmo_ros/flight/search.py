@@ -12,6 +12,7 @@ from casmo_ros.flight.blindness import NO_DEPTH, Blindness
 from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.giving_way import NO_ROOM, GivingWay
 from casmo_ros.flight.glances import Glances
+from casmo_ros.flight.hovers import Hovers
 from casmo_ros.flight.joining import Joining
 from casmo_ros.flight.log import Gravity, MissionLog
 from casmo_ros.flight.lookout import Lookout
@@ -23,10 +24,8 @@ from casmo_ros.flight.route import Route
 from casmo_ros.flight.second_look import SecondLooks
 from casmo_ros.flight.signals import Fault, Observation, PlanRequest, State
 from casmo_ros.flight.states import Status
-from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.traffic import TEAM_LOST, Traffic
 from casmo_ros.flight.ways import Onward, Ways, passing
-from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import FitState
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.looks import Looks
@@ -38,7 +37,6 @@ _LOOK_ROUND_RAD = 1.2 * math.tau
 _OBSTACLE_WAIT_S = 2.0  # to stop, to see all of it, and to let a person walk on
 _DETOURS_PER_SUBGOAL = 3
 _DETOURS_HOME = 10
-_HOVER_SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this near its end
 _LANDING_SPOT_S = 1.0  # to settle over it
 
 
@@ -71,13 +69,13 @@ class Search:
         self._glances = Glances(settings, crew.log)
         self._lookout = Lookout(settings.flight, crew.ways, crew.follower)
         self._battery = BatteryGauge(settings.flight)
-        self._hovered_at: list[Pose] = []
+        in_passing = crew.looks if settings.flight.continuous else None
+        self._hovers = Hovers(self._replanning, crew.follower, route, in_passing, crew.traffic)
         self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
-        self._returning = self._is_unsure = self._has_asked = self._is_cut_off = False
-        self._hovering, self._blindness = Timer(), Blindness(settings.flight, crew.log)
+        self._returning = self._is_unsure = self._is_cut_off = False
+        self._blindness = Blindness(settings.flight, crew.log)
         self._detours = self._misses = 0
         self._skipped_for = ""
-        self._new_plan: Plan | None = None
         self._once_still: Callable[[], None] | None = None
         self._awaited: tuple[Future[Any], Callable[[Any], None]] | None = None  # a way, and what to do with it
         self._looked_round_rad = 0.0
@@ -114,8 +112,8 @@ class Search:
 
     def hold(self, detail: str, state: State = State.HOLDING) -> None:
         """The follower stops by itself."""
-        if self._hovering.is_running:
-            self._abandon_hover()
+        if self._hovers.is_running:
+            self._hovers.abandon()
         self._status.enter(state, detail)
 
     def go_home(self, outcome: str, reason: str, detail: str, retrace: bool = False) -> None:
@@ -141,7 +139,7 @@ class Search:
         if self._joining.is_asking:
             self._joining.accept(plan, self._is_unsure)
         else:
-            self._new_plan = plan
+            self._hovers.new_plan = plan
         return plan is not None
 
     @property
@@ -167,7 +165,7 @@ class Search:
         elif self._is_unsure and self._lookout.closes_in():
             self._look_round_then_detour(seen, dt_s, blind)
         elif (
-            not (self._returning or self._hovering.is_running)
+            not (self._returning or self._hovers.is_running)
             and (yaw := self._glances.heading(seen, self._follower)) is not None
         ):
             self._status.enter(State.HOVERING, "confirming a glimpse")
@@ -195,7 +193,7 @@ class Search:
                 self._log.take_back(PLAN_COMPLETE)
 
     def _is_held_up(self, giving_way: GivingWay, now_s: float) -> bool:
-        return self._awaits_news or giving_way.holds_up(self._follower, now_s, self._hovering.is_running)
+        return self._awaits_news or giving_way.holds_up(self._follower, now_s, self._hovers.is_running)
 
     @property
     def _awaits_news(self) -> bool:
@@ -243,7 +241,7 @@ class Search:
     def _decide_to_return(self, seen: Observation) -> None:
         here, percent, follower = self._follower.setpoint, seen.telemetry.battery_percent, self._follower
         # The trajectory ends at home.
-        hovered_s = min(self._hovering.elapsed_s(seen.now_s), follower.goal.hover_s)
+        hovered_s = min(self._hovers.timer.elapsed_s(seen.now_s), follower.goal.hover_s)
         route_s = follower.left_s - hovered_s + _LANDING_SPOT_S
         is_on_course = self._status.state in (State.FLYING, State.HOVERING) and self._awaited is None
 
@@ -251,7 +249,7 @@ class Search:
             left_s /= self._pace.slack
             return not (is_on_course and route_s < left_s) and self.route.is_home_further_than(here, left_s, seen.now_s)
 
-        if not self._log.missing() and not (self._hovering.is_running or self.paused):
+        if not self._log.missing() and not (self._hovers.is_running or self.paused):
             self.go_home(ALL_FOUND, ALL_FOUND, "every target is found")
         elif is_short(self._battery.flight_left_s(seen.now_s, percent)):
             self.go_home(ABORTED, "low_battery", f"the battery is at {percent:.0f} %")
@@ -285,7 +283,7 @@ class Search:
 
     def _stop_then(self, act: Callable[[], None]) -> None:
         """A new way begins where the drone has come to rest."""
-        self._abandon_hover()
+        self._hovers.abandon()
         self._joining.cancel()
         self._once_still, self._awaited = act, None
         self._take_way()
@@ -356,7 +354,7 @@ class Search:
     def _fly(self, seen: Observation) -> PlanRequest | None:
         follower = self._follower
         self._status.enter(State.RETURNING if self._returning else State.FLYING)
-        if not follower.has_arrived(seen.pose, slack=2.0 if self._hovering.is_running else 1.0):
+        if not follower.has_arrived(seen.pose, slack=2.0 if self._hovers.is_running else 1.0):
             self.hold("", self._status.state)
             if follower.is_overdue():
                 self._give_up_leg()
@@ -364,37 +362,17 @@ class Search:
                 return self._joining.request()
         elif not follower.goal.hover_s:
             self._pass_goal(0.0)
-        elif self._hovering.start(seen.now_s) or not self._has_asked:
+        elif self._hovers.is_beginning(seen.now_s):
             self._status.enter(State.HOVERING)
-            return self._request_in_hover(seen)
+            return self._hovers.request(seen, self._returning)
         else:
-            self._hover(seen)
+            self._status.enter(State.HOVERING, "replanning" if self._replanning.is_waiting else "")
+            if (hovered_s := self._hovers.finish(seen, self._returning)) is not None:
+                self._pass_goal(hovered_s)
         return None
 
-    def _request_in_hover(self, seen: Observation) -> PlanRequest | None:
-        """As the hover begins, so that the answer is there when it ends."""
-        self._has_asked = self._replanning.has_fresh_map(seen, self._hovering.elapsed_s(seen.now_s))
-        if not self._has_asked or self._returning:
-            return None
-        follower, goal = self._follower, self._follower.goal
-        route_s = follower.left_s - goal.hover_s
-        causes = self._replanning.causes(goal.hover_s, route_s, len(self.route.views()) == 1, is_hovering=True)
-        passed = [Pose(*row) for row in self._looks.table()[::2, :4].tolist()] if self._flight.continuous else []
-        seen_from = (*self._hovered_at, *passed, goal.pose)
-        return self._replanning.request(causes, goal.pose, goal.hover_s, seen_from) if causes else None
-
-    def _hover(self, seen: Observation) -> None:
-        goal, hovered_s = self._follower.goal, self._hovering.elapsed_s(seen.now_s)
-        self._status.enter(State.HOVERING, "replanning" if self._replanning.is_waiting else "")
-        looked = hovered_s - seen.age_s(seen.looked_time_s) >= max(goal.hover_s - _HOVER_SEEN_WITHIN_S, 0.0)
-        if hovered_s >= goal.hover_s and (looked or self._returning) and not self._replanning.is_waiting:
-            self._hovered_at.append(goal.pose)
-            if self._traffic is not None and looked and not self._flight.continuous:
-                self._traffic.searched.append(goal.pose)
-            self._pass_goal(hovered_s)
-
     def _pass_goal(self, hovered_s: float) -> None:
-        goal, new_plan = self._follower.goal, self._new_plan
+        goal, new_plan = self._follower.goal, self._hovers.new_plan
         if goal.is_view:
             self._log.visits.append(Visit(-1 if goal.subgoal is None else goal.subgoal, round(hovered_s, 3)))
             self._detours = self._misses = 0
@@ -403,16 +381,11 @@ class Search:
         self.route.pass_waypoint()
         self._follower.pass_goal()
         if goal.hover_s:
-            self._abandon_hover()
+            self._hovers.abandon()
         if goal.hover_s and new_plan is not None:
             self._load(self.route.of_plan(new_plan.route[1:]))
         else:
             self._choose_next()
-
-    def _abandon_hover(self) -> None:
-        self._new_plan = None
-        self._hovering.stop()
-        self._replanning.stop_waiting()
 
     def _give_up_leg(self) -> None:
         self._misses += 1

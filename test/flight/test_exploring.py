@@ -100,7 +100,7 @@ def test_casmo_explores_with_its_tree_and_whole_hovers():
     flight = exploring(ROOM, profile={"detector.sensor_model": ""}, mission__budget_s=75)
     result = flight.fly()
     assert is_safe(result) and min(visit.hover_s for visit in result.visits) >= 3
-    hovers = np.round(flight.mission._search._hovered_at, 1)
+    hovers = np.round(flight.mission._search._hovers._flown, 1)
     assert len(np.unique(hovers, axis=0)) == len(hovers) >= 5 and np.ptp(hovers[:, :2], axis=0).max() > 1
 
 
