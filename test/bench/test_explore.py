@@ -124,7 +124,7 @@ def test_a_target_that_no_arm_found_counts_in_one_ratio_and_not_in_the_other(cap
     def row(arm, *times_s):
         mean_s = np.mean([100 if time_s is None else time_s for time_s in times_s])
         found = {"found": 3 - times_s.count(None), "targets": 3, "found_at_s": times_s, "mean_detection_s": mean_s}
-        safe = {"collisions": 0, "landed": True, "took_off": True, "beyond_box_m": 0}
+        safe = {"collisions": 0, "landed": True, "took_off": True, "reason": "explored", "beyond_box_m": 0}
         return {"part": COMPARE, "arm": arm, "seed": 0, "budget_s": 100, **found, **safe}
 
     rows = [row("exploring", 10, 50, None), row("frontier", 20, None, None)]
