@@ -17,7 +17,8 @@ TF_WITH_A_MOUNT = walks.mounted(body_from_optical((0.1, 0, 0.05), 20), walks.tf)
 
 
 def places(out):
-    return np.array([target["position"] for target in json.loads((out / "result.json").read_text())["targets"]])
+    """Sorted, since targets that one frame confirms come in any order."""
+    return np.array(sorted(target["position"] for target in json.loads((out / "result.json").read_text())["targets"]))
 
 
 @pytest.fixture(scope="module")
