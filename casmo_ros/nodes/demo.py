@@ -20,7 +20,8 @@ from casmo_ros.sim.scene import load_scene, true_map_path
 from casmo_ros.sim.scoring import summarise, summarise_team
 
 # In real time.
-_START_UP_S = 240.0  # a drone
+_START_UP_S = 240.0  # a drone, once its nodes have loaded
+_LOADING_S = 1800.0  # compiling takes 25 s of a fast core, and a busy or a small computer has none
 _TELL_EVERY_S = 20.0
 
 
@@ -36,7 +37,7 @@ class DemoNode(CasmoNode):
         else:
             self._flights = [DemoFlight(self, team.name * (team.size > 1))]
         self.create_wall_timer(0.1, self._advance)
-        self._began_s = self._told_s = time.monotonic()
+        self._began_s = self._loaded_s = self._told_s = time.monotonic()
         self._aborted = self._was_ready = self._has_summed_up = False
 
     def on_interrupt(self) -> None:
@@ -79,7 +80,9 @@ class DemoNode(CasmoNode):
             return
         now_s = time.monotonic()
         awaited = "; ".join(f"{one.name}: " * bool(one.name) + words for one in idle if (words := one.awaited()))
-        if now_s - self._began_s > _START_UP_S * len(self._flights):
+        if now_s - self._began_s < _LOADING_S and any(one.loading() for one in idle):
+            self._loaded_s = now_s
+        if now_s - self._loaded_s > _START_UP_S * len(self._flights):
             print(f"casmo: the search could not start: {awaited or 'the executor refuses it'}", file=sys.stderr)
             self.exit_code = 1
         elif awaited and now_s - self._told_s > _TELL_EVERY_S:

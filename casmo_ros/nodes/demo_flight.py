@@ -23,6 +23,7 @@ from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.operating import Progress
 from casmo_ros.sim.scoring import add_score
+from casmo_ros.srv import Plan
 
 # All in real time.
 _SILENCE_S = 5.0
@@ -38,6 +39,10 @@ class DemoFlight:
         self.interrupted = False
         self._search = ActionClient(node, Search, prefix + names.SEARCH)
         self._recorder = node.create_client(Trigger, prefix + names.FINISH_RECORDING)
+        self._offers = {  # the last thing that each does as it starts
+            "planner": node.create_client(Plan, prefix + names.PLAN).service_is_ready,
+            "executor": self._search.server_is_ready,
+        }
         node.create_subscription(String, prefix + names.SCORE, self._on_score, LATCHED)
         node.create_subscription(msg.MissionStatus, prefix + names.STATUS, self._on_status, LATCHED)
         self._awaiting = AwaitingListener(node, prefix)
@@ -62,8 +67,16 @@ class DemoFlight:
         unscorable = self.status.state != State.DONE and not self._node.count_publishers(self._prefix + names.SCORE)
         return self.is_idle or self.is_scored or unscorable
 
+    def loading(self) -> list[str]:
+        """The nodes that are alive, but still read their map or compile their kernels."""
+        namespace = "/" + f"{self._node.get_namespace()}/{self._prefix}".strip("/")
+        alive = {name for name, its in self._node.get_node_names_and_namespaces() if its == namespace}
+        return [name for name, is_offered in self._offers.items() if name in alive and not is_offered()]
+
     def awaited(self) -> str:
         """What a start must wait for."""
+        if loading := self.loading():
+            return f"loading the {' and the '.join(loading)}; the first start compiles, which can take minutes"
         if self._awaiting.code != Awaiting.START:
             return str(self.status.detail)
         if not self._recorder.service_is_ready():

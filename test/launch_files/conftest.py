@@ -44,8 +44,12 @@ class Launch:
         paths += self.folder.glob("play_log/2*/node/**/err")
         return "\n".join(path.read_text(errors="replace") for path in paths)
 
+    def has_ended(self):
+        """play-launch stays up when a required node has failed."""
+        return self.process.poll() is not None or "/demo] Exited with code" in (self.folder / "launch.log").read_text()
+
     def until(self, condition):
-        wait_until(lambda: condition() or self.process.poll() is not None, timeout_s=900)
+        wait_until(lambda: condition() or self.has_ended(), timeout_s=900)
         assert condition(), self.output()
 
     def interrupt(self):
