@@ -13,7 +13,7 @@ from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
 from casmo_ros.planning.compiled import kernel
-from casmo_ros.planning.passages import Parts, Passage, overlapping, round_openings, with_passages
+from casmo_ros.planning.passages import Flown, Parts, overlapping, round_openings, with_passages
 from casmo_ros.planning.solids import (
     TOLERANCE_M,
     Solids,
@@ -31,7 +31,6 @@ _WAYS_OUT_TRIED = 2000
 # In a map that was made in flight, each jamb has taken in this much of the pose's jitter. A door that was flown
 # through stays open, though more frames have made it narrower still by so much.
 _FUSED_FAT_M, _NARROWING_M = 0.02, 0.03
-_FLOWN_WITHIN_M = 0.5
 
 
 class Airspace:
@@ -43,10 +42,8 @@ class Airspace:
     def __init__(self, voxel_map: VoxelMap, clearance_m: float, passage_m: float = 0.0) -> None:
         self.voxel_map = voxel_map
         self.clearance_m = float(clearance_m)
-        self._flown = None if voxel_map.looked_from is None else voxel_map.looked_from[:, :3]
-        is_fused = self._flown is not None
-        self._first_passage_m = float(passage_m or clearance_m) - _FUSED_FAT_M * is_fused
-        self.passage_m = self._first_passage_m - _NARROWING_M * is_fused
+        self._flown = None if voxel_map.looked_from is None else Flown(voxel_map.looked_from[:, :3], _NARROWING_M)
+        self.passage_m = float(passage_m or clearance_m) - (_FUSED_FAT_M + _NARROWING_M) * bool(self._flown)
         self._low, self._high = _xyz(voxel_map.origin), _xyz(voxel_map.high)
         # Pieces are many, and slow every query, so they are used only where a whole cell could shut a way.
         trim = None if voxel_map.pieces is None else round_openings(voxel_map, self.clearance_m)
@@ -70,14 +67,8 @@ class Airspace:
             shape, origin, resolution = self.voxel_map.cells.shape, self.voxel_map.origin, self.voxel_map.resolution
             grid, squared_m2 = flight_grid.build_grid(self.solids, shape, origin, resolution)
             parts = Parts(grid, self.solids, squared_m2)
-            self._built = with_passages(grid, filter(self._is_open, parts.passages(self.passage_m))), parts
+            self._built = with_passages(grid, parts.passages(self.passage_m, self._flown)), parts
         return self._built
-
-    def _is_open(self, passage: Passage) -> bool:
-        if self._flown is None or passage.clearance_m >= self._first_passage_m - TOLERANCE_M:
-            return True
-        apart_m = np.linalg.norm(self._flown - passage.ends.mean(axis=0), axis=1)
-        return bool(apart_m.min(initial=np.inf) < _FLOWN_WITHIN_M)
 
     @cached_property
     def _surfaces(self) -> np.ndarray:
@@ -95,6 +86,7 @@ class Airspace:
         """A copy that keeps more clearance, in openings too."""
         other = copy.copy(self)
         other.clearance_m = other.passage_m = self.clearance_m + more_m
+        other._flown = self._flown and self._flown._replace(withheld_m=0.0)
         other._set_boxes(self.solids.boxes)
         return other
 

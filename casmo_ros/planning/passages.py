@@ -15,7 +15,8 @@ from casmo_ros.planning.solids import Solids, segment_keeps, segment_to_box_squa
 
 _LEAST_COLUMNS = 3  # of nodes. Fewer are stranded in a gap, and no place to go.
 _APART_M = 0.55  # between the passages of one opening, so that it has a few heights
-_TRIES_A_PAIR = 9
+_TRIES_A_PAIR, _TRIES_A_FUSED_PAIR = 9, 20
+_FLOWN_WITHIN_M = 0.5
 _HALF_LENGTHS_M = (0.55, 0.25)  # the longer one leaves room to look through
 _LONGEST_HALF_M = 5.0
 _MOST_SHIFT_M = 0.25
@@ -26,6 +27,23 @@ class Passage(NamedTuple):
     nodes: tuple[int, int]  # to which the ends have clear legs
     ends: np.ndarray  # [2, 3]
     clearance_m: float
+
+
+class Flown(NamedTuple):
+    """Where the drone has been in a map that it made. More frames narrow a door, which must not shut it in."""
+
+    positions: np.ndarray  # [n, 3]
+    withheld_m: float  # of the clearance, from an opening that it has not been in
+
+    def withholds_m(self, place: np.ndarray) -> float:
+        return self.withheld_m * bool((np.linalg.norm(self.positions - place, axis=1) >= _FLOWN_WITHIN_M).all())
+
+    def by_height(self, places: np.ndarray) -> np.ndarray:
+        """First those at the height from which it came nearest: it saw the opening best there, and need not climb."""
+        if not len(self.positions):
+            return places
+        z = self.positions[np.linalg.norm(self.positions[:, :2] - places[0, :2], axis=1).argmin(), 2]
+        return places[np.argsort(np.abs(places[:, 2] - z), kind="stable")]
 
 
 class Parts:
@@ -44,8 +62,8 @@ class Parts:
         labels = self.labels.copy()
         return labels, _grow(labels, self._squared_m2, max(least_m, 1e-6) ** 2, self._grid.shape).reshape(-1, 2)
 
-    def passages(self, least_m: float) -> Iterator[Passage]:
-        """Those that keep this clearance. No two share a node."""
+    def passages(self, least_m: float, flown: Flown | None = None) -> Iterator[Passage]:
+        """Those that keep this clearance, and a little more where the drone has not `flown`. No two share a node."""
         taken: list[int] = []
         if self.count < 2:
             return
@@ -55,12 +73,17 @@ class Parts:
         pairs = np.sort(labels[meetings]) @ [self.count, 1]
         for pair in np.unique(pairs):
             places = self._grid.positions(meetings[pairs == pair, 0])
-            for _ in range(_TRIES_A_PAIR):
-                tries = (self._fit(places[0], half_m, least_m, taken) for half_m in _HALF_LENGTHS_M)
+            places = flown.by_height(places) if flown else places
+            for _ in range(_TRIES_A_FUSED_PAIR if flown else _TRIES_A_PAIR):
+                needs_m = least_m + (flown.withholds_m(places[0]) if flown else 0)
+                tries = (self._fit(places[0], half_m, needs_m, taken) for half_m in _HALF_LENGTHS_M)
+                is_tried = np.linalg.norm(places - places[0], axis=1) <= _APART_M
                 if passage := next(filter(None, tries), None):
                     taken += passage.nodes
                     yield passage
-                places = places[np.linalg.norm(places - places[0], axis=1) > _APART_M]
+                elif flown:  # noise and unseen cells give a fused door another width at each level
+                    is_tried &= places[:, 2] == places[0, 2]
+                places = places[~is_tried]
                 if not len(places):
                     break
 

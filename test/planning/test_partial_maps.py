@@ -101,6 +101,25 @@ def test_in_a_large_map_a_replan_stays_near_the_drone_and_still_ends_at_home():
     assert all(airspace.keeps(a.pose, b.pose, 0.399) for a, b in zip(plan.route, plan.route[1:]))
 
 
+@hypothesis_settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.integers(3, 8), st.sampled_from([(0.385, False), (0.36, True), (0.36, False)]))
+def test_a_fused_door_passes_at_any_level_that_has_the_room_and_stays_open_once_flown(level, door):
+    (room_m, is_flown), rooms = door, hall(41, 20)
+    rooms.cells[20] = OCCUPIED
+    rooms.cells[20, 8:12, 1:-1] = FREE
+    pieces = []
+    for z in range(1, 15):  # noise has made the jambs fatter, but round one level
+        spare = round(((room_m if abs(z - level) <= 2 else 0.32) - 0.3) / 0.15 * STEPS)
+        for low, high in ((7 * STEPS, 8 * STEPS - spare), (12 * STEPS + spare, 13 * STEPS)):
+            pieces.append((20 * STEPS, low, z * STEPS, 21 * STEPS, high, (z + 1) * STEPS, OCCUPIED))
+    looks = [START, *[Pose(2.9, 1.35, (level - 0.5) * 0.15)] * is_flown]
+    rooms = dataclasses.replace(rooms, pieces=np.array(pieces, np.int32), looked_from=np.array(looks))
+    airspace = Airspace(rooms, 0.4)
+    path = airspace.path(START, (4.5, 1.2, 1.0))
+    assert (path is not None) == (is_flown or room_m > 0.38)
+    assert path is None or all(airspace.keeps(a, b, room_m - 0.005) for a, b in zip(path, path[1:]))
+
+
 def test_a_box_holds_a_mission_with_a_map_too():
     settings = exploring(mission__explore=False, mission__bounds=(0, 0, 0, 4, 3, 2))
     assert max(point.x for point in Planner(hall(70, 20), settings).plan(START).route) <= 3.6
