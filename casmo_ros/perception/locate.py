@@ -69,6 +69,10 @@ def locate(
         head_hidden = _goes_on(depth_m[::-1], intrinsics.height - top, columns, flanks, surface_m)
         feet_hidden = _goes_on(depth_m, top + height, columns, flanks, surface_m)
         is_whole = is_whole and not (head_hidden or feet_hidden)
+        # Above the camera, what lies just under an upright body cannot be the floor, however little nearer it is.
+        if radius_m <= 0.8 * half_height_m and points[:, 2].min() > map_from_optical[2, 3]:
+            just_under = _sample(depth_m, top + height + np.array([0.01, 0.02]) * intrinsics.height, columns)
+            feet_hidden |= bool(np.sum(just_under < surface_m - 2 * _LAYER_M) > 0.4 * just_under.size)
         is_lying = radius_m > max(0.5, 1.3 * half_height_m)
         is_low = not head_hidden and (not feet_hidden or points[:, 2].max() < map_from_optical[2, 3] - _LYING_HALF_M)
         if is_low and not is_lying and 0.8 * half_height_m < radius_m and 0.15 < half_height_m < _LYING_HALF_M:

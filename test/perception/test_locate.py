@@ -75,6 +75,14 @@ def test_a_cut_or_half_hidden_person_is_placed_within_half_a_metre(camera_z, dis
     assert math.dist(located("person", box, depth_m, camera_z), (distance_m + 0.1, 0, 0.875)) < 0.5
 
 
+@given(st.floats(2.5, 5.5), st.floats(0.45, 0.8))
+def test_a_far_person_right_behind_a_table_is_not_placed_at_the_chest(distance_m, before_m):
+    depth_m = empty_room(0.55, distance_m + 0.4)
+    box = paint(depth_m, 0.55, distance_m, -0.22, 0.22, 0.75, 1.75)
+    paint(depth_m, 0.55, distance_m - before_m, -0.6, 0.6, 0.6, 0.55 + 0.2 * (1 - before_m / distance_m))
+    assert located("person", box, depth_m, 0.55)[2] == pytest.approx(0.875, abs=0.25)
+
+
 @pytest.mark.parametrize(("width_m", "height_m"), [(0.3, 1.1), (1.7, 0.3)])
 def test_a_child_or_a_lying_person_in_full_view_keeps_their_own_height(width_m, height_m):
     depth_m = empty_room(0.8)
