@@ -39,6 +39,7 @@ def measure(settings: Settings, size: str, frames: int = _FRAMES) -> dict[str, A
         "add_ms": _median_ms(lambda frame: fusion.add(*frame[1:]), place.full_frames),
         "snapshot_ms": _median_ms(lambda _: mapper.voxel_map(), range(4)),
         "replan_ms": _replan_ms(settings, place.cases),
+        "whole_replan_ms": _whole_replan_ms(settings, place.cases),
         **_octomap_ms(place),
     }
 
@@ -54,6 +55,11 @@ def started_planner(settings: Settings) -> Planner:
 def _replan_ms(settings: Settings, cases: Sequence[ReplanCase]) -> float:
     planner = started_planner(settings)
     return _median_ms(lambda case: case.run(planner), cases)
+
+
+def _whole_replan_ms(settings: Settings, cases: Sequence[ReplanCase]) -> float:
+    """A planner that knows no way home yet takes the whole map, as one does when little is left near the drone."""
+    return _median_ms(lambda pair: pair[0].run(pair[1]), ((case, started_planner(settings)) for case in cases))
 
 
 class _Scan(NamedTuple):

@@ -23,6 +23,7 @@ _SPEEDS = {
     "octomap_halved_ms": "OctoMap, the pixels of Mapper.look, ms",
     "snapshot_ms": "Mapper.voxel_map, ms",
     "replan_ms": "use_map and replan, ms",
+    "whole_replan_ms": "The same, over the whole map, ms",
 }
 
 
