@@ -18,6 +18,7 @@ from typing import Any, Callable
 
 _REPLY_MS = 120_000  # a large world loads before the first reply
 _SUBSCRIBE_AGAIN_S, _WINDOW_REPLY_MS = 5.0, 1000
+_SETTLING_TURNS = 3
 _SUPPORTING = 0.7  # the least upward share of a contact's normal
 
 
@@ -98,10 +99,19 @@ class Commander:
     def run(self) -> None:
         while "/world/casmo/control" not in self._node.service_list():
             time.sleep(0.1)
-        self._line.send(("ready",))
         while True:
             method, *arguments = self._line.recv()
             getattr(self, method)(*arguments)
+
+    def await_cameras(self) -> None:
+        """Says when Gazebo may step: a step that is asked for while it sets its cameras up can deadlock it."""
+        while not {f"{root}/camera/image" for root in self._twist} <= set(self._node.topic_list()):
+            time.sleep(0.1)
+        # Each answer takes a turn of its main loop, which stands still until the first render has ended.
+        empty, state, turns = _type("empty", "Empty"), _type("serialized_map", "SerializedStepMap"), 0
+        while turns < _SETTLING_TURNS:
+            turns += self._node.request("/world/casmo/state", empty(), empty, state, _REPLY_MS)[0]
+        self._line.send(("ready",))
 
     def step(self, count: int) -> None:
         self._request("control", _type("world_control", "WorldControl")(pause=True, multi_step=count))

@@ -31,7 +31,7 @@ class Server:
         self._attached = settings.gazebo.attach
         self._step_s, self._report_s = timing_s(with_px4)
         self._granted_s = 0.0
-        self._listens = False  # whether Gazebo has come up, and takes commands
+        self._may_step = False
         self._view = _view_from_inside(world, settings) if settings.gazebo.gui and not self._attached else None
         with contextlib.ExitStack() as stack:
             self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="casmo-gazebo-")))
@@ -49,6 +49,8 @@ class Server:
             relay = relay_program(gazebo, settings, self.folder, "command", range(len(team) or 1))
             self._commander = stack.enter_context(self._programs.start_on_line(relay))
             self._cleanup = stack.pop_all()
+        if not self._attached:
+            self.command("await_cameras")
 
     def check(self) -> None:
         """Raises if one of its programs has ended."""
@@ -56,7 +58,7 @@ class Server:
         with contextlib.suppress(EOFError, OSError):  # the relay has ended, which the next check reports
             while self._commander.poll():
                 (kind,) = self._commander.recv()
-                self._listens |= kind == "ready"
+                self._may_step |= kind == "ready"
                 self._view = None if kind == "shown" else self._view
 
     def command(self, *words: Any) -> None:
@@ -66,7 +68,7 @@ class Server:
 
     def warm_up(self, is_heard: bool) -> bool:
         """Creeps on until the vehicle's pose and images are heard. Whether the flight may begin."""
-        if self._listens and not is_heard:
+        if self._may_step and not is_heard:
             self.grant(self._granted_s + self._report_s)
         return is_heard
 
