@@ -11,7 +11,7 @@ from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.signals import Fault, Observation
 from casmo_ros.geometry import Pose
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings import Settings
 
@@ -45,7 +45,7 @@ class Ascent:
 
     def step(self, seen: Observation, dt_s: float) -> Fault | None:
         follower = self._follower
-        if seen.tied_s is None and seen.fit is not None and seen.fit.state is FitState.LOST:
+        if seen.tied_s is None and seen.fit is not None and seen.fit.state is EstimateState.LOST:
             return Fault(NOT_LOCALISED, seen.fit.detail)
         if self._is_up and (seen.tied_s is None or self._turned_rad < self._least_turn_rad):
             self.detail = "looking round" if self._explores else "finding its place in the map"

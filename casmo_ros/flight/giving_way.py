@@ -16,8 +16,8 @@ from casmo_ros.flight.traffic import TEAM_LOST, Traffic
 from casmo_ros.flight.ways import Ways, at_once
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.settings import Settings
+from casmo_ros.team.peer_state import PeerState
 from casmo_ros.team.roster import Peer
-from casmo_ros.team.word import Word
 
 NO_ROOM = "no_room"
 _FIRST_S, _AGAIN_S = 3.0, 4.0  # between searches for a way. A grant takes a word there and back.
@@ -72,7 +72,7 @@ class GivingWay:
         traffic, member, self._sought_s = self._traffic, self._member, now_s
         waited_s, silent = traffic.waiting.elapsed_s(now_s), member.roster.silent(now_s)
         heard = [word for peer, word in member.active() if peer not in silent]
-        older = [word.way for word in member.seniors(traffic.ticket_s) if word in heard]
+        older = [word.way for word in member.with_priority(traffic.ticket_s) if word in heard]
         kept, speed_m_s = self._kept_waiting(here, now_s, 0.0), self._settings.vehicle.speed_m_s
         self._for_s = min((word.ticket_s for word in kept), default=math.inf)
         is_cut_off, is_stuck = traffic.is_cut_off(now_s), bool(kept) and self._trouble >= _MOST_TROUBLE
@@ -124,12 +124,12 @@ class GivingWay:
             return silent[0].flags & ~self._member.claims.held
         return ~self._member.claims.held & bool(silent)
 
-    def _kept_waiting(self, here: np.ndarray, now_s: float, for_s: float) -> list[Word]:
+    def _kept_waiting(self, here: np.ndarray, now_s: float, for_s: float) -> list[PeerState]:
         """The older drones in whose way we stand."""
         apart_m, more_m = 2 * self._member.floor.radius_m, self._settings.localiser.start_within_m
         return [
             word
-            for word in self._member.seniors(self._traffic.ticket_s)
+            for word in self._member.with_priority(self._traffic.ticket_s)
             if word.waited_s > for_s
             and len(word.way)
             and now_s - word.time_s < _FIRST_S

@@ -9,14 +9,14 @@ from typing import Any, Iterable, Mapping
 
 from casmo_ros.flight.result import ABORTED, ALL_FOUND, Event, FoundTarget, Result, Unsearched, Visit
 from casmo_ros.flight.signals import Spotted
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.evidence import BY_OPERATOR, Candidate
 from casmo_ros.planning.plan import Region
 
 _SAME_REGION_M = 1.0
 
 
-class Gravity(enum.IntEnum):
+class Severity(enum.IntEnum):
     """The graver of two endings is the one reported."""
 
     UNDECIDED = 0
@@ -41,8 +41,8 @@ class MissionLog:
         self._tracking = (0, 0.0, 0.0)  # the count of errors, the sum of their squares, and the greatest
         self._off_path_m = 0.0
         self.outcome = self.reason = self.detail = ""
-        self.gravity = Gravity.UNDECIDED
-        self._endings: list[tuple[Gravity, str, str, str]] = []
+        self.severity = Severity.UNDECIDED
+        self._endings: list[tuple[Severity, str, str, str]] = []
         self._zero_s: float | None = None
         self._stopped_s: float | None = None
 
@@ -61,9 +61,9 @@ class MissionLog:
     def note(self, code: str, detail: str) -> None:
         self.events.append(Event(round(self._on_clock(self.now_s), 3), code, detail))
 
-    def conclude(self, gravity: Gravity, outcome: str, reason: str, detail: str) -> None:
+    def conclude(self, severity: Severity, outcome: str, reason: str, detail: str) -> None:
         self.note(reason, detail)
-        self._endings.append((gravity, outcome, reason, detail))
+        self._endings.append((severity, outcome, reason, detail))
         self._choose_ending()
 
     def see(self, targets: tuple[Spotted, ...]) -> None:
@@ -101,14 +101,14 @@ class MissionLog:
 
     def take_back(self, code: str) -> None:
         """Each cause to go home that has this outcome or reason."""
-        self._endings = [one for one in self._endings if one[0] is not Gravity.HOME or code not in one[1:3]]
+        self._endings = [one for one in self._endings if one[0] is not Severity.HOME or code not in one[1:3]]
         self._choose_ending()
 
     @property
     def found(self) -> tuple[Spotted, ...]:
         return self.targets + self.others_targets
 
-    def see_fit(self, fit: Fit) -> None:
+    def see_fit(self, fit: PoseEstimate) -> None:
         record = self.localisation
         if fit.state.value != record.get("state") and "worst_deviation_m" in record:
             self.note(f"fit_{fit.state.value}", fit.detail or "the drone's place is known again")
@@ -133,7 +133,7 @@ class MissionLog:
     def result(self, detector: str, landed: bool, finished: bool) -> Result:
         """Unfinished, it is what must stand on disk should this process die."""
         ending = (self.outcome, self.reason, self.detail)
-        if not finished and self.gravity < Gravity.LAND:
+        if not finished and self.severity < Severity.LAND:
             ending = (ABORTED, "executor_lost", "the executor stopped before the mission ended")
         targets = self._found(self.targets)
         duration_s = round(self.elapsed_s, 3)
@@ -150,8 +150,8 @@ class MissionLog:
         return result
 
     def _choose_ending(self) -> None:
-        gravest = max(self._endings, key=lambda ending: ending[0], default=(Gravity.UNDECIDED, "", "", ""))
-        self.gravity, self.outcome, self.reason, self.detail = gravest
+        gravest = max(self._endings, key=lambda ending: ending[0], default=(Severity.UNDECIDED, "", "", ""))
+        self.severity, self.outcome, self.reason, self.detail = gravest
 
     def _discounted(self) -> list[Candidate]:
         """What the operator rejected is listed even if the detector never answered with its picture."""

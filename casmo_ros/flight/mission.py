@@ -9,7 +9,7 @@ import numpy as np
 
 from casmo_ros.flight.ascent import NOT_LOCALISED, Ascent
 from casmo_ros.flight.follower import Follower
-from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.log import MissionLog, Severity
 from casmo_ros.flight.pace import Pace
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import ABORTED
@@ -21,7 +21,7 @@ from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.traffic import Traffic
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.motion import CREEP_M_S
@@ -324,7 +324,7 @@ class Mission:
             return seen.pose_fault
         if seen.age_s(seen.localiser_time_s) > self._settings.flight.camera_timeout_s:
             return Fault(NOT_LOCALISED, "no word from the localiser")
-        is_lost = seen.tied_s is not None and seen.fit is not None and seen.fit.state is FitState.LOST
+        is_lost = seen.tied_s is not None and seen.fit is not None and seen.fit.state is EstimateState.LOST
         return Fault(NOT_LOCALISED, seen.fit.detail) if seen.fit and is_lost else None
 
     def _tell_of_lost_pilot(self, seen: Observation) -> None:
@@ -343,7 +343,7 @@ class Mission:
             self._finish()
         elif waited_s > _LANDING_S:
             self.landed = False
-            self.log.conclude(Gravity.LAND, ABORTED, "landing_unconfirmed", "the autopilot reported no landing")
+            self.log.conclude(Severity.LAND, ABORTED, "landing_unconfirmed", "the autopilot reported no landing")
             self._finish()
         elif self.state is State.LANDING:
             return self._command_landing(seen)
@@ -393,17 +393,17 @@ class Mission:
         return action
 
     def _abort_on_ground(self, reason: str, detail: str) -> None:
-        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self.log.conclude(Severity.LAND, ABORTED, reason, detail)
         self._streaming = False
         self._status.enter(State.LANDING if self.may_be_armed else State.DONE, detail)
 
     def _land(self, reason: str, detail: str) -> None:
-        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self.log.conclude(Severity.LAND, ABORTED, reason, detail)
         self._status.enter(State.LANDING, detail)
 
     def _release(self, reason: str, detail: str) -> None:
         """Send nothing more. Unless a pilot has the drone, the autopilot's offboard failsafe lands it."""
-        self.log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self.log.conclude(Severity.LAND, ABORTED, reason, detail)
         self._streaming = False
         self._status.enter(State.RELEASED, detail)
 

@@ -12,7 +12,7 @@ from casmo_ros.flight.ways import Path, passing
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.roadmap import path_length
-from casmo_ros.team.room import KeepOut, Room
+from casmo_ros.team.path_search import KeepOut, PathSearch
 
 _ASIDE_M = 0.65  # more than the others need, where there is room
 _WORTH_MOVING_M = 0.25
@@ -53,8 +53,10 @@ class Case(NamedTuple):
     floor_z: float | None  # if giving up means to land
     hover_s: float
 
-    def room(self, airspace: Airspace, *others: np.ndarray) -> Room:
-        return Room(airspace, self.here, KeepOut((np.vstack(others), 2 * self.radius_m), (self.barred, self.radius_m)))
+    def room(self, airspace: Airspace, *others: np.ndarray) -> PathSearch:
+        return PathSearch(
+            airspace, self.here, KeepOut((np.vstack(others), 2 * self.radius_m), (self.barred, self.radius_m))
+        )
 
 
 def choose_move(airspace: Airspace, case: Case) -> Move:

@@ -12,7 +12,7 @@ from casmo_ros.flight.follower import Follower
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.signals import Observation
 from casmo_ros.geometry import Intrinsics, invert
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.planning.leeway import COAST_S
 from casmo_ros.planning.motion import CREEP_M_S
 from casmo_ros.settings import Settings
@@ -93,7 +93,7 @@ class Pace:
         if not self._settings.localiser.enabled:
             return share
         share = min(share, _LOCALISER_AGE_S / max(self._localiser.measure(seen, seen.localiser_time_s), 1e-9))
-        return min(share, _UNCERTAIN_SHARE) if seen.fit and seen.fit.state is FitState.UNCERTAIN else share
+        return min(share, _UNCERTAIN_SHARE) if seen.fit and seen.fit.state is EstimateState.UNCERTAIN else share
 
     def _forget(self, now_s: float) -> None:
         while self._shown and now_s - self._shown[0].time_s > _FRESH_S:

@@ -14,7 +14,7 @@ from casmo_ros.flight.giving_way import NO_ROOM, GivingWay
 from casmo_ros.flight.glances import Glances
 from casmo_ros.flight.hovers import Hovers
 from casmo_ros.flight.joining import Joining
-from casmo_ros.flight.log import Gravity, MissionLog
+from casmo_ros.flight.log import MissionLog, Severity
 from casmo_ros.flight.lookout import Lookout
 from casmo_ros.flight.moves import Kind, Move
 from casmo_ros.flight.pace import Pace
@@ -26,7 +26,7 @@ from casmo_ros.flight.signals import Fault, Observation, PlanRequest, State
 from casmo_ros.flight.states import Status
 from casmo_ros.flight.traffic import TEAM_LOST, Traffic
 from casmo_ros.flight.ways import Onward, Ways, passing
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.plan import Plan, Waypoint
@@ -92,9 +92,9 @@ class Search:
             self._follow_team(self._traffic, seen.now_s)
         self._replanning.watch(seen)
         self.route.follow(self._follower.setpoint)
-        self._is_unsure = seen.fit is not None and seen.fit.state is FitState.UNCERTAIN
+        self._is_unsure = seen.fit is not None and seen.fit.state is EstimateState.UNCERTAIN
         self._looked_round_rad *= self._is_unsure
-        if self._returning and self._log.gravity is Gravity.UNDECIDED:
+        if self._returning and self._log.severity is Severity.UNDECIDED:
             self._search_on()
         self._take_way()
         if not self._returning and not self._has_ended:
@@ -124,7 +124,7 @@ class Search:
             else:
                 self._ask_for_way()
 
-        self._log.conclude(Gravity.HOME, outcome, reason, detail)
+        self._log.conclude(Severity.HOME, outcome, reason, detail)
         self.paused = False
         if retrace or not self._returning:
             self._returning, self._detours, self._unflown = True, 0, list(self.route.waypoints)
@@ -211,7 +211,7 @@ class Search:
             if move.kind is Kind.GIVE_UP and not self._returning:
                 self.go_home(ABORTED, NO_ROOM, "the other drones leave no way to any subgoal")
             elif move.kind is Kind.GIVE_UP:
-                self._log.conclude(Gravity.LAND, ABORTED, giving_way.reason, "no way home is its own")
+                self._log.conclude(Severity.LAND, ABORTED, giving_way.reason, "no way home is its own")
                 self._load(move.waypoints or [Waypoint(*self._follower.setpoint)])
             elif move.kind is Kind.SKIP:
                 self._ask_for_way(NO_ROOM, skip=True)
@@ -424,5 +424,5 @@ class Search:
         self.go_home(*self._replanning.ending(self._skipped_for))
 
     def _land_here(self, reason: str, detail: str) -> None:
-        self._log.conclude(Gravity.LAND, ABORTED, reason, detail)
+        self._log.conclude(Severity.LAND, ABORTED, reason, detail)
         self._status.enter(State.LANDING)

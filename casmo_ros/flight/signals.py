@@ -11,7 +11,7 @@ import numpy as np
 
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.evidence import Candidate
 
 STILL = (0.0, 0.0, 0.0)
@@ -109,7 +109,7 @@ class Observation:
     confidence: int | None = None  # the tracker's, if its driver reports one
     misplaced: str = ""  # why the frames may not be tied for this take-off
     tied_s: float | None = None  # since when the map's frame can be trusted
-    fit: Fit | None = None  # the localiser's last for this mission
+    fit: PoseEstimate | None = None  # the localiser's last for this mission
     localiser_time_s: float | None = None  # the stamp of its last word, for any mission
     map_time_s: float | None = None  # the stamp of the mapper's last map
     mapped_m3: float = 0.0

@@ -16,9 +16,9 @@ from casmo_ros.planning.motion import STEP_S
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.settings import Settings
-from casmo_ros.team.floor import STRAY_M
 from casmo_ros.team.member import Intent, Member
-from casmo_ros.team.word import Find
+from casmo_ros.team.peer_state import Find
+from casmo_ros.team.reservation_grid import STRAY_M
 
 TEAM_LOST = "team_lost"
 LANDING_S = 15.0  # to stop, and to come down from under a ceiling

@@ -12,10 +12,10 @@ from casmo_ros.graph.description import NodeSpec
 from casmo_ros.maps import VoxelMap
 from casmo_ros.planning.starts import member_settings
 from casmo_ros.settings import Settings
-from casmo_ros.sim.commons import Commons
+from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scene import true_spots
 
-COMMONS_FILE = ".commons"  # in the team's folder, while it flies
+GROUND_TRUTH_FILE = ".ground_truth"  # in the team's folder, while it flies
 _VISITORS = 8  # the operator's commands, RViz and the like
 
 
@@ -24,8 +24,8 @@ def team_nodes(
 ) -> list[NodeSpec]:
     """`nodes_of` gives what a drone would have alone: its settings in full, and its nodes."""
     folder, nodes = Path(settings.mission.out), []
-    (folder / COMMONS_FILE).unlink(missing_ok=True)
-    Commons(true_spots(voxel_map, settings), folder / COMMONS_FILE)
+    (folder / GROUND_TRUTH_FILE).unlink(missing_ok=True)
+    GroundTruth(true_spots(voxel_map, settings), folder / GROUND_TRUTH_FILE)
     for name, faults in faults_by_drone(settings).items():
         member = member_settings(settings, name).updated({"mission.out": str(folder / name), "sim.faults": faults})
         own, alone = nodes_of(member)
@@ -37,8 +37,8 @@ def team_nodes(
     return [replace(node, dds_profile=profile) for node in nodes]
 
 
-def commons_of(voxel_map: VoxelMap, member: Settings) -> Commons:
-    return Commons(true_spots(voxel_map, member), Path(member.mission.out).parent / COMMONS_FILE)
+def ground_truth_of(voxel_map: VoxelMap, member: Settings) -> GroundTruth:
+    return GroundTruth(true_spots(voxel_map, member), Path(member.mission.out).parent / GROUND_TRUTH_FILE)
 
 
 def faults_by_drone(settings: Settings) -> dict[str, list[str]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class FitState(str, enum.Enum):
+class EstimateState(str, enum.Enum):
     IDLE = "idle"  # it has had no guess
     SEARCHING = "searching"  # and still gives the guess
     GOOD = "good"
@@ -16,10 +16,10 @@ class FitState(str, enum.Enum):
     LOST = "lost"
 
 
-class Fit(NamedTuple):
+class PoseEstimate(NamedTuple):
     time_s: float
     guess_s: float  # the stamp of the guess that it began from
-    state: FitState
+    state: EstimateState
     map_from_odom: np.ndarray
     deviation_m: float = 0.0  # of the body's position, in the worst direction
     matched: float = 0.0  # the share of recent depth that lies on mapped surfaces
@@ -27,4 +27,4 @@ class Fit(NamedTuple):
 
     @property
     def is_usable(self) -> bool:
-        return self.state in (FitState.GOOD, FitState.UNCERTAIN)
+        return self.state in (EstimateState.GOOD, EstimateState.UNCERTAIN)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, wrap_angle
-from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.fit import EstimateState, PoseEstimate
 from casmo_ros.mapping.own_map import GrowingSurfels
 from casmo_ros.mapping.patches import Patches, patches_of
 from casmo_ros.mapping.placing import Placer
@@ -37,7 +37,7 @@ class Localiser:
 
     def use_map(self, voxel_map: VoxelMap) -> None:
         """It then waits for `begin`. While exploring, the surfaces that it sees join the map's."""
-        self.fit = Fit(-math.inf, -math.inf, FitState.IDLE, np.eye(4))
+        self.fit = PoseEstimate(-math.inf, -math.inf, EstimateState.IDLE, np.eye(4))
         self._placer, self._has_no_map = Placer(voxel_map), self.explores and is_take_off_map(voxel_map)
         self._filter: DriftFilter | None = None
         self._growing: GrowingSurfels | None = None
@@ -48,20 +48,22 @@ class Localiser:
         DriftFilter(np.eye(4), np.eye(4)).correct(self._placer.surfels, scan)
 
     def begin(self, time_s: float, map_from_odom: np.ndarray) -> None:
-        self.fit = Fit(time_s, time_s, FitState.SEARCHING, map_from_odom, self._settings.start_within_m)
+        self.fit = PoseEstimate(time_s, time_s, EstimateState.SEARCHING, map_from_odom, self._settings.start_within_m)
         self._filter, self._views, self._tried_at, self._viewed_from = None, {}, None, Pose(math.inf, 0, 0)
         self._growing = None
 
-    def coast(self, time_s: float, odom_from_body: np.ndarray) -> Fit:
+    def coast(self, time_s: float, odom_from_body: np.ndarray) -> PoseEstimate:
         if self._filter is not None:
             self._filter.move_to(odom_from_body)
         return self._report(time_s)
 
-    def look(self, time_s: float, odom_from_body: np.ndarray, depth_m: np.ndarray, intrinsics: Intrinsics) -> Fit:
+    def look(
+        self, time_s: float, odom_from_body: np.ndarray, depth_m: np.ndarray, intrinsics: Intrinsics
+    ) -> PoseEstimate:
         pose, before = Pose.from_matrix(odom_from_body), self._viewed_from
         turned_rad = abs(wrap_angle(pose.yaw - before.yaw))
         is_new = math.dist(pose[:3], before[:3]) > _NEW_VIEW_M or turned_rad > _NEW_VIEW_RAD
-        if self.fit.state in (FitState.IDLE, FitState.LOST) or not is_new:
+        if self.fit.state in (EstimateState.IDLE, EstimateState.LOST) or not is_new:
             return self.coast(time_s, odom_from_body)
         patches = patches_of(depth_m, intrinsics).moved(odom_from_body @ self._body_from_optical)
         if self._filter is None and self._has_no_map:  # the guess is then what the map's frame means
@@ -75,10 +77,10 @@ class Localiser:
         self._viewed_s, self._viewed_from = time_s, pose
         self._views[round(pose.yaw / _HEADING_RAD)] = pose, patches
         if self._growing is None:
-            if self._report(time_s).state is not FitState.GOOD:
+            if self._report(time_s).state is not EstimateState.GOOD:
                 self._try_placing(odom_from_body)
-        elif self.fit.state is FitState.SEARCHING and self._has_looked_round():
-            self.fit = self.fit._replace(state=FitState.GOOD)
+        elif self.fit.state is EstimateState.SEARCHING and self._has_looked_round():
+            self.fit = self.fit._replace(state=EstimateState.GOOD)
         return self._report(time_s)
 
     def _track(self, drift: DriftFilter, patches: Patches, turn_rad_s: float) -> None:
@@ -115,16 +117,16 @@ class Localiser:
             self._growing = GrowingSurfels(self._placer.surfels) if self.explores else None
             self.fit = self.fit._replace(matched=placing.matched)
         elif all_round and (first or placing.poor):
-            self.fit = self.fit._replace(state=FitState.LOST, matched=placing.matched, detail=problem)
+            self.fit = self.fit._replace(state=EstimateState.LOST, matched=placing.matched, detail=problem)
 
-    def _report(self, time_s: float) -> Fit:
+    def _report(self, time_s: float) -> PoseEstimate:
         self.fit = self.fit._replace(time_s=time_s)
-        is_first_turn = self._has_no_map and self.fit.state is FitState.SEARCHING
-        if self._filter is not None and self.fit.state is not FitState.LOST and not is_first_turn:
+        is_first_turn = self._has_no_map and self.fit.state is EstimateState.SEARCHING
+        if self._filter is not None and self.fit.state is not EstimateState.LOST and not is_first_turn:
             limits, deviation_m = self._settings, self._filter.deviation_m
-            state = FitState.GOOD if deviation_m <= limits.uncertain_m else FitState.UNCERTAIN
-            state = FitState.LOST if deviation_m > limits.lost_m else state
-            detail = "" if state is FitState.GOOD else f"depth fixes the drone's place only to {deviation_m:.2f} m"
+            state = EstimateState.GOOD if deviation_m <= limits.uncertain_m else EstimateState.UNCERTAIN
+            state = EstimateState.LOST if deviation_m > limits.lost_m else state
+            detail = "" if state is EstimateState.GOOD else f"depth fixes the drone's place only to {deviation_m:.2f} m"
             self.fit = self.fit._replace(
                 state=state, map_from_odom=self._filter.map_from_odom, deviation_m=deviation_m, detail=detail
             )

@@ -15,12 +15,12 @@ from std_msgs.msg import Header
 from casmo_ros import msg, names
 from casmo_ros.flight.signals import OdometrySample, PlanRequest, Spotted
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.boxes import Detection
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 from casmo_ros.srv import Plan as PlanService
-from casmo_ros.wiring.signals import Candidates, Detections, Targets, Tie
+from casmo_ros.wiring.signals import Candidates, Detections, MapToOdom, Targets
 
 _PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
@@ -164,11 +164,11 @@ def from_detections(array: msg.DetectionArray) -> Detections:
     return Detections(seconds(array.header.stamp), array.posed, detections, glimpses, array.header)
 
 
-def from_tie(message: TransformStamped) -> Tie:
-    return Tie(seconds(message.header.stamp), from_transform(message))
+def from_tie(message: TransformStamped) -> MapToOdom:
+    return MapToOdom(seconds(message.header.stamp), from_transform(message))
 
 
-def to_fit(fit: Fit) -> msg.Localisation:
+def to_fit(fit: PoseEstimate) -> msg.Localisation:
     return msg.Localisation(
         header=to_header(fit.time_s),
         guess_stamp=to_stamp(max(fit.guess_s, 0.0)),

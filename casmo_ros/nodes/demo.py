@@ -9,7 +9,7 @@ from pathlib import Path
 from casmo_ros.flight.folder import MAP_FILE
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import State
-from casmo_ros.graph.sim_team import COMMONS_FILE
+from casmo_ros.graph.sim_team import GROUND_TRUTH_FILE
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.nodes.base import CasmoNode, run_node
 from casmo_ros.nodes.demo_flight import DemoFlight
@@ -52,7 +52,7 @@ class DemoNode(CasmoNode):
             flight.close()
         if self._has_team:
             self._sum_up_team()
-            Path(self.settings.mission.out, COMMONS_FILE).unlink(missing_ok=True)
+            Path(self.settings.mission.out, GROUND_TRUTH_FILE).unlink(missing_ok=True)
 
     def _advance(self) -> None:
         self._start_when_ready([flight for flight in self._flights if flight.is_idle])

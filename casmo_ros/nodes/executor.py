@@ -20,7 +20,7 @@ from tf2_msgs.msg import TFMessage
 from casmo_ros import msg, names
 from casmo_ros.action import Search
 from casmo_ros.errors import CasmoError
-from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.folder import FolderWriter, further_folder, prepare_folder
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
@@ -32,7 +32,7 @@ from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
 from casmo_ros.srv import Command, Reject
 from casmo_ros.srv import Plan as PlanService
-from casmo_ros.wiring.executing import Executing
+from casmo_ros.wiring.executing import ExecutorWiring
 from casmo_ros.wiring.signals import Signal
 
 _TICK_S = 0.05
@@ -49,11 +49,11 @@ class ExecutorNode(CasmoNode):
         # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
         simulated = self.get_parameter("use_sim_time").value
         self._worker = futures.ThreadPoolExecutor(1, "ways")  # for all that would hold up the pose
-        self._executive = Executive(self.settings, self.load_map(), simulated, self._worker.submit)
-        self._unreachable = self._worker.submit(self._executive.unreachable)
+        self._controller = MissionController(self.settings, self.load_map(), simulated, self._worker.submit)
+        self._unreachable = self._worker.submit(self._controller.unreachable)
         self._unreachable.result()  # which also builds the flight grid
         self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
-        self._part = Executing(self._executive, self._vehicle, self.now_s, self._ask_planner)
+        self._part = ExecutorWiring(self._controller, self._vehicle, self.now_s, self._ask_planner)
         self._wires = Wires(self, self._part)
         self._wires.on_sent = self._on_sent
         self._writer = FolderWriter(self.get_logger().error)
@@ -76,7 +76,7 @@ class ExecutorNode(CasmoNode):
             self.create_service(Trigger, name, functools.partial(self._on_operator, command))
         self.create_service(Trigger, names.ON_SPOT, self._on_spot)
         self.create_service(Reject, names.REJECT, self._on_reject)
-        if self._executive.team is not None:
+        if self._controller.team is not None:
             self.create_service(Command, names.COMMAND, self._on_command)
             self._found_out = self.create_publisher(msg.TargetArray, names.FOUND, LATCHED)
         self._action = ActionServer(
@@ -107,12 +107,12 @@ class ExecutorNode(CasmoNode):
 
     def on_interrupt(self) -> None:
         self._interrupted = True
-        if self._executive.mission is not None and not self._executive.mission.command("land", "interrupted"):
+        if self._controller.mission is not None and not self._controller.mission.command("land", "interrupted"):
             self.get_logger().warning("interrupted: landing first, if airborne")
 
     def may_exit(self) -> bool:
         """Not while the drone needs us, unless the link is gone and nothing that we do could reach it."""
-        settled = self._finished is None and self._goal is None and not self._executive.in_flight
+        settled = self._finished is None and self._goal is None and not self._controller.in_flight
         return settled or (not self._vehicle.is_connected and self._writer.is_idle)
 
     def _refusal(self) -> str:
@@ -120,27 +120,27 @@ class ExecutorNode(CasmoNode):
             return "the executor is shutting down"
         if self._goal_accepted or self._finished is not None:
             return "a mission is under way"
-        return self._executive.refusal_to_start() or "the planner is not running" * (
+        return self._controller.refusal_to_start() or "the planner is not running" * (
             not self._planner.service_is_ready()
         )
 
     def _begin(self, budget_s: float) -> None:
         out, explores = self.settings.mission.out, self.settings.mission.explore
-        self._folder = prepare_folder(out, explores) if self._executive.mission is None else further_folder(out)
+        self._folder = prepare_folder(out, explores) if self._controller.mission is None else further_folder(out)
         self._has_saved_views = False
         self._vehicle.begin_mission()
         self._asking = self._awaited = None  # a late replan of the last mission is no plan for this one
-        self._executive.start(budget_s or self.settings.mission.budget_s)
-        self._unreachable = self._worker.submit(self._executive.unreachable)
+        self._controller.start(budget_s or self.settings.mission.budget_s)
+        self._unreachable = self._worker.submit(self._controller.unreachable)
         self._finished, self._saved = Future(), None
         self._asked_wall_s = time.monotonic()
 
     def _on_operator(self, command: str, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        mission = self._executive.mission
+        mission = self._controller.mission
         if command != "start":
             refusal = mission.command(command) if mission is not None else "no mission is under way"
         else:
-            refusal = self._refusal() or "; ".join(self._executive.missing_for_arming())
+            refusal = self._refusal() or "; ".join(self._controller.missing_for_arming())
             try:
                 if not refusal:
                     self._begin(0.0)
@@ -150,7 +150,7 @@ class ExecutorNode(CasmoNode):
         return response
 
     def _on_spot(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        refusal = self._executive.confirm_spot()
+        refusal = self._controller.confirm_spot()
         response.success, response.message = not refusal, refusal or "the drone is taken to stand on its spot"
         return response
 
@@ -177,11 +177,11 @@ class ExecutorNode(CasmoNode):
 
     def _already(self, command: str) -> str:
         """A command for all may come twice, or find a drone that has no need of it. That is no failure."""
-        executive = self._executive
-        if executive.mission is None or not executive.is_busy:
-            was_seen_down = executive.mission is None or executive.mission.landed
-            return "on the ground" * (was_seen_down and self._vehicle.is_connected and not executive.in_flight)
-        state = executive.mission.state
+        controller = self._controller
+        if controller.mission is None or not controller.is_busy:
+            was_seen_down = controller.mission is None or controller.mission.landed
+            return "on the ground" * (was_seen_down and self._vehicle.is_connected and not controller.in_flight)
+        state = controller.mission.state
         return state.value if state is State.LANDING or (state is State.PAUSED and command == "pause") else ""
 
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:
@@ -198,12 +198,12 @@ class ExecutorNode(CasmoNode):
         return GoalResponse.ACCEPT
 
     def _on_cancel(self, _goal: ServerGoalHandle) -> CancelResponse:
-        if self._executive.mission is not None:
-            self._executive.mission.command("home", "cancelled")
+        if self._controller.mission is not None:
+            self._controller.mission.command("home", "cancelled")
         return CancelResponse.ACCEPT
 
     async def _execute(self, goal: ServerGoalHandle) -> Search.Result:
-        self._goal, mission = goal, self._executive.mission
+        self._goal, mission = goal, self._controller.mission
         assert mission is not None
         if self._finished is not None:
             await self._finished
@@ -226,17 +226,17 @@ class ExecutorNode(CasmoNode):
         )
 
     def _tick(self) -> None:
-        now_s, executive = self.now_s(), self._executive
+        now_s, controller = self.now_s(), self._controller
         self._ticked_wall_s = time.monotonic()
         self._part.tick()
         self._send_plan_request()
-        if executive.mission is not None and self._finished is not None:
-            self._keep_records(executive.mission)
+        if controller.mission is not None and self._finished is not None:
+            self._keep_records(controller.mission)
         self._publish_status(now_s)
 
     def _watch_wall_clock(self) -> None:
         self._vehicle.keep_alive()
-        mission, wall_s = self._executive.mission, time.monotonic()
+        mission, wall_s = self._controller.mission, time.monotonic()
         planner_lost = wall_s - self._asked_wall_s > _PLANNER_PATIENCE_S or not self._planner.service_is_ready()
         if mission is not None and mission.state is State.PLANNING and planner_lost:
             mission.accept_plan(Fault("planner_lost", "the planner did not answer"))
@@ -245,8 +245,8 @@ class ExecutorNode(CasmoNode):
 
     def _ask_planner(self, request: PlanRequest) -> None:
         """A replan holds thousands of obstacle points, so the worker builds the message."""
-        if self._executive.team is not None and self._executive.mission is not None:
-            self._found_out.publish(convert.to_targets(0.0, self._part.detector, self._executive.mission.log.found))
+        if self._controller.team is not None and self._controller.mission is not None:
+            self._found_out.publish(convert.to_targets(0.0, self._part.detector, self._controller.mission.log.found))
         self._asking, self._awaited = (request, self._worker.submit(convert.to_plan_request, request)), None
 
     def _send_plan_request(self) -> None:
@@ -261,7 +261,7 @@ class ExecutorNode(CasmoNode):
             self._tf_out.publish(TFMessage(transforms=[link]))
 
     def _on_plan(self, request: PlanRequest, answer: Future) -> None:
-        mission = self._executive.mission
+        mission = self._controller.mission
         if mission is None or answer is not self._awaited:  # it was planned from a pose that we have left
             return
         response = answer.result()
@@ -274,7 +274,7 @@ class ExecutorNode(CasmoNode):
         has_views = any(point.is_view for point in plan.route)  # without a map, the plan made on the ground has none
         if mission.accept_plan(plan) and (request.home is None or (has_views and not self._has_saved_views)):
             self._has_saved_views = has_views
-            self._writer.save_made(lambda: self._executive.with_trajectory(plan), self._folder / "plan.json")
+            self._writer.save_made(lambda: self._controller.with_trajectory(plan), self._folder / "plan.json")
 
     def _keep_records(self, mission: Mission) -> None:
         done = mission.state is State.DONE
@@ -283,7 +283,7 @@ class ExecutorNode(CasmoNode):
         if progress != self._saved:
             self._saved = progress
             result = log.result(self._part.detector, mission.landed, done)
-            path, assess = self._folder / "result.json", self._executive.assessment() if done else None
+            path, assess = self._folder / "result.json", self._controller.assessment() if done else None
             self._writer.save(result, path)
             if assess:  # after the plain result, which must not wait for it
                 self._writer.save_made(functools.partial(assess, result), path)
@@ -292,7 +292,7 @@ class ExecutorNode(CasmoNode):
             self._finished = None
 
     def _publish_status(self, now_s: float) -> None:
-        mission, before = self._executive.mission, self._status
+        mission, before = self._controller.mission, self._status
         state = State.IDLE if mission is None else mission.state
         if state is State.DONE and self._finished is not None:  # "done" promises that result.json is written
             state = State.PLANNING if before.state == State.DONE else State(before.state)
@@ -301,9 +301,9 @@ class ExecutorNode(CasmoNode):
             return
         status = msg.MissionStatus(header=convert.to_header(now_s), state=state.value)
         # The others linger while this is set, and a simulated clock must run until the end has been announced.
-        status.in_flight = bool(self._executive.in_flight or (before.in_flight and self._finished is not None))
+        status.in_flight = bool(self._controller.in_flight or (before.in_flight and self._finished is not None))
         if mission is None:
-            hindrance = self._refusal() or "; ".join(self._executive.missing_for_arming())
+            hindrance = self._refusal() or "; ".join(self._controller.missing_for_arming())
             status.detail = hindrance or "ready"
             awaiting = Awaiting.READINESS if hindrance else Awaiting.START
         else:

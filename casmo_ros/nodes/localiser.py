@@ -5,7 +5,7 @@ from __future__ import annotations
 from tf2_msgs.msg import TFMessage
 
 from casmo_ros import names
-from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.fit import EstimateState, PoseEstimate
 from casmo_ros.msg import MissionStatus
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, OK, WARN, CasmoNode, run_node
@@ -13,7 +13,7 @@ from casmo_ros.nodes.wires import Wires
 from casmo_ros.wiring.localising import Localising, localising
 from casmo_ros.wiring.signals import Signal
 
-_LEVELS = {FitState.UNCERTAIN: WARN, FitState.LOST: ERROR}
+_LEVELS = {EstimateState.UNCERTAIN: WARN, EstimateState.LOST: ERROR}
 _HOLDS_S = 0.6  # tf does not extrapolate, so the transform is dated to when the next is due, as AMCL's is
 
 
@@ -35,8 +35,8 @@ class LocaliserNode(CasmoNode):
         super().on_status(status)
         self._wires.follow_status(status)
 
-    def _publish_tf(self, _signal: Signal, fit: Fit) -> None:
-        if fit.state is not FitState.IDLE:
+    def _publish_tf(self, _signal: Signal, fit: PoseEstimate) -> None:
+        if fit.state is not EstimateState.IDLE:
             link = (fit.time_s + _HOLDS_S, names.MAP_FRAME, self._wires.odom_frame, fit.map_from_odom)
             self._tf.publish(TFMessage(transforms=[convert.to_transform(*link)]))
 

@@ -20,7 +20,7 @@ from casmo_ros import msg, names
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
-from casmo_ros.graph.sim_team import commons_of
+from casmo_ros.graph.sim_team import ground_truth_of
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
@@ -54,12 +54,12 @@ class SimNode(CasmoNode):
         voxel_map, self.settings = load_scene(self.settings)
         topics = self.settings.topics
         self._pids = self._find_victims()
-        self._commons = commons_of(voxel_map, self.settings) if self.settings.team.size > 1 else None
+        self._ground_truth = ground_truth_of(voxel_map, self.settings) if self.settings.team.size > 1 else None
         port = parse_address(self.settings.flight.autopilot)[1][1]
         team_folder = os.path.dirname(os.path.realpath(self.settings.mission.out))
-        self._simulation = Simulation(voxel_map, self.settings, port, self._commons, run=team_folder)
+        self._simulation = Simulation(voxel_map, self.settings, port, self._ground_truth, run=team_folder)
         self._pacer = Pacer(self.settings.sim.max_speed)
-        if self._commons is not None:
+        if self._ground_truth is not None:
             self.create_subscription(msg.MissionStatus, names.TEAM_STATUS, self._on_relayed, LATCHED, raw=True)
         if self.settings.mission.explore:
             self._simulation.score_in_frame_of(known_map(drone_settings(self.settings)))
@@ -114,8 +114,8 @@ class SimNode(CasmoNode):
         drone = self._simulation.drone
         executor.spin_once(timeout_sec=0.0)
         self._pacer.real_time = self._needs_real_time()
-        if self._commons is not None:
-            self._pacer.team.answered(self._commons.slowest_s())
+        if self._ground_truth is not None:
+            self._pacer.team.answered(self._ground_truth.slowest_s())
         poses_heard = drone.listen(0.0)
         if poses_heard is not None:
             self._pacer.poses.answered(poses_heard)
@@ -144,8 +144,8 @@ class SimNode(CasmoNode):
             os.kill(self._pids["executor_hung"], signal.SIGCONT)
 
     def close(self) -> None:
-        if self._commons is not None:
-            self._commons.leave(self.settings.team.index())
+        if self._ground_truth is not None:
+            self._ground_truth.leave(self.settings.team.index())
         self._simulation.close()
 
     def _needs_real_time(self) -> bool:
@@ -171,7 +171,7 @@ class SimNode(CasmoNode):
         return pids
 
     def _on_fault(self, fault: str) -> None:
-        print(f"sim: injecting {fault}" + f" into {self.settings.team.name}" * bool(self._commons), flush=True)
+        print(f"sim: injecting {fault}" + f" into {self.settings.team.name}" * bool(self._ground_truth), flush=True)
         if fault.startswith("pose_"):
             self._pacer.poses.dismiss()
             self._pacer.localiser.dismiss()

@@ -10,8 +10,8 @@ from casmo_ros import msg, names
 from casmo_ros.nodes.base import LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
 from casmo_ros.srv import Command
+from casmo_ros.team.peer_state import PeerState
 from casmo_ros.team.roster import SILENT_S
-from casmo_ros.team.word import Word
 from casmo_ros.wiring.relaying import Relaying
 from casmo_ros.wiring.signals import Signal
 
@@ -47,7 +47,7 @@ class TeamNode(CasmoNode):
             self._relayed = self.status_time_s, status.state
             self._status_out.publish(status)
 
-    def _on_sent(self, signal: Signal, word: Word) -> None:
+    def _on_sent(self, signal: Signal, word: PeerState) -> None:
         if signal is Signal.HEARD and word.name in self._heard_s:
             self._heard_s[word.name] = self.now_s()
 

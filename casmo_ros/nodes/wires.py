@@ -22,7 +22,7 @@ from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
 from casmo_ros.recording.map_message import MapDecoder, serialize_map
 from casmo_ros.recording.messages import fit_of
-from casmo_ros.wiring.signals import Depth, Part, Signal, Tie
+from casmo_ros.wiring.signals import Depth, MapToOdom, Part, Signal
 
 _QUEUED = QoSProfile(depth=10)
 _WORDS_QUEUED = 32  # a second's, of the largest team
@@ -118,7 +118,7 @@ class Wires:
             self._publishers[signal].publish(encode(value))
         self.on_sent(signal, value)
 
-    def _to_tie(self, tie: Tie) -> TransformStamped:
+    def _to_tie(self, tie: MapToOdom) -> TransformStamped:
         return convert.to_transform(tie.time_s, names.MAP_FRAME, self.odom_frame, tie.map_from_odom)
 
     def _from_odometry(self, odometry: Odometry) -> Any:
@@ -143,7 +143,7 @@ class Wires:
             return None
         return Pose.from_matrix(convert.from_pose(message.pose.pose))
 
-    def _from_tf(self, message: TFMessage, is_static: bool = False) -> Tie | None:
+    def _from_tf(self, message: TFMessage, is_static: bool = False) -> MapToOdom | None:
         for link in message.transforms:
             if (link.header.frame_id.lstrip("/"), link.child_frame_id) == (names.MAP_FRAME, self.odom_frame):
                 tie = convert.from_tie(link)

@@ -6,7 +6,7 @@ import array
 import math
 
 from casmo_ros import msg
-from casmo_ros.team.word import Echo, Find, Word, packed, unpacked
+from casmo_ros.team.peer_state import Echo, Find, PeerState, packed, unpacked
 
 _WIDTHS = {"way": 2, "intended": 4, "searched": 4}
 _TIMES = ("time_s", "began_s", "down_by_s", "ticket_s", "waited_s")
@@ -16,7 +16,7 @@ _FARTHEST_M = 1e8
 _MOST_ROWS = 1000  # far more than a drone sends; each costs time in the loop that carries the pose
 
 
-def to_word(word: Word) -> msg.TeamWord:
+def to_word(word: PeerState) -> msg.TeamWord:
     return msg.TeamWord(
         name=word.name,
         state=word.state,
@@ -35,14 +35,14 @@ def to_word(word: Word) -> msg.TeamWord:
     )
 
 
-def from_word(message: msg.TeamWord) -> Word | None:
+def from_word(message: msg.TeamWord) -> PeerState | None:
     """None for what no drone would have said."""
     if not _is_sound(message):
         return None
     position = tuple(message.position.tolist())
     fields = {name: getattr(message, name) for name in ("name", "state", *_TIMES, *_COUNTS, *_FLAGS)}
     fields.update({name: unpacked(getattr(message, name), width, position) for name, width in _WIDTHS.items()})
-    return Word(
+    return PeerState(
         position=position,
         echoes=tuple(Echo(echo.nonce, echo.time_s, echo.down_by_s) for echo in message.echoes),
         targets=tuple(map(_from_find, message.targets)),

@@ -20,10 +20,10 @@ from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.planning.division import divide, parts_of
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
-from casmo_ros.planning.onward import Onward
-from casmo_ros.planning.outlook import Progress
 from casmo_ros.planning.plan import Plan, unreachable_warnings
 from casmo_ros.planning.plus.plans import plan_plus
+from casmo_ros.planning.posterior import Progress
+from casmo_ros.planning.replanner import Replanner
 from casmo_ros.planning.route import Draft, Stop, chain, subgoal_seconds
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.starts import member_settings, team_poses, with_starts
@@ -124,7 +124,7 @@ class Planner:
         plan = self._replan_nearby(pose, budget_s, progress, found, began)
         if plan is None:
             scene = (self._scene if is_alone else self._own_part_first()).after(found)
-            onward = Onward(scene, pose, home, progress, self._listed)
+            onward = Replanner(scene, pose, home, progress, self._listed)
             plan = self._scored(scene, onward.plan(budget_s, began), budget_s, began)
             self._way_home = onward.way_home() if self._settings.mission.explore else self._way_home
         return plan
@@ -191,7 +191,7 @@ class Planner:
             draft = Draft(tree, route, self._scene.timed(route))
         else:
             progress = Progress(nothing, nothing[:, :3], nothing[:, :3], self._earlier)
-            draft = Onward(self._scene, start, start, progress, self._listed).plan(budget_s, began)
+            draft = Replanner(self._scene, start, start, progress, self._listed).plan(budget_s, began)
         return self._scored(self._scene, draft, budget_s, began)
 
     def _replan_nearby(
@@ -204,7 +204,7 @@ class Planner:
             return None
         with contextlib.suppress(CasmoError):  # the whole map decides what is wrong
             scene, left_s = Scene(window.voxel_map, window.settings).after(found), budget_s - window.beyond_s
-            onward = Onward(scene, pose, window.gate, Progress(*map(window.near, progress)), self._listed)
+            onward = Replanner(scene, pose, window.gate, Progress(*map(window.near, progress)), self._listed)
             if draft := onward.rich_plan(left_s, began):
                 self._way_home = np.vstack([onward.way_home(), window.beyond[1:]])
                 return window.completed(self._scored(scene, draft, left_s, began), budget_s)

@@ -15,7 +15,7 @@ from casmo_ros import names
 from casmo_ros.flight.frames import move
 from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose, invert
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.images import stamp_s
 from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
 from casmo_ros.recording import messages
@@ -51,7 +51,7 @@ class FlightLog:
     plans: list[tuple[float, Plan]] = field(default_factory=list)
     targets: list[LoggedTarget] = field(default_factory=list)
     statuses: list[Any] = field(default_factory=list)  # each MissionStatus that changed the state
-    fits: list[Fit] = field(default_factory=list)  # the usable ones
+    fits: list[PoseEstimate] = field(default_factory=list)  # the usable ones
     counts: dict[str, Any] = field(default_factory=dict)  # the recorder's own
 
 

@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from casmo_ros.files import config_path
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
-from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.fit import EstimateState, PoseEstimate
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
@@ -110,9 +110,9 @@ def matrix_of(position: Any, orientation: Any) -> np.ndarray:
     return transform(xyz(position), rotation_from_quaternion((*xyz(orientation), orientation.w)))
 
 
-def fit_of(message: Any) -> Fit:
+def fit_of(message: Any) -> PoseEstimate:
     """Of a Localisation. A state that this release does not know is not to be flown on."""
-    state = next((state for state in FitState if state.value == message.state), FitState.LOST)
+    state = next((state for state in EstimateState if state.value == message.state), EstimateState.LOST)
     matrix = matrix_of(message.map_from_odom.translation, message.map_from_odom.rotation)
     stamps_s = seconds(message.header.stamp), seconds(message.guess_stamp)
-    return Fit(*stamps_s, state, matrix, message.deviation_m, message.matched, message.detail)
+    return PoseEstimate(*stamps_s, state, matrix, message.deviation_m, message.matched, message.detail)

@@ -13,7 +13,7 @@ import numpy as np
 from casmo_ros.errors import SettingsError
 from casmo_ros.flight.frames import tie
 from casmo_ros.geometry import Intrinsics, Pose
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.mapping.localiser import Localiser
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.detector import load_detector
@@ -34,7 +34,7 @@ from casmo_ros.recording.storage import Record
 from casmo_ros.settings import Settings
 from casmo_ros.wiring.detecting import Detecting
 from casmo_ros.wiring.localising import Localising
-from casmo_ros.wiring.signals import Bus, Depth, Picture, Signal, Tie
+from casmo_ros.wiring.signals import Bus, Depth, MapToOdom, Picture, Signal
 
 _INHERITED = ("detector.", "camera.", "topics.", "mission.targets", "mission.start", "localiser.")
 _INHERITED_TO_MAP = (
@@ -133,7 +133,7 @@ class Playback:
             yield from self._localised(items, self._localising, told[0])
             return self._check_frames()
         if tie_topic is None:
-            yield Said(Signal.TIE, Tie(0.0, np.eye(4)))
+            yield Said(Signal.TIE, MapToOdom(0.0, np.eye(4)))
         for item in items:
             if not (isinstance(item, Record) and item.topic in told):
                 yield item
@@ -150,8 +150,12 @@ class Playback:
         for item in items:
             before = part.fit
             if isinstance(item, Odometry):
-                if guess_topic is None and part.fit.state is FitState.IDLE and np.isfinite(item.odom_from_body).all():
-                    bus.send(Signal.GUESS, Tie(item.time_s, self._guess_at_start(item)))
+                if (
+                    guess_topic is None
+                    and part.fit.state is EstimateState.IDLE
+                    and np.isfinite(item.odom_from_body).all()
+                ):
+                    bus.send(Signal.GUESS, MapToOdom(item.time_s, self._guess_at_start(item)))
                 bus.send(Signal.ODOMETRY, item)
             elif isinstance(item, Frame):
                 with contextlib.suppress(ImageError):  # `decode` notes it
@@ -164,7 +168,7 @@ class Playback:
                 continue
             if part.fit.is_usable and tied_s != part.fit.guess_s:
                 tied_s = part.fit.guess_s
-                yield Said(Signal.TIE, Tie(part.fit.time_s, part.fit.map_from_odom))
+                yield Said(Signal.TIE, MapToOdom(part.fit.time_s, part.fit.map_from_odom))
             if part.fit is not before:
                 yield Said(Signal.FIT, part.fit)
             yield item
@@ -243,8 +247,8 @@ def replay(
     return write_comparison(directory, flight, settings, targets, playback.frames, pipeline.candidates)
 
 
-def _tie(message: Any) -> Tie:
-    return Tie(stamp_s(message), tie_of(message))
+def _tie(message: Any) -> MapToOdom:
+    return MapToOdom(stamp_s(message), tie_of(message))
 
 
 def _targets(pipeline: Pipeline) -> list[LoggedTarget]:

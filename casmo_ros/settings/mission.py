@@ -73,6 +73,7 @@ class MissionSettings(Section):
 class VehicleSettings(Section):
     SECTION = "vehicle"
 
+    radius_m: float = setting(0.25, "From the drone's centre to a propeller's tip, or to its guard.", "m", 0.05, 2)
     speed_m_s: float = setting(0.2, "Speed along the route.", "m/s", 0.02, 2)
     acceleration_m_s2: float = setting(1.5, "The most that a trajectory asks for.", "m/s2", 0.1, 4)
     jerk_m_s3: float = setting(5.0, "How fast a trajectory's acceleration may change.", "m/s3", 0.5, 40)

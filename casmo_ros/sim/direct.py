@@ -6,7 +6,7 @@ import dataclasses
 from typing import Any, Callable
 
 from casmo_ros.errors import CasmoError
-from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.result import Result
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, PlanRequest, State, Telemetry
 from casmo_ros.geometry import Pose
@@ -17,13 +17,13 @@ from casmo_ros.perception.pipeline import Pipeline
 from casmo_ros.planning import Planner
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
-from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.drones import BuiltInDrone
+from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scoring import score_decoys
 from casmo_ros.sim.simulation import Simulation
 from casmo_ros.sim.true_detector import TruePipeline
 from casmo_ros.wiring.detecting import Detecting
-from casmo_ros.wiring.executing import Executing
+from casmo_ros.wiring.executing import ExecutorWiring
 from casmo_ros.wiring.localising import localising
 from casmo_ros.wiring.mapping import Mapping
 from casmo_ros.wiring.planning import Planning, answer
@@ -43,30 +43,30 @@ class DirectFlight:
         planner: Planner | None = None,
         detector: Detector | None = None,
         known: VoxelMap | None = None,
-        commons: Commons | None = None,
+        ground_truth: GroundTruth | None = None,
     ) -> None:
         """With mission.explore the map is the truth alone, and the drone has only what is `known`, if anything."""
-        self.simulation = Simulation(voxel_map, settings, port=None, commons=commons)
+        self.simulation = Simulation(voxel_map, settings, port=None, ground_truth=ground_truth)
         if settings.mission.explore:
             voxel_map = known or take_off_map(settings)
             self.simulation.score_in_frame_of(voxel_map)
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
-        self.executive = Executive(settings, voxel_map, simulated=True)
+        self.controller = MissionController(settings, voxel_map, simulated=True)
         self._settings = settings
         self._planner = planner or Planner(voxel_map, settings)
         self._link = _DirectLink(self.drone)
-        self._executing = Executing(self.executive, self._link, lambda: self.drone.time_s, self._plan)
+        self._wiring = ExecutorWiring(self.controller, self._link, lambda: self.drone.time_s, self._plan)
         pipeline = TruePipeline(settings, self.simulation) if detector is None else Pipeline(settings, detector)
         self._detecting = Detecting(pipeline, settings, voxel_map)
-        parts: list[Part] = [self._executing, self._detecting, self.simulation.paths]
+        parts: list[Part] = [self._wiring, self._detecting, self.simulation.paths]
         if settings.localiser.enabled:
             parts.append(localising(lambda: voxel_map, settings))
         self.mapping = Mapping(voxel_map, settings) if settings.mission.explore else None
         parts += [self.mapping, Planning(self._planner)] if self.mapping else []
         self.bus, self.parts = Bus(*parts), parts
         self._detecting.send_targets(0.0)
-        self.mission, self._began_s = self.executive.start(settings.mission.budget_s), 0.0
+        self.mission, self._began_s = self.controller.start(settings.mission.budget_s), 0.0
 
     @property
     def is_over(self) -> bool:
@@ -84,22 +84,22 @@ class DirectFlight:
 
     def result(self) -> Result:
         finished = self.mission.state is State.DONE
-        result = self.mission.log.result(self._executing.detector, not self.drone.armed, finished)
-        result = self.executive.assessment()(result)
+        result = self.mission.log.result(self._wiring.detector, not self.drone.armed, finished)
+        result = self.controller.assessment()(result)
         result.simulation = self.simulation.score()
         score_decoys(result)
         return result
 
     def start_again(self) -> None:
         """Begin another mission, as `casmo start` does. Then call `step` until `is_over`."""
-        refusal = self.executive.refusal_to_start()
+        refusal = self.controller.refusal_to_start()
         if refusal:
             raise CasmoError(refusal)
-        self.mission, self._began_s = self.executive.start(self._settings.mission.budget_s), self.drone.time_s
+        self.mission, self._began_s = self.controller.start(self._settings.mission.budget_s), self.drone.time_s
 
     def reject(self, target_id: int) -> str:
         """As `casmo reject` does. Returns why it is refused, or nothing."""
-        return self._executing.reject(target_id)
+        return self._wiring.reject(target_id)
 
     def close(self) -> None:
         self.simulation.close()
@@ -120,7 +120,7 @@ class DirectFlight:
             self.bus.send(Signal.DEPTH, Depth(time_s, depth_m, lens))
             self.bus.send(Signal.PICTURE, Picture(time_s, color, depth_m, lens))
         self._link.stalled = "executor_hung" in faults
-        commands = self._executing.tick()
+        commands = self._wiring.tick()
         if self.mission.state is State.FLYING:
             self.simulation.start_fault_clock()
         return commands

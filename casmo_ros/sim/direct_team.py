@@ -15,10 +15,10 @@ from casmo_ros.planning import Planner
 from casmo_ros.planning.starts import member_settings, with_starts
 from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import STEP_S
-from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.direct import DirectFlight
+from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scene import true_spots
-from casmo_ros.team.word import Word
+from casmo_ros.team.peer_state import PeerState
 from casmo_ros.wiring.relaying import Relaying
 from casmo_ros.wiring.signals import Signal
 
@@ -51,9 +51,9 @@ class DirectTeam:
     ) -> None:
         self.settings = settings = with_starts(voxel_map, settings)
         self.time_s, self.network = 0.0, network
-        commons, planner = Commons(true_spots(voxel_map, settings)), planner or Planner(voxel_map, settings)
+        ground_truth, planner = GroundTruth(true_spots(voxel_map, settings)), planner or Planner(voxel_map, settings)
         self.flights = [
-            DirectFlight(voxel_map, member_settings(settings, name), planner.for_drone(name), commons=commons)
+            DirectFlight(voxel_map, member_settings(settings, name), planner.for_drone(name), ground_truth=ground_truth)
             for name in settings.team.members()
         ]
         self.sent_bytes = [0] * len(self.flights)
@@ -61,7 +61,7 @@ class DirectTeam:
         for drone, flight in enumerate(self.flights):
             self._connect(drone, flight)
         self._random = np.random.default_rng([settings.sim.seed, 9])
-        self._in_transit: list[tuple[float, int, int, Word]] = []
+        self._in_transit: list[tuple[float, int, int, PeerState]] = []
         self._serial = itertools.count()
 
     @property
@@ -100,7 +100,7 @@ class DirectTeam:
             flight.close()
 
     def _connect(self, drone: int, flight: DirectFlight) -> None:
-        def send(signal: Signal, word: Word) -> None:
+        def send(signal: Signal, word: PeerState) -> None:
             if signal is Signal.BROADCAST:
                 self._broadcast(drone, word)
             else:
@@ -110,7 +110,7 @@ class DirectTeam:
         flight.bus.add(relay)
         relay.send = send
 
-    def _broadcast(self, sender: int, word: Word) -> None:
+    def _broadcast(self, sender: int, word: PeerState) -> None:
         for drone in (drone for drone in range(len(self.flights)) if drone != sender):
             self.sent_bytes[sender] += word.size_bytes
             arrives_s = self.time_s + self._random.uniform(0, self.network.most_delay_s)

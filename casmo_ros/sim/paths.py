@@ -10,8 +10,8 @@ import numpy as np
 
 from casmo_ros.flight.signals import OdometrySample
 from casmo_ros.geometry import quaternion_from_rotation
-from casmo_ros.mapping.fit import Fit
-from casmo_ros.wiring.signals import Handlers, Part, Signal, Tie
+from casmo_ros.mapping.fit import PoseEstimate
+from casmo_ros.wiring.signals import Handlers, MapToOdom, Part, Signal
 
 _PERIOD_S = 0.19
 
@@ -48,10 +48,10 @@ class Paths(Part):
     def clear(self) -> None:
         self.true, self.estimated, self._errors_m, self._map_from_odom = [], [], [], None
 
-    def _on_tie(self, tie: Tie) -> None:
+    def _on_tie(self, tie: MapToOdom) -> None:
         self._map_from_odom = tie.map_from_odom
 
-    def _on_fit(self, fit: Fit) -> None:
+    def _on_fit(self, fit: PoseEstimate) -> None:
         if self._map_from_odom is not None and fit.is_usable:
             self._map_from_odom = fit.map_from_odom
 

@@ -21,12 +21,12 @@ from casmo_ros.sim import figures
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.backends import Backend, BuiltInBackend
 from casmo_ros.sim.blur import CameraMotion, blurred
-from casmo_ros.sim.commons import Commons
 from casmo_ros.sim.drones import BuiltInDrone, Drone
 from casmo_ros.sim.external import BUILT_IN_ONLY_FAULTS, GazeboPx4Drone, SihDrone
 from casmo_ros.sim.gazebo.backend import GazeboBackend
 from casmo_ros.sim.gazebo.programs import find_px4
 from casmo_ros.sim.gazebo.shared import Seat
+from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.paths import Paths
 from casmo_ros.sim.scene import true_spots, true_world
 from casmo_ros.sim.sensors import Frame, Tracker, add_stereo_errors, lens_of, punch_holes
@@ -77,7 +77,12 @@ def _rounded(distance_m: float) -> float | None:
 
 class Simulation:
     def __init__(
-        self, voxel_map: VoxelMap, settings: Settings, port: int | None, commons: Commons | None = None, run: str = ""
+        self,
+        voxel_map: VoxelMap,
+        settings: Settings,
+        port: int | None,
+        ground_truth: GroundTruth | None = None,
+        run: str = "",
     ) -> None:
         """`port` is where the executor listens for MAVLink. Without one, the built-in autopilot flies.
 
@@ -85,7 +90,7 @@ class Simulation:
         """
         check_team_vehicle(settings, px4_may_fly=port is not None)
         self.world = true_world(voxel_map, settings)
-        self._commons, self._index = commons, settings.team.index() if commons else 0
+        self._ground_truth, self._index = ground_truth, settings.team.index() if ground_truth else 0
         # One world, and each drone's own noise and drift.
         self._settings = sim = replace(settings.sim, seed=(settings.sim.seed + _SEEDS_APART * self._index) % 2**31)
         self.camera = lens_of(settings)
@@ -106,8 +111,8 @@ class Simulation:
             px4_port = port if flies_px4(settings) else None
             self._backend: Backend
             if sim.backend == "gazebo":
-                run = run or f"{os.getpid()}-{id(commons)}"
-                seat = Seat(run, self._index, true_spots(voxel_map, settings)) if commons else None
+                run = run or f"{os.getpid()}-{id(ground_truth)}"
+                seat = Seat(run, self._index, true_spots(voxel_map, settings)) if ground_truth else None
                 self._backend = GazeboBackend(self.world, ground, settings, px4_port is not None, seat)
             else:
                 self._backend = BuiltInBackend(self.world, ground, settings)
@@ -139,9 +144,9 @@ class Simulation:
         map_from_body = body.map_from_body.copy()
         map_from_body[2, 3] = max(map_from_body[2, 3], self._ground.z - 0.02)  # PX4's own floor lets a landing sink in
         self._position = map_from_body[:3, 3]
-        if self._commons is not None:
-            self._commons.put(self._index, time_s, Pose.from_matrix(map_from_body), self.drone.armed)
-            self.world.others = self._commons.others(self._index)
+        if self._ground_truth is not None:
+            self._ground_truth.put(self._index, time_s, Pose.from_matrix(map_from_body), self.drone.armed)
+            self.world.others = self._ground_truth.others(self._index)
         if self.drone.armed:
             touches = self.world.meets_drone(self._position) or self._backend.collides(self._position)
             self.world.note_flight(self._position, touches)
@@ -179,7 +184,7 @@ class Simulation:
             "from_home_m": round(math.dist(self._position[:2], self._ground[:2]), 3),
             "position_error_m": self.paths.error_m(),
             "nearest_person_m": _rounded(world.nearest_person_m),
-            **({} if self._commons is None else {"nearest_drone_m": _rounded(world.nearest_drone_m)}),
+            **({} if self._ground_truth is None else {"nearest_drone_m": _rounded(world.nearest_drone_m)}),
             "faults": sorted(self.active_faults),
             "commands_after_takeover": self.drone.commands_after_takeover,
             "returns_to_offboard": self.drone.returns_to_offboard,

@@ -7,7 +7,7 @@ from typing import Any, Iterable, Sequence, TypeVar
 
 import numpy as np
 
-from casmo_ros.team.word import Find, Word
+from casmo_ros.team.peer_state import Find, PeerState
 
 _Thing = TypeVar("_Thing")
 _PERSON_M = 1.0  # two drones see a person from other sides, and at other heights
@@ -15,10 +15,10 @@ _PERSON_M = 1.0  # two drones see a person from other sides, and at other height
 
 class Findings:
     def __init__(self) -> None:
-        self._words: dict[tuple[str, float], Word] = {}  # by mission, so that a drone's second loses nothing
+        self._words: dict[tuple[str, float], PeerState] = {}  # by mission, so that a drone's second loses nothing
         self._searched: dict[tuple[str, float, int], np.ndarray] = {}
 
-    def hear(self, word: Word) -> None:
+    def hear(self, word: PeerState) -> None:
         """A mission that ended before ours began is another search."""
         mission = word.name, word.began_s
         if word.is_active or mission in self._words:

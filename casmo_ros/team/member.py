@@ -14,9 +14,9 @@ from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.team.claims import Claims
 from casmo_ros.team.findings import Findings, is_same, merged
-from casmo_ros.team.floor import Floor
+from casmo_ros.team.peer_state import Find, PeerState
+from casmo_ros.team.reservation_grid import ReservationGrid
 from casmo_ros.team.roster import Peer, Roster
-from casmo_ros.team.word import Find, Word
 
 BYTES_A_SECOND = 16_000  # of all copies together, since DDS sends one to each drone. It adds some of its own.
 _PERIOD_S = 0.25
@@ -49,7 +49,7 @@ class Intent:
 
 class Member:
     def __init__(self, settings: Settings, voxel_map: VoxelMap) -> None:
-        self.floor = Floor(voxel_map, settings.team.separation_m)
+        self.floor = ReservationGrid(voxel_map, settings.team.separation_m)
         self.roster = Roster(settings, voxel_map, self.floor, secrets.randbits(32))
         self.findings, self.claims = Findings(), Claims(self.floor.size)
         self.news: list[tuple[str, str]] = []  # codes and details, for the mission to take
@@ -71,7 +71,7 @@ class Member:
     def holds(self, points: np.ndarray, now_s: float, more_m: float = 0.0) -> bool:
         return now_s < self.roster.deadline_s and bool(self.claims.held[self.floor.cells_under(points, more_m)].all())
 
-    def hear(self, word: Word, now_s: float) -> None:
+    def hear(self, word: PeerState, now_s: float) -> None:
         before = next((peer.word for peer in self.roster.peers if peer.name == word.name), None)
         if self.roster.hear(word, now_s) is None:
             return
@@ -93,11 +93,11 @@ class Member:
     def is_due(self, now_s: float) -> bool:
         return not self._spoke_s <= now_s < self._due_s - 1e-6
 
-    def speak(self, now_s: float, intent: Intent) -> Word:
+    def speak(self, now_s: float, intent: Intent) -> PeerState:
         roster, time_s = self.roster, max(now_s, self._spoke_s + 1e-3)
         x, y, z = intent.position.tolist()
         first, last = self._searched_range(len(intent.searched))
-        word = Word(
+        word = PeerState(
             *(roster.name, roster.nonce, time_s, roster.map_digest, roster.rules_digest, (x, y, z), intent.state),
             began_s=self._began_s,
             echoes=roster.echoes(),
@@ -127,14 +127,14 @@ class Member:
         """The views [n, 4] that the others have taken or will take."""
         return np.vstack([self.findings.searched(), *(word.intended for _, word in self.active())])
 
-    def active(self) -> list[tuple[Peer, Word]]:
+    def active(self) -> list[tuple[Peer, PeerState]]:
         return [(peer, peer.word) for peer in self.roster.flying() if peer.word is not None and peer.word.is_active]
 
-    def seniors(self, ticket_s: float) -> list[Word]:
+    def with_priority(self, ticket_s: float) -> list[PeerState]:
         own = ticket_s, self.roster.index
         return [word for peer, word in self.active() if (word.ticket_s, peer.index) < own]
 
-    def _with_claim(self, word: Word, intent: Intent, now_s: float) -> Word:
+    def _with_claim(self, word: PeerState, intent: Intent, now_s: float) -> PeerState:
         roster, floor = self.roster, self.floor
         for peer in roster.overdue(now_s):
             self._write_off(peer, now_s, f"{peer.name} has been silent for so long that it must be down")
@@ -144,8 +144,8 @@ class Member:
         way, held = intent.way[:, :2], self.claims.held
         needed = min(intent.needed, self._points_before_a_drone(way, intent.more_m))
         body, need = floor.under(intent.body, intent.more_m), floor.under(way[:needed], intent.more_m + _ASKED_MORE_M)
-        seniors, taken, asked, contested = (
-            self.seniors(intent.ticket_s),
+        with_priority, taken, asked, contested = (
+            self.with_priority(intent.ticket_s),
             floor.nothing(),
             floor.nothing(),
             floor.nothing(),
@@ -155,7 +155,7 @@ class Member:
             cells = floor.under(other.way[: other.needed], _ASKED_MORE_M) if other.is_armed else peer.flags
             if roster.is_heard(peer, now_s):
                 asked |= cells
-                taken |= cells & (other in seniors)
+                taken |= cells & (other in with_priority)
             contested |= peer.flags & (peer.index < roster.index)
         flags = need & ~taken
         if intent.is_armed:

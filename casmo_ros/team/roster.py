@@ -11,17 +11,17 @@ import numpy as np
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.team.claims import Consent
-from casmo_ros.team.floor import Floor
-from casmo_ros.team.word import Echo, Word
+from casmo_ros.team.peer_state import Echo, PeerState
+from casmo_ros.team.reservation_grid import ReservationGrid
 
 SILENT_S = 5.0
 CLOCK_OFF_S = 2.0  # with the network's delay
 
 
 class Peer:
-    def __init__(self, index: int, name: str, floor: Floor) -> None:
+    def __init__(self, index: int, name: str, floor: ReservationGrid) -> None:
         self.index, self.name = index, name
-        self.word: Word | None = None
+        self.word: PeerState | None = None
         self.flags = floor.nothing()
         self.echo = Echo()  # ours of it, since our mission began
         self.answered_s = -math.inf  # our newest word of this mission that it has heard
@@ -36,7 +36,7 @@ class Peer:
 
 
 class Roster:
-    def __init__(self, settings: Settings, voxel_map: VoxelMap, floor: Floor, nonce: int) -> None:
+    def __init__(self, settings: Settings, voxel_map: VoxelMap, floor: ReservationGrid, nonce: int) -> None:
         team = settings.team
         self.index, self.name, self.nonce, self._floor, self._silence_s = (
             team.index(),
@@ -92,7 +92,7 @@ class Roster:
         self.deadline_s = min(self.deadline_s, promised_s) if self.flying() else promised_s
         return promised_s
 
-    def hear(self, word: Word, now_s: float) -> Peer | None:
+    def hear(self, word: PeerState, now_s: float) -> Peer | None:
         """The sender, if the word is news."""
         if word.name == self.name and word.nonce != self.nonce and not word.is_vouched:
             self._twin_s = now_s
@@ -168,7 +168,7 @@ class Roster:
     def is_heard(self, peer: Peer, now_s: float) -> bool:
         return peer.word is not None and now_s - peer.word.time_s < SILENT_S
 
-    def _objection(self, word: Word, now_s: float) -> str:
+    def _objection(self, word: PeerState, now_s: float) -> str:
         if word.map_digest != self.map_digest:
             return f"{word.name} has another map than {self.name}"
         if word.rules_digest != self.rules_digest or len(word.echoes) != len(self.peers) + 1:
@@ -178,7 +178,7 @@ class Roster:
             return f"the clock of {word.name} is {abs(word.time_s - now_s):.1f} s {side} that of {self.name}"
         return "" if np.isfinite(word.position).all() else f"{word.name} has no position"
 
-    def _refuse(self, peer: Peer, word: Word, cause: str, now_s: float) -> None:
+    def _refuse(self, peer: Peer, word: PeerState, cause: str, now_s: float) -> None:
         """It gets no echo, and so cannot arm. The greater part of a team therefore goes on without it."""
         peer.refusal = now_s, cause
         agreeing = 1 + sum(self.is_heard(other, now_s) for other in self.peers if other is not peer)

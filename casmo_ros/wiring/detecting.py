@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.maps.bounds import is_take_off_map
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.perception.distortion import Rectifier
@@ -15,7 +15,7 @@ from casmo_ros.perception.evidence import Candidate, Target
 from casmo_ros.perception.pipeline import FrameResult, Pipeline
 from casmo_ros.perception.walls import Walls
 from casmo_ros.settings import Settings
-from casmo_ros.wiring.signals import Candidates, Detections, Handlers, Part, Picture, Signal, Targets, Tie
+from casmo_ros.wiring.signals import Candidates, Detections, Handlers, MapToOdom, Part, Picture, Signal, Targets
 
 
 def walls_of(voxel_map: VoxelMap) -> Walls:
@@ -82,14 +82,14 @@ class Detecting(Part):
             self.send_targets(barred.time_s)
             self._send_candidates(barred.time_s)
 
-    def _on_tie(self, tie: Tie) -> None:
+    def _on_tie(self, tie: MapToOdom) -> None:
         self._began_s = tie.time_s
         self.pipeline.begin_mission(tie.map_from_odom)
         self.send_targets(0.0)
         self._send_candidates(0.0)
         self._on_barred(self._barred)
 
-    def _on_fit(self, fit: Fit) -> None:
+    def _on_fit(self, fit: PoseEstimate) -> None:
         """Targets are kept in the map's frame, so a correction leaves them where they are."""
         if fit.is_usable and self.pipeline.map_from_odom is not None:
             self.pipeline.map_from_odom = fit.map_from_odom

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Callable, Protocol
 
-from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted, Telemetry
-from casmo_ros.team.word import Word
-from casmo_ros.wiring.signals import Detections, Handlers, Part, Signal, Targets, Tie
+from casmo_ros.team.peer_state import PeerState
+from casmo_ros.wiring.signals import Detections, Handlers, MapToOdom, Part, Signal, Targets
 
 _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial link should carry
 
@@ -26,55 +26,59 @@ class Link(Protocol):
     def send_pose(self, sample: OdometrySample, resets: int) -> None: ...
 
 
-class Executing(Part):
+class ExecutorWiring(Part):
     OUTPUTS: tuple[Signal, ...] = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
     DEPTH_PERIOD_S = 0.09
 
     def __init__(
-        self, executive: Executive, link: Link, now_s: Callable[[], float], ask_planner: Callable[[PlanRequest], None]
+        self,
+        controller: MissionController,
+        link: Link,
+        now_s: Callable[[], float],
+        ask_planner: Callable[[PlanRequest], None],
     ) -> None:
         self.detector = "yolov5"
-        self._executive, self._link, self._now_s, self._ask_planner = executive, link, now_s, ask_planner
+        self._controller, self._link, self._now_s, self._ask_planner = controller, link, now_s, ask_planner
         self._pose_sent_s = -math.inf
         self._told: dict[Signal, float | None] = {}
         self._was_busy = False
-        self.OUTPUTS += (Signal.SAID,) * (executive.team is not None)
+        self.OUTPUTS += (Signal.SAID,) * (controller.team is not None)
 
     def inputs(self) -> Handlers:
-        executive = self._executive
+        controller = self._controller
         return {
             Signal.CONFIDENCE: self._on_confidence,
             Signal.ODOMETRY: self._on_odometry,
-            Signal.DEPTH: lambda depth: executive.on_depth(*depth),
-            Signal.PLACE: executive.place_at,
-            Signal.FIT: executive.on_fit,
+            Signal.DEPTH: lambda depth: controller.on_depth(*depth),
+            Signal.PLACE: controller.place_at,
+            Signal.FIT: controller.on_fit,
             Signal.TARGETS: self._on_targets,
-            Signal.CANDIDATES: lambda listed: executive.on_candidates(listed.candidates),
+            Signal.CANDIDATES: lambda listed: controller.on_candidates(listed.candidates),
             Signal.DETECTIONS: self._on_detections,
-            **({Signal.MAP: lambda update: executive.on_map(*update)} if executive.explores else {}),
-            **({Signal.HEARD: self._on_heard} if executive.team else {}),
+            **({Signal.MAP: lambda update: controller.on_map(*update)} if controller.explores else {}),
+            **({Signal.HEARD: self._on_heard} if controller.team else {}),
         }
 
     def tick(self) -> Commands:
-        now_s, executive = self._now_s(), self._executive
-        commands = executive.step(now_s, self._link.telemetry(now_s), self._link.stalled)
+        now_s, controller = self._now_s(), self._controller
+        commands = controller.step(now_s, self._link.telemetry(now_s), self._link.stalled)
         self._link.send(commands)
         if commands.plan_request is not None:
             self._ask_planner(commands.plan_request)
-        for signal, time_s in ((Signal.GUESS, executive.armed_s), (Signal.TIE, executive.tied_s)):
+        for signal, time_s in ((Signal.GUESS, controller.armed_s), (Signal.TIE, controller.tied_s)):
             if time_s is not None and time_s != self._told.get(signal):
                 self._told[signal] = time_s
-                self.send(signal, Tie(time_s, executive.map_from_odom))
-        if (word := executive.word()) is not None:
+                self.send(signal, MapToOdom(time_s, controller.map_from_odom))
+        if (word := controller.word()) is not None:
             self.send(Signal.SAID, word)
-        if self._was_busy and not executive.is_busy:
+        if self._was_busy and not controller.is_busy:
             self.send(Signal.ENDED, now_s)
-        self._was_busy = executive.is_busy
+        self._was_busy = controller.is_busy
         return commands
 
     def reject(self, target_id: int) -> str:
         """The operator's word that this is no target. Returns why it is refused, or nothing."""
-        mission = self._executive.mission
+        mission = self._controller.mission
         if mission is None:
             return "no mission is under way"
         refusal = mission.reject(target_id)
@@ -84,30 +88,30 @@ class Executing(Part):
 
     def ground(self, name: str) -> str:
         """The operator's word that a silent drone of the team is down. Returns why it is refused, or nothing."""
-        team = self._executive.team
+        team = self._controller.team
         return "this drone is of no team" if team is None else team.ground(name, self._now_s())
 
-    def _on_heard(self, word: Word) -> None:
-        team, mission = self._executive.team, self._executive.mission
+    def _on_heard(self, word: PeerState) -> None:
+        team, mission = self._controller.team, self._controller.mission
         if team is not None:
             team.hear(word, self._now_s())
         for target_id in mission.traffic.rejected_by_others() if mission and mission.traffic else ():
             self.reject(target_id)
 
     def _on_confidence(self, confidence: int) -> None:
-        self._executive.pose_guard.confidence = confidence
+        self._controller.pose_guard.confidence = confidence
 
     def _on_odometry(self, sample: OdometrySample) -> None:
         now_s = self._now_s()
-        if self._executive.on_odometry(sample, now_s) and abs(sample.time_s - self._pose_sent_s) >= _POSE_PERIOD_S:
+        if self._controller.on_odometry(sample, now_s) and abs(sample.time_s - self._pose_sent_s) >= _POSE_PERIOD_S:
             self._pose_sent_s = sample.time_s
             captured = sample._replace(time_s=min(sample.time_s, now_s))  # a driver's clock may run ahead
-            self._link.send_pose(captured, self._executive.pose_guard.resets)
+            self._link.send_pose(captured, self._controller.pose_guard.resets)
 
     def _on_targets(self, found: Targets) -> None:
         self.detector = found.detector
         targets = (Spotted(t.label, t.position, t.confidence, t.time_s, t.id) for t in found.targets)
-        self._executive.on_targets(tuple(targets))
+        self._controller.on_targets(tuple(targets))
 
     def _on_detections(self, frame: Detections) -> None:
         # A detection that is never confirmed is as much worth a second look as a faint one.
@@ -115,4 +119,4 @@ class Executing(Part):
         glimpses = tuple(
             Spotted(box.label, box.position, box.confidence, frame.time_s) for box in boxes if box.position
         )
-        self._executive.on_detections(frame.time_s, frame.posed, glimpses)
+        self._controller.on_detections(frame.time_s, frame.posed, glimpses)

@@ -7,12 +7,12 @@ from typing import Any, Callable
 
 import numpy as np
 
-from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.fit import EstimateState, PoseEstimate
 from casmo_ros.mapping.localiser import Localiser
 from casmo_ros.maps import VoxelMap
 from casmo_ros.settings import Settings
-from casmo_ros.wiring.posing import Posing
-from casmo_ros.wiring.signals import Depth, Handlers, MapUpdate, Part, Signal, Tie
+from casmo_ros.wiring.signals import Depth, Handlers, MapToOdom, MapUpdate, Part, Signal
+from casmo_ros.wiring.synchroniser import DepthSynchroniser
 
 _SPEAK_EVERY_S = 0.55  # without depth too, so that silence means a dead localiser
 _OTHER_SILENT_S = 3.0
@@ -26,7 +26,7 @@ def localising(voxel_map: Callable[[], VoxelMap], settings: Settings) -> Localis
     return Localising(localiser)
 
 
-class Localising(Posing):
+class Localising(DepthSynchroniser):
     OUTPUTS = (Signal.FIT,)
     DEPTH_PERIOD_S = 0.19
 
@@ -36,14 +36,14 @@ class Localising(Posing):
         self._grown: VoxelMap | None = None
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> PoseEstimate:
         return self._localiser.fit
 
     def inputs(self) -> Handlers:
         exploring: Handlers = {Signal.MAP: self._on_map, Signal.ENDED: self._on_ended}
         return {Signal.GUESS: self._on_guess, **super().inputs(), **(exploring if self._localiser.explores else {})}
 
-    def _on_guess(self, guess: Tie) -> None:
+    def _on_guess(self, guess: MapToOdom) -> None:
         self._localiser.begin(*guess)
 
     def _on_map(self, update: MapUpdate) -> None:
@@ -51,7 +51,7 @@ class Localising(Posing):
 
     def _on_ended(self, time_s: float) -> None:
         """The next take-off finds its place in the map that this flight has made."""
-        if self._grown is not None and time_s > self.fit.guess_s and self.fit.state is not FitState.IDLE:
+        if self._grown is not None and time_s > self.fit.guess_s and self.fit.state is not EstimateState.IDLE:
             self._localiser.use_map(self._grown)
 
     def _on_pose(self, time_s: float, odom_from_body: np.ndarray) -> None:
@@ -68,16 +68,16 @@ class Relaying(Part):
     OUTPUTS = (Signal.FIT,)
 
     def __init__(self) -> None:
-        self.fit = Fit(-math.inf, -math.inf, FitState.IDLE, np.eye(4))
-        self._other = Tie(-math.inf, np.eye(4))
+        self.fit = PoseEstimate(-math.inf, -math.inf, EstimateState.IDLE, np.eye(4))
+        self._other = MapToOdom(-math.inf, np.eye(4))
 
     def inputs(self) -> Handlers:
         return {Signal.GUESS: self._on_guess, Signal.OTHER_TIE: self._on_other, Signal.ODOMETRY: self._on_odometry}
 
-    def _on_guess(self, guess: Tie) -> None:
-        self.fit = Fit(guess.time_s, guess.time_s, FitState.SEARCHING, guess.map_from_odom)
+    def _on_guess(self, guess: MapToOdom) -> None:
+        self.fit = PoseEstimate(guess.time_s, guess.time_s, EstimateState.SEARCHING, guess.map_from_odom)
 
-    def _on_other(self, tie: Tie) -> None:
+    def _on_other(self, tie: MapToOdom) -> None:
         if np.isfinite(tie.map_from_odom).all():
             self._other = tie
 
@@ -86,9 +86,9 @@ class Relaying(Part):
             return
         fit = self.fit._replace(time_s=sample.time_s, detail="")
         if sample.time_s - self._other.time_s > _OTHER_SILENT_S:
-            state = FitState.LOST if fit.is_usable else fit.state
+            state = EstimateState.LOST if fit.is_usable else fit.state
             fit = fit._replace(state=state, detail="no transform from map to odom comes on /tf")
-        elif fit.state is not FitState.IDLE:
-            fit = fit._replace(state=FitState.GOOD, map_from_odom=self._other.map_from_odom)
+        elif fit.state is not EstimateState.IDLE:
+            fit = fit._replace(state=EstimateState.GOOD, map_from_odom=self._other.map_from_odom)
         self.fit = fit
         self.send(Signal.FIT, fit)

@@ -7,20 +7,20 @@ import math
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics, Pose
-from casmo_ros.mapping.fit import Fit, FitState
+from casmo_ros.mapping.fit import EstimateState, PoseEstimate
 from casmo_ros.mapping.mapper import Mapper
 from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.bounds import is_take_off_map
 from casmo_ros.settings import Settings
-from casmo_ros.wiring.posing import Posing
-from casmo_ros.wiring.signals import Depth, Handlers, MapUpdate, Signal, Tie
+from casmo_ros.wiring.signals import Depth, Handlers, MapToOdom, MapUpdate, Signal
+from casmo_ros.wiring.synchroniser import DepthSynchroniser
 
 _SEND_EVERY_S = 0.55
 _SPEAK_EVERY_S = 1.0  # on the ground too, so that silence means a dead mapper
 _FRESH_FIT_S = 2.0
 
 
-class Mapping(Posing):
+class Mapping(DepthSynchroniser):
     """It fuses from arming to the mission's end, while the drone knows where it is."""
 
     OUTPUTS = (Signal.MAP,)
@@ -34,7 +34,7 @@ class Mapping(Posing):
         self._mapper, self._is_localised = Mapper(known, settings), settings.localiser.enabled
         self.voxel_map = known  # as it was last sent
         self._guess_s: float | None = None
-        self._tie: Tie | None = None
+        self._tie: MapToOdom | None = None
         self._is_searching = False
         self._sent_s, self._has_news = -math.inf, False
 
@@ -46,15 +46,15 @@ class Mapping(Posing):
             Signal.ENDED: self._on_ended,
         }
 
-    def _on_guess(self, guess: Tie) -> None:
+    def _on_guess(self, guess: MapToOdom) -> None:
         self._guess_s, self._tie = guess.time_s, None if self._is_localised else guess._replace(time_s=math.inf)
         self._is_searching = not self._is_localised
 
-    def _on_fit(self, fit: Fit) -> None:
+    def _on_fit(self, fit: PoseEstimate) -> None:
         if self._guess_s is not None and abs(fit.guess_s - self._guess_s) < 1e-3:
             # Without a map, the guess is what the map's frame means.
-            is_first_turn = fit.state is FitState.SEARCHING and is_take_off_map(self.voxel_map)
-            self._tie = Tie(fit.time_s, fit.map_from_odom) if fit.is_usable or is_first_turn else None
+            is_first_turn = fit.state is EstimateState.SEARCHING and is_take_off_map(self.voxel_map)
+            self._tie = MapToOdom(fit.time_s, fit.map_from_odom) if fit.is_usable or is_first_turn else None
             self._is_searching = fit.is_usable
 
     def _on_ended(self, time_s: float) -> None:

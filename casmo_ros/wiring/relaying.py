@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Callable
 
 from casmo_ros.settings import Settings
-from casmo_ros.team.witness import Witness
-from casmo_ros.team.word import Word
+from casmo_ros.team.peer_state import PeerState
+from casmo_ros.team.watchdog import Watchdog
 from casmo_ros.wiring.signals import Handlers, Part, Signal
 
 
@@ -14,7 +14,7 @@ class Relaying(Part):
     OUTPUTS = (Signal.BROADCAST, Signal.HEARD)
 
     def __init__(self, settings: Settings, now_s: Callable[[], float]) -> None:
-        self._witness, self._now_s = Witness(settings), now_s
+        self._witness, self._now_s = Watchdog(settings), now_s
         self._nonce: int | None = None
 
     def inputs(self) -> Handlers:
@@ -24,11 +24,11 @@ class Relaying(Part):
         if (word := self._witness.speak(self._now_s())) is not None:
             self.send(Signal.BROADCAST, word)
 
-    def _on_said(self, word: Word) -> None:
+    def _on_said(self, word: PeerState) -> None:
         self._nonce = word.nonce
         self._witness.hear(word, self._now_s())
         self.send(Signal.BROADCAST, word)
 
-    def _on_broadcast(self, word: Word) -> None:
+    def _on_broadcast(self, word: PeerState) -> None:
         if word.nonce != self._nonce:
             self.send(Signal.HEARD, word)

@@ -39,7 +39,7 @@ class Signal(enum.Enum):
 Handlers = Dict[Signal, Callable[[Any], object]]
 
 
-class Tie(NamedTuple):
+class MapToOdom(NamedTuple):
     time_s: float
     map_from_odom: np.ndarray
 

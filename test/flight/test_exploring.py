@@ -124,8 +124,8 @@ def test_it_searches_on_when_its_planner_and_its_worker_answer_late():
             _, job, done = waiting.popleft()
             done.set_result(job())
 
-    flight.executive._ways._hand_over = later
-    flight._executing._ask_planner = lambda request: later(lambda: flight._plan(request), 1.0)
+    flight.controller._ways._hand_over = later
+    flight._wiring._ask_planner = lambda request: later(lambda: flight._plan(request), 1.0)
     result = flight.fly(work)
     assert (result.outcome, is_safe(result)) == ("time_limit", True) and result.explored["searched_m3"] > 20
 

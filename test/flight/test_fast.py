@@ -118,7 +118,7 @@ def test_in_a_gust_it_does_not_land_beside_something_that_it_has_seen(dash):
     def remember_a_crate(flight, _):
         if flight.mission.state is State.HOLDING and flight.simulation.active_faults:
             x, y = place(flight)[:2]
-            flight.executive._obstacles.points = np.array([[x - 0.2, y + 0.45, 0.4]])
+            flight.controller._obstacles.points = np.array([[x - 0.2, y + 0.45, 0.4]])
         if flight.mission.log.elapsed_s > 14:
             flight.mission.command("land")
 
@@ -129,7 +129,7 @@ def test_in_a_gust_it_does_not_land_beside_something_that_it_has_seen(dash):
 @pytest.mark.parametrize("takes_s", [0, 1.2])
 def test_a_replan_joins_without_a_stop_even_if_the_planner_is_slow(takes_s):
     flight, asked, joined_at = flight_with(mission__budget_s=120, planner__prior="uniform"), [], []
-    flight._executing._ask_planner = lambda request: asked.append((flight.drone.time_s + takes_s, request))
+    flight._wiring._ask_planner = lambda request: asked.append((flight.drone.time_s + takes_s, request))
 
     def plan_slowly(flight, _):
         mission, follower = flight.mission, flight.mission._follower

@@ -21,7 +21,7 @@ def land(version, fault, reported=None):
 
     def watch(flight, _commands):
         armed.append(flight.drone.armed)
-        autopilot.firmware = Firmware.parse(version if flight.executive.tied_s else reported or version)
+        autopilot.firmware = Firmware.parse(version if flight.controller.tied_s else reported or version)
         if flight.mission.state in (State.LANDING, State.RELEASED):
             places.append(autopilot.airframe.place[:2].copy())
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
 
-from casmo_ros.flight.executive import Executive
+from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.folder import further_folder, prepare_folder
+from casmo_ros.flight.ground_pose import on_spot
 from casmo_ros.flight.signals import OdometrySample, Spotted, State, Telemetry
-from casmo_ros.flight.whereabouts import on_spot
 from casmo_ros.geometry import Pose, invert, wrap_angle
 from casmo_ros.sim.direct import DirectFlight
 
@@ -45,7 +45,7 @@ def tie_error(flight):
     """Metres and degrees, at the drone."""
     truth = Pose(*flight.drone.autopilot.airframe.place)
     believed = Pose.from_matrix(
-        flight.executive.map_from_odom @ flight.simulation.tracker.drift.odom_from_map @ truth.matrix()
+        flight.controller.map_from_odom @ flight.simulation.tracker.drift.odom_from_map @ truth.matrix()
     )
     return math.dist(truth[:3], believed[:3]), abs(math.degrees(wrap_angle(truth.yaw - believed.yaw)))
 
@@ -74,13 +74,13 @@ def flies_well_again(flight):
 
 
 def test_after_a_new_battery_it_flies_from_where_it_lies_with_nothing_of_the_last_search(landed):
-    executive, first_plan = landed.executive, landed.mission.plan
-    executive.on_targets((Spotted("dog", (2.0, 2.0, 0.2), 0.9, landed.drone.time_s),))
-    executive._obstacles.points = np.array([[2.0, 1.5, 1.0]])
+    controller, first_plan = landed.controller, landed.mission.plan
+    controller.on_targets((Spotted("dog", (2.0, 2.0, 0.2), 0.9, landed.drone.time_s),))
+    controller._obstacles.points = np.array([[2.0, 1.5, 1.0]])
     landed.drone.autopilot.airframe.place[1] += 0.1
     landed.drone.autopilot.swap_battery(5.0)
     wait(landed, 2)
-    assert "no autopilot" in executive.missing_for_arming()[0]
+    assert "no autopilot" in controller.missing_for_arming()[0]
     wait(landed, 4)
     flies_well_again(landed)
     assert landed.mission.plan == first_plan
@@ -91,11 +91,11 @@ def test_a_restarted_tracker_needs_the_operator_s_word(landed):
     tracker, lies_at = landed.simulation.tracker, Pose(*landed.drone.autopilot.airframe.place)
     tracker.drift.odom_from_map = tracker.drift.odom_from_map @ SPOT.matrix() @ invert(lies_at.matrix())
     wait(landed, 2)
-    assert "place is unknown" in landed.executive.refusal_to_start()
+    assert "place is unknown" in landed.controller.refusal_to_start()
     carry(landed, SPOT)
     wait(landed, 1.5)
-    assert "--on-spot" in landed.executive.refusal_to_start()
-    assert landed.executive.confirm_spot() == ""
+    assert "--on-spot" in landed.controller.refusal_to_start()
+    assert landed.controller.confirm_spot() == ""
     flies_well_again(landed)
 
 
@@ -104,10 +104,10 @@ def test_it_does_not_arm_if_moved_after_the_start_or_rebooted_into_bad_firmware(
     autopilot.swap_battery(0.0)
     autopilot.firmware = Firmware(1, 14, 3)
     landed.start_again()
-    assert landed.executive.confirm_spot() == "a mission is under way"
+    assert landed.controller.confirm_spot() == "a mission is under way"
     carry(landed, SPOT)
     log = finish(landed)
-    assert (log.reason, landed.executive.tied_s) == ("preflight_failed", None)
+    assert (log.reason, landed.controller.tied_s) == ("preflight_failed", None)
     assert "moved after the start" in log.detail and "PX4 1.14.3" in log.detail
 
 
@@ -153,7 +153,7 @@ def test_putting_it_back_ends_the_drift_and_leaving_it_keeps_the_tie():
 
 def test_from_beside_its_spot_it_climbs_straight_up_unless_a_wall_is_near(landed):
     airframe = landed.drone.autopilot.airframe
-    whereabouts = landed.executive._whereabouts
+    whereabouts = landed.controller._ground_pose
     carry(landed, SPOT._replace(x=1.55, yaw=2.0))
     whereabouts._left_at = whereabouts.pose  # as if it had landed there
     landed.start_again()
@@ -164,17 +164,17 @@ def test_from_beside_its_spot_it_climbs_straight_up_unless_a_wall_is_near(landed
         landed.step()
     assert math.dist(airframe.place[:3], START) < 0.2
 
-    by_the_wall = Executive(small_settings(mission__start=(0.6, 1.2, 1.0)), ROOM)
+    by_the_wall = MissionController(small_settings(mission__start=(0.6, 1.2, 1.0)), ROOM)
     assert by_the_wall._way_up_problem(SPOT._replace(x=0.5)) == ""
     assert "too near an obstacle" in by_the_wall._way_up_problem(SPOT._replace(x=0.3))
 
 
 @pytest.mark.parametrize("simulated", [False, True])
 def test_only_a_real_drone_needs_a_transmitter_and_full_confidence(simulated):
-    executive = Executive(small_settings(), ROOM, simulated)
-    executive.pose_guard.confidence = 2
-    executive.step(0.0, Telemetry(link_age_s=0.0))
-    missing = "; ".join(executive.missing_for_arming())
+    controller = MissionController(small_settings(), ROOM, simulated)
+    controller.pose_guard.confidence = 2
+    controller.step(0.0, Telemetry(link_age_s=0.0))
+    missing = "; ".join(controller.missing_for_arming())
     assert ["transmitter" in missing, "confidence" in missing] == [not simulated] * 2
 
 

@@ -10,14 +10,14 @@ from support.flights import START, InstantPlanner, small_room, small_settings
 from casmo_ros.flight.frames import SLEW_M_S, move
 from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.maps import OCCUPIED, save_map
 from casmo_ros.maps.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 from casmo_ros.sim.direct import DirectFlight
-from casmo_ros.wiring.signals import Signal, Tie
+from casmo_ros.wiring.signals import MapToOdom, Signal
 
 ROOM = small_room()
 ROUGH = Settings().updated_from_file("rough").changed()
@@ -49,7 +49,7 @@ def test_it_fits_itself_before_it_leaves_and_lands_where_it_really_took_off():
     spot, last = flight.simulation.world.spot, []
 
     def watch(flight, commands):
-        if flight.executive.tied_s is None:
+        if flight.controller.tied_s is None:
             assert math.dist(place(flight)[:2], spot[:2]) < 0.05
         if commands.setpoint and last and flight.drone.armed:
             steps_m.append(math.dist(last[-1][:3], commands.setpoint[:3]))
@@ -80,10 +80,13 @@ def test_in_the_wrong_map_it_lands_where_it_is(tmp_path):
 def test_a_pose_from_rviz_takes_the_place_of_the_start():
     settings = small_settings(**{**ROUGH, "mission.budget_s": 30, "mission.start": (6, 3.8, 1)})
     flight = DirectFlight(ROOM, settings, InstantPlanner(ROOM, settings))
-    flight.executive._start, flight.executive._ground = Pose(*START), Pose(*START[:2], 0.1)  # a start left from before
-    assert flight.executive.place_at(Pose(6, 3.8, 0)) == "a mission is under way"
+    flight.controller._start, flight.controller._ground = (
+        Pose(*START),
+        Pose(*START[:2], 0.1),
+    )  # a start left from before
+    assert flight.controller.place_at(Pose(6, 3.8, 0)) == "a mission is under way"
     flight.mission.command("land")
-    assert "nearest obstacle" in flight.executive.place_at(Pose(0.2, 2, 0))
+    assert "nearest obstacle" in flight.controller.place_at(Pose(0.2, 2, 0))
     flight.bus.send(Signal.PLACE, Pose(6, 3.8, 0))
     flight.start_again()
     result = flight.fly()
@@ -116,7 +119,7 @@ def test_another_source_of_the_transform_stands_in_until_it_stops():
     def publish(flight, _):
         if flight.mission.log.elapsed_s < 15:
             truth = np.linalg.inv(flight.simulation.tracker.drift.odom_from_map)
-            flight.bus.send(Signal.OTHER_TIE, Tie(flight.drone.time_s, truth))
+            flight.bus.send(Signal.OTHER_TIE, MapToOdom(flight.drone.time_s, truth))
 
     result = flight_in(localiser__source="tf").fly(publish)
     assert result.visits and result.simulation["position_error_m"]["max"] < 0.05
@@ -125,13 +128,13 @@ def test_another_source_of_the_transform_stands_in_until_it_stops():
 
 def test_an_uncertain_fit_keeps_it_out_of_a_door_that_it_would_take(beyond):
     flight = flight_in(two_rooms(0.9), **beyond)
-    on_fit = flight.executive.on_fit
+    on_fit = flight.controller.on_fit
 
     def doubting(fit):
-        on_fit(fit._replace(state=FitState.UNCERTAIN) if flight.mission.state is not State.TAKING_OFF else fit)
+        on_fit(fit._replace(state=EstimateState.UNCERTAIN) if flight.mission.state is not State.TAKING_OFF else fit)
 
     flight.bus.remove(flight.parts[0])
-    flight.executive.on_fit = doubting
+    flight.controller.on_fit = doubting
     flight.bus = type(flight.bus)(*flight.parts)
     result = flight.fly(lambda flight, _: place(flight)[0] < 2.75 or pytest.fail("it entered the door"))
     assert (result.reason, len(result.visits), result.simulation["from_home_m"] < 0.1) == ("not_localised", 1, True)
@@ -184,12 +187,12 @@ def test_the_pose_flows_and_the_drone_waits_while_a_way_is_searched():
 
     def work_slowly(flight, commands):
         if flight.mission.is_planning and commands.setpoint is not None:
-            waited.append(move(flight.executive._frames.map_from_local, commands.setpoint))
+            waited.append(move(flight.controller._frames.map_from_local, commands.setpoint))
         if jobs and flight.drone.time_s > jobs[0][2] + 2:
             future, job, _ = jobs.pop(0)
             future.set_result(job())
 
-    flight.executive._ways._submit = submit
+    flight.controller._ways._submit = submit
     result = flight.fly(work_slowly)
     assert len(waited) > 60 and math.dist(waited[0][:3], waited[30][:3]) < 1e-6
     assert (result.landed, result.simulation["collisions"], result.simulation["from_home_m"] < 0.1) == (True, 0, True)

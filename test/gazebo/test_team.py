@@ -10,7 +10,7 @@ from support.gazebo import marked_processes
 from casmo_ros.geometry import Pose, transform_points
 from casmo_ros.planning.starts import member_settings
 from casmo_ros.sim.autopilot import Px4Mode
-from casmo_ros.sim.commons import Commons
+from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scene import true_spots
 from casmo_ros.sim.simulation import Simulation
 
@@ -40,10 +40,12 @@ def test_two_drones_see_and_hit_each_other_and_the_world_ends_with_the_last(tmp_
     monkeypatch.setenv("CASMO_TEST_MARK", str(tmp_path))
     values = {"sim__backend": "gazebo", "sim__depth_holes": 0, "mission__targets": "dog"}
     room, settings = small_room(), small_settings(team__starts=[BEHIND[:3], AHEAD[:3]], **values)
-    commons = Commons(true_spots(room, settings))
+    ground_truth = GroundTruth(true_spots(room, settings))
     with contextlib.ExitStack() as stack:
         ahead, behind = (  # any of them may come first
-            stack.enter_context(contextlib.closing(Simulation(room, member_settings(settings, name), None, commons)))
+            stack.enter_context(
+                contextlib.closing(Simulation(room, member_settings(settings, name), None, ground_truth))
+            )
             for name in ("drone2", "drone1")
         )
         hover = {behind: BEHIND, ahead: AHEAD}

@@ -10,7 +10,7 @@ from PIL import Image
 
 from casmo_ros.flight.frames import move, tie
 from casmo_ros.geometry import Pose, rotation_rpy, wrap_angle
-from casmo_ros.mapping.fit import FitState
+from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.mapping.localiser import Localiser
 from casmo_ros.mapping.matching import match
 from casmo_ros.mapping.patches import patches_of
@@ -69,7 +69,7 @@ def test_the_walls_of_a_furnished_flat_are_enough_to_find_a_rough_start(seed, of
     pose = Pose(x + off_m * math.cos(way), y + off_m * math.sin(way), z, math.radians(off_deg))
     with depth_in(flat.voxel_map()) as depth:
         fit = look_round(Localiser(flat.shell, SETTINGS), depth, pose, Pose(x, y, z))
-    assert fit.state is FitState.GOOD, fit.detail
+    assert fit.state is EstimateState.GOOD, fit.detail
     assert np.less(error(fit, pose), (0.04, 0.7)).all()
 
 
@@ -83,7 +83,7 @@ def test_a_2d_map_whose_walls_run_at_an_angle_is_enough(tmp_path):
     with depth_in(rooms((-3, -2, 0, 3, 2, 2.6))) as depth:
         said = move(map_from_world, Pose(0.8, -0.1, 1.0, 0.2))
         fit = look_round(Localiser(load_map(tmp_path / "plan.yaml"), SETTINGS), depth, pose, said)
-    assert fit.state is FitState.GOOD, fit.detail
+    assert fit.state is EstimateState.GOOD, fit.detail
     assert math.dist(move(fit.map_from_odom, pose)[:3], move(map_from_world, pose)[:3]) < 0.05
 
 
@@ -99,7 +99,7 @@ def test_a_2d_map_whose_walls_run_at_an_angle_is_enough(tmp_path):
 def test_a_poor_or_ambiguous_fit_is_refused_with_its_cause(world, mapped, words):
     with depth_in(rooms(*world)) as depth:
         fit = look_round(Localiser(rooms(*mapped), SETTINGS), depth, Pose(1.6, 1.6, 1), Pose(1.5, 1.5, 1))
-    assert fit.state is FitState.LOST and words in fit.detail
+    assert fit.state is EstimateState.LOST and words in fit.detail
 
 
 @pytest.mark.parametrize(("fat_m", "has_pieces"), [(0.1, True), (0.15, False)])
@@ -113,7 +113,7 @@ def test_a_scanned_map_s_fat_walls_fit_and_move_nothing(fat_m, has_pieces):
         for step in range(20):  # facing one wall, which alone would draw it forward
             pose = pose._replace(x=pose.x + 0.1)
             fit = localiser.look(10 + step, pose.matrix(), *depth(pose))
-    assert fit.state is FitState.GOOD and error(fit, pose)[0] < 0.08
+    assert fit.state is EstimateState.GOOD and error(fit, pose)[0] < 0.08
 
 
 def test_the_room_next_door_is_told_by_its_furniture():
@@ -122,7 +122,7 @@ def test_the_room_next_door_is_told_by_its_furniture():
     )
     with depth_in(twins) as depth:
         fit = look_round(Localiser(twins, SETTINGS), depth, Pose(5.6, 1.5, 1), Pose(1.5, 1.5, 1))
-    assert fit.state is FitState.LOST and "fits better at (5.6, 1.5)" in fit.detail
+    assert fit.state is EstimateState.LOST and "fits better at (5.6, 1.5)" in fit.detail
 
 
 def matched(mapped, depth, pose, believed):
@@ -156,4 +156,4 @@ def test_along_a_bare_corridor_the_fit_grows_uncertain_and_then_is_lost():
             fit = localiser.look(x * 5, drifted.matrix(), *depth(pose._replace(x=x)))
             states.append(fit.state)
             assert not fit.is_usable or abs(move(fit.map_from_odom, drifted).y - 0.75) < 0.03
-    assert list(dict.fromkeys(states)) == [FitState.GOOD, FitState.UNCERTAIN, FitState.LOST]
+    assert list(dict.fromkeys(states)) == [EstimateState.GOOD, EstimateState.UNCERTAIN, EstimateState.LOST]

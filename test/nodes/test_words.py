@@ -10,7 +10,7 @@ from support.flights import small_room, small_settings
 
 from casmo_ros.bench.team.graphs import HEADER_BYTES
 from casmo_ros.sim.direct_team import DirectTeam
-from casmo_ros.team.word import Echo, Find, Word
+from casmo_ros.team.peer_state import Echo, Find, PeerState
 from casmo_ros.wiring.signals import Signal
 
 pytest.importorskip("rclpy")
@@ -30,7 +30,7 @@ def word_of(count):
     random = np.random.default_rng(count)
     finds = tuple(Find("é" + "x" * (count + n), (1.5, 2, 0.3), 0.9, NOW_S, n) for n in range(count))
     views = np.append(PLACE, 0) + random.uniform(-3, 3, (5 * count, 4))
-    return Word(
+    return PeerState(
         *("d" * (1 + 4 * count), 2**32 - 1, NOW_S, 2**32 - 2, 7, PLACE, "taking_off"),
         is_armed=np.bool_(True),
         echoes=(Echo(), *[Echo(5, NOW_S - 0.001, math.inf)] * count),
@@ -49,7 +49,7 @@ def test_a_word_comes_back_whole_and_costs_no_more_than_it_says(count):
     word = word_of(count)
     data = serialize_message(to_word(word))
     back = from_word(deserialize_message(data, msg.TeamWord))
-    for name in (field.name for field in dataclasses.fields(Word)):
+    for name in (field.name for field in dataclasses.fields(PeerState)):
         if name in ("way", "intended", "searched"):
             np.testing.assert_allclose(getattr(back, name), getattr(word, name), rtol=0, atol=0.0101)
         else:

@@ -13,10 +13,10 @@ from support.teams import world
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings import Settings
 from casmo_ros.team.findings import merged
-from casmo_ros.team.floor import STRAY_M, Floor
 from casmo_ros.team.member import Intent, Member
-from casmo_ros.team.witness import Witness
-from casmo_ros.team.word import Find
+from casmo_ros.team.peer_state import Find
+from casmo_ros.team.reservation_grid import STRAY_M, ReservationGrid
+from casmo_ros.team.watchdog import Watchdog
 
 HALL = world((0, 0, 6, 6))
 TICK_S = 0.5
@@ -62,14 +62,14 @@ def flying_team(size=3):
 
 @given(PLACE, st.floats(0, math.tau), st.floats(0.5, 3), st.floats(0, 1))
 def test_two_drones_nearer_than_the_separation_and_their_straying_share_a_cell(place, angle, separation_m, share):
-    floor, apart_m = Floor(HALL, separation_m), (separation_m + 2 * STRAY_M) * (1 - share**4)
+    floor, apart_m = ReservationGrid(HALL, separation_m), (separation_m + 2 * STRAY_M) * (1 - share**4)
     other = np.add(place, apart_m * np.array([math.cos(angle), math.sin(angle)]))
     assert (floor.under(np.array([place])) & floor.under(other[None])).any()
 
 
 @given(st.lists(PLACE, max_size=5))
 def test_a_claim_survives_the_wire(places):
-    floor = Floor(HALL, 1.5)
+    floor = ReservationGrid(HALL, 1.5)
     cells = floor.under(np.reshape(places, (-1, 2)))
     assert np.array_equal(floor.decode(floor.encode(cells)), cells)
 
@@ -133,7 +133,7 @@ def test_a_silent_drones_space_is_free_only_after_it_must_be_down():
 def test_of_two_each_keeps_its_space_until_a_witness_or_the_operator_speaks():
     for by_operator in (False, True):
         (first, second), intents = flying_team(2)
-        witness, its_place = Witness(Settings()), intents[1].way
+        witness, its_place = Watchdog(Settings()), intents[1].way
         witness.hear(second.speak(3.0, intents[1]), 3.0)
         assert "says that it is flying" in first.ground("drone2", 3.0)
         assert witness.speak(20.0) is None

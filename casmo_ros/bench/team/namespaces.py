@@ -23,11 +23,11 @@ from casmo_ros.graph.dds import addresses, network_profile
 from casmo_ros.graph.description import Graph, NodeSpec
 from casmo_ros.graph.runner import run_graph
 from casmo_ros.graph.sim import sim_graph
-from casmo_ros.graph.sim_team import COMMONS_FILE
+from casmo_ros.graph.sim_team import GROUND_TRUTH_FILE
 from casmo_ros.planning.starts import team_poses
 from casmo_ros.processes import ending_with_us
 from casmo_ros.settings import Settings
-from casmo_ros.sim.commons import Commons
+from casmo_ros.sim.ground_truth import GroundTruth
 
 UNSHARE = ("unshare", "--map-root-user", "--net", "--mount")
 LINKS_FILE = "links.json"
@@ -52,14 +52,14 @@ def fly(settings: Settings) -> int:
     # Discovery goes by real time, so a faster clock would hide its cost.
     graph = sim_graph(settings.updated({"sim.max_speed": min(settings.sim.max_speed, 1)}))
     folder, drones = Path(graph.settings.mission.out), settings.team.members()
-    commons = Commons(team_poses(graph.settings), folder / COMMONS_FILE)
+    ground_truth = GroundTruth(team_poses(graph.settings), folder / GROUND_TRUTH_FILE)
     _run("ip link set lo up", "ip link add air type bridge mcast_snooping 0", "ip link set air up")
     with contextlib.ExitStack() as stack:
         entries = [stack.enter_context(_computer(index)) for index in range(len(drones))]
-        links = _Links(commons, drones)
+        links = _Links(ground_truth, drones)
         nodes = [node for index, entry in enumerate(entries) for node in _nodes_of(graph, settings, index, entry)]
         status = run_graph(replace(graph, nodes=tuple(nodes), ends_on_crash=False), links.watch)
-    (folder / COMMONS_FILE).unlink()
+    (folder / GROUND_TRUTH_FILE).unlink()
     (folder / LINKS_FILE).write_text(json.dumps(links.figures(settings)))
     return status
 
@@ -67,8 +67,8 @@ def fly(settings: Settings) -> int:
 class _Links:
     """Counts every frame that each drone sends, and cuts the last one's link for a while."""
 
-    def __init__(self, commons: Commons, drones: Sequence[str]) -> None:
-        self._commons, self._drones = commons, drones
+    def __init__(self, ground_truth: GroundTruth, drones: Sequence[str]) -> None:
+        self._ground_truth, self._drones = ground_truth, drones
         self._bytes: dict[str, Counter[int]] = {_link(index): Counter() for index in range(len(drones))}
         self._topics: set[bytes] = set()
         self._time_s, self._armed_s, self._largest = 0.0, math.inf, 0
@@ -77,8 +77,8 @@ class _Links:
 
     def watch(self, running: Sequence[NodeSpec]) -> bool:
         """True once every drone is scored."""
-        self._time_s = min(self._commons.slowest_s(), self._time_s + _WINDOW_S)  # infinite once all have left
-        if self._commons.others(0)[-1][1]:
+        self._time_s = min(self._ground_truth.slowest_s(), self._time_s + _WINDOW_S)  # infinite once all have left
+        if self._ground_truth.others(0)[-1][1]:
             self._armed_s = min(self._armed_s, self._time_s)
         switches = len(self._switched_s)
         if switches < 2 and self._time_s >= self._armed_s + _CUT_AFTER_S + switches * _CUT_FOR_S:

@@ -11,10 +11,10 @@ from casmo_ros.errors import BudgetTooSmallError, NothingReachableError
 from casmo_ros.geometry import Pose
 from casmo_ros.planning import gcb_tsp
 from casmo_ros.planning.ground_set import GroundSet
-from casmo_ros.planning.outlook import Outlook
 from casmo_ros.planning.plus.belief import Belief
 from casmo_ros.planning.plus.search import Errand, RouteSearch, Visit
 from casmo_ros.planning.plus.stretch import Work
+from casmo_ros.planning.posterior import Posterior
 from casmo_ros.planning.priors import Prior
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.route import Draft, Stop, chain, hover_seconds
@@ -43,7 +43,7 @@ def plan_plus(ground: GroundSet, budget_s: float, began: float) -> Draft:
 
 
 def replan_plus(
-    ground: GroundSet, pose: Pose, way_out: np.ndarray, budget_s: float, outlook: Outlook, began: float
+    ground: GroundSet, pose: Pose, way_out: np.ndarray, budget_s: float, outlook: Posterior, began: float
 ) -> Draft:
     """From the pose to the ground set's start, for the targets that the flight can have missed."""
     airspace, options, (visibility, belief) = ground.airspace, ground.settings.planner, outlook

@@ -12,7 +12,7 @@ from casmo_ros.geometry import Pose
 _TIME, _POSE, _ARMED, _COLUMNS = 0, slice(1, 5), 5, 6
 
 
-class Commons:
+class GroundTruth:
     def __init__(self, spots: list[Pose], path: Path | None = None) -> None:
         """A file that does not exist is made. The drones then stand on their spots, at time 0."""
         self._rows = np.array([(0.0, *spot, 0.0) for spot in spots])

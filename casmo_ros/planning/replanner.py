@@ -10,9 +10,9 @@ import numpy as np
 from casmo_ros.errors import BudgetTooSmallError, NothingReachableError, StartBlockedError
 from casmo_ros.geometry import Pose
 from casmo_ros.planning.ground_set import GroundSet
-from casmo_ros.planning.outlook import Outlook, Progress
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.plus.plans import replan_plus
+from casmo_ros.planning.posterior import Posterior, Progress
 from casmo_ros.planning.priors import Prior
 from casmo_ros.planning.route import Draft, Stop, build_route, chain
 from casmo_ros.planning.scene import Scene
@@ -26,7 +26,7 @@ _HORIZONS_S = (60.0, 180.0, math.inf)
 _MOST_TREES, _SPARE_SHARE = 3, 0.03
 
 
-class Onward:
+class Replanner:
     def __init__(self, scene: Scene, pose: Pose, home: Pose, progress: Progress, listed: np.ndarray | None) -> None:
         """Raises unless a way leads home."""
         self._scene, self._pose, self._explores = scene, pose, scene.settings.mission.explore
@@ -44,7 +44,7 @@ class Onward:
         node = airspace.node_at(way_out)
         if node is None or not self._ground.reach.joined[node]:
             raise NothingReachableError("no clear path leads from the drone to its home. Wait for one, or land.")
-        self._way_out, self._outlook = way_out, Outlook.of(scene, progress)
+        self._way_out, self._outlook = way_out, Posterior.of(scene, progress)
         self._listed = listed
 
     def plan(self, budget_s: float, began: float) -> Draft:

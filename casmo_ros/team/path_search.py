@@ -32,7 +32,7 @@ class KeepOut:
         return margins_m
 
 
-class Room:
+class PathSearch:
     def __init__(self, airspace: Airspace, here: np.ndarray, keep_out: KeepOut) -> None:
         self._airspace, self._here, self._keep_out = airspace, here, keep_out
         self._margin_m = float(keep_out.margins_m(here[None])[0])

@@ -6,29 +6,29 @@ import dataclasses
 import math
 
 from casmo_ros.settings import Settings
-from casmo_ros.team.word import Word
+from casmo_ros.team.peer_state import PeerState
 
 _FAILSAFE_S = 20.0  # from the last setpoint until PX4 has landed
 _PERIOD_S = 1.0
 
 
-class Witness:
+class Watchdog:
     """So the others need not wait out a silence, which two drones never could."""
 
     def __init__(self, settings: Settings) -> None:
         self._patience_s = settings.flight.watchdog_s + _FAILSAFE_S
-        self._last: Word | None = None
+        self._last: PeerState | None = None
         self._heard_s = self._spoke_s = -math.inf
 
-    def hear(self, word: Word, now_s: float) -> None:
+    def hear(self, word: PeerState, now_s: float) -> None:
         """Of its own executor."""
         self._last, self._heard_s = word, now_s
 
-    def speak(self, now_s: float) -> Word | None:
+    def speak(self, now_s: float) -> PeerState | None:
         last = self._last
         if last is None or now_s - self._heard_s < self._patience_s or abs(now_s - self._spoke_s) < _PERIOD_S:
             return None
         self._spoke_s = now_s
-        down = Word(last.name, last.nonce, now_s, last.map_digest, last.rules_digest, last.position, "done")
+        down = PeerState(last.name, last.nonce, now_s, last.map_digest, last.rules_digest, last.position, "done")
         kept = {name: getattr(last, name) for name in ("began_s", "echoes", "targets", "rejected")}
         return dataclasses.replace(down, is_vouched=True, **kept)

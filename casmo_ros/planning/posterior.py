@@ -25,12 +25,12 @@ class Progress(NamedTuple):
     earlier: np.ndarray  # [n, 4]: the looks of the flights that made the map
 
 
-class Outlook(NamedTuple):
+class Posterior(NamedTuple):
     visibility: Visibility
     belief: Belief
 
     @classmethod
-    def of(cls, scene: Scene, progress: Progress) -> Outlook:
+    def of(cls, scene: Scene, progress: Progress) -> Posterior:
         visibility, options = _occluded(scene, progress), scene.settings.planner
         knows_sides = options.name == "casmo-plus"
         if not knows_sides:  # or they would choose the same view again and again, for what only another side shows

@@ -15,6 +15,7 @@ import numpy as np
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.flight import frames
 from casmo_ros.flight.column import intrusion
+from casmo_ros.flight.ground_pose import PUT_BACK, GroundPose, on_spot, put_back_within
 from casmo_ros.flight.mission import LONGEST_STEP_S, Mission
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.pose_guard import PoseGuard
@@ -25,9 +26,8 @@ from casmo_ros.flight.states import ON_GROUND
 from casmo_ros.flight.thoroughness import explored, not_found
 from casmo_ros.flight.timer import Timer
 from casmo_ros.flight.ways import Submit, Ways, at_once
-from casmo_ros.flight.whereabouts import PUT_BACK, Whereabouts, on_spot, put_back_within
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
-from casmo_ros.mapping.fit import Fit
+from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.maps.bounds import check_box, is_take_off_map
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.perception.evidence import Candidate
@@ -41,7 +41,7 @@ from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.planning.unreachable import unreachable_regions
 from casmo_ros.settings import Settings
 from casmo_ros.team.member import Intent, Member
-from casmo_ros.team.word import Word
+from casmo_ros.team.peer_state import PeerState
 
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
 _MAX_TILT_DEG = 15.0
@@ -49,7 +49,7 @@ _CATCH_UP_EVERY_S = 1.0
 _MISMATCH_M, _MISMATCH_RAD, _MISMATCH_S = 0.5, math.radians(45), 0.5
 
 
-class Executive:
+class MissionController:
     def __init__(
         self, settings: Settings, voxel_map: VoxelMap, simulated: bool = False, submit: Submit = at_once
     ) -> None:
@@ -73,7 +73,7 @@ class Executive:
         self._ground = self._ground_below(start)
         self._obstacles.floor_z = self._ground.z - settings.flight.rest_height_m
         self._within = put_back_within(settings.localiser)
-        self._whereabouts: Whereabouts | None = None  # from the first take-off on
+        self._ground_pose: GroundPose | None = None  # from the first take-off on
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
         self._poses = PoseBuffer()
         self._depth: deque[tuple[float, np.ndarray, Intrinsics]] = deque(maxlen=3)  # waiting for their poses
@@ -136,14 +136,14 @@ class Executive:
     def refusal_to_start(self) -> str:
         if self.is_busy:
             return "a mission is under way"
-        if self._whereabouts is None:
+        if self._ground_pose is None:
             return ""
         if self.in_flight:
             return "the drone is armed already"
         if self._seen.pose_fault:
             return self._seen.pose_fault.detail
-        problem = self._whereabouts.problem()
-        return problem if problem or self._whereabouts.was_moved else self._way_up_problem(self._whereabouts.pose)
+        problem = self._ground_pose.problem()
+        return problem if problem or self._ground_pose.was_moved else self._way_up_problem(self._ground_pose.pose)
 
     def confirm_spot(self) -> str:
         """Take the operator's word that the drone stands on its spot. Returns why that is refused, or nothing."""
@@ -151,8 +151,8 @@ class Executive:
             return "a mission is under way" if self.is_busy else "the drone is armed"
         if self._seen.pose_fault:
             return self._seen.pose_fault.detail
-        if self._whereabouts is not None and self.pose_guard.last_good is not None:
-            self._whereabouts = on_spot(self._ground, self.pose_guard.last_good, self._within)
+        if self._ground_pose is not None and self.pose_guard.last_good is not None:
+            self._ground_pose = on_spot(self._ground, self.pose_guard.last_good, self._within)
         return ""
 
     def place_at(self, pose: Pose) -> str:
@@ -166,14 +166,14 @@ class Executive:
             return str(error)
         if self.is_busy or self.in_flight:
             return "a mission is under way" if self.is_busy else "the drone is armed"
-        self._start, self._ground, self._whereabouts, self.armed_s = start, ground, None, None
+        self._start, self._ground, self._ground_pose, self.armed_s = start, ground, None, None
         return ""
 
     def start(self, budget_s: float) -> Mission:
         ground = self._ground
-        if self._whereabouts is not None and not self._whereabouts.problem():
-            self._whereabouts = self._whereabouts.for_next_flight()
-            self._frames.map_from_odom, ground = self._whereabouts.map_from_odom, self._whereabouts.pose
+        if self._ground_pose is not None and not self._ground_pose.problem():
+            self._ground_pose = self._ground_pose.for_next_flight()
+            self._frames.map_from_odom, ground = self._ground_pose.map_from_odom, self._ground_pose.pose
         self.armed_s = self.tied_s = None
         self._ways.people = np.empty((0, 2))
         self._has_no_map &= is_take_off_map(self._voxel_map)
@@ -185,7 +185,7 @@ class Executive:
         self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s, self.team)
         return self.mission
 
-    def word(self) -> Word | None:
+    def word(self) -> PeerState | None:
         """For the team, if one is due. Ask after each step."""
         seen, team = self._seen, self.team
         if team is None or not team.is_due(seen.now_s):
@@ -203,8 +203,8 @@ class Executive:
         good = self.pose_guard.admit(sample, now_s, self.in_flight)
         if good:
             self._poses.add(sample.time_s, sample.odom_from_body)
-            if self._whereabouts is not None:
-                self._whereabouts.follow(sample, self.in_flight)
+            if self._ground_pose is not None:
+                self._ground_pose.follow(sample, self.in_flight)
         return good
 
     def on_depth(self, time_s: float, depth_m: np.ndarray, intrinsics: Intrinsics) -> None:
@@ -229,7 +229,7 @@ class Executive:
         if last is None or (last[1].done() and abs(time_s - last[0]) >= _CATCH_UP_EVERY_S):
             self._catching_up = time_s, self._ways.catch_up()
 
-    def on_fit(self, fit: Fit) -> None:
+    def on_fit(self, fit: PoseEstimate) -> None:
         self._update(localiser_time_s=fit.time_s)
         is_ours = self.armed_s is not None and abs(fit.guess_s - self.armed_s) < 1e-3
         if is_ours and np.isfinite(fit.map_from_odom).all():
@@ -255,8 +255,8 @@ class Executive:
         fault = self.pose_guard.fault(now_s) or self._implausibility(now_s, pose, telemetry)
         sensed = {"confidence": self.pose_guard.confidence, "misplaced": self._misplacement(), "tied_s": self.tied_s}
         self._update(now_s=now_s, telemetry=telemetry, pose=pose, pose_fault=fault, stalled=stalled, **sensed)
-        if self._whereabouts is not None and fault is not None and fault.code != "pose_lost":
-            self._whereabouts.lose(fault.detail)
+        if self._ground_pose is not None and fault is not None and fault.code != "pose_lost":
+            self._ground_pose.lose(fault.detail)
         if self.mission is None or not self.is_busy:
             return Commands()
         commands = self.mission.step(self._seen)
@@ -264,8 +264,8 @@ class Executive:
             self._update(glimpses=())
         if self.armed_s is None and self.mission.state not in ON_GROUND and self.mission.may_be_armed:
             self.armed_s, self.tied_s = now_s, None if self._settings.localiser.enabled else now_s
-            if self._whereabouts is None and self.pose_guard.last_good is not None:
-                self._whereabouts = Whereabouts(
+            if self._ground_pose is None and self.pose_guard.last_good is not None:
+                self._ground_pose = GroundPose(
                     self._ground, self.map_from_odom, self.pose_guard.last_good, self._within
                 )
         if commands.setpoint is not None:
@@ -283,9 +283,9 @@ class Executive:
     def _tie_frames(self, telemetry: Telemetry) -> None:
         """Until it is armed the drone is taken to stand on its spot, wherever its estimators think they are."""
         sample = self.pose_guard.last_good
-        if self._whereabouts is None and sample is not None:
+        if self._ground_pose is None and sample is not None:
             self._frames.map_from_odom = frames.tie(self._ground, Pose.from_matrix(sample.odom_from_body))
-        self._frames.tie_local(self._ground if self._whereabouts is None else self._whereabouts.pose, telemetry.pose)
+        self._frames.tie_local(self._ground if self._ground_pose is None else self._ground_pose.pose, telemetry.pose)
 
     def _follow_fit(self, now_s: float) -> None:
         """The first fit moves the map under a drone that stays where it is. Later ones move the drone, slowly."""
@@ -299,13 +299,13 @@ class Executive:
         elif self.tied_s is not None and self.is_busy:
             dt_s = min(max(now_s - self._seen.now_s, 0.0), LONGEST_STEP_S)
             self._frames.slew(fit.map_from_odom, Pose.from_matrix(sample.odom_from_body), dt_s)
-        if self._whereabouts is not None and self.is_busy:
-            self._whereabouts.map_from_odom = self.map_from_odom
+        if self._ground_pose is not None and self.is_busy:
+            self._ground_pose.map_from_odom = self.map_from_odom
 
     def _misplacement(self) -> str:
-        if self._whereabouts is None or self.armed_s is not None or not self.is_busy:
+        if self._ground_pose is None or self.armed_s is not None or not self.is_busy:
             return ""
-        return self._whereabouts.problem() or "the drone was moved after the start" * self._whereabouts.was_moved
+        return self._ground_pose.problem() or "the drone was moved after the start" * self._ground_pose.was_moved
 
     def _way_up_problem(self, ground: Pose) -> str:
         """Only the column over the spot itself was checked at launch."""

@@ -14,7 +14,7 @@ STRAY_M = 0.2  # how far a drone may be from its setpoint, by its tracking and i
 _MOST_MORE_M = 3.0
 
 
-class Floor:
+class ReservationGrid:
     """A drone covers the cells whose centres are within `radius_m`. Two that share none keep the separation."""
 
     def __init__(self, voxel_map: VoxelMap, separation_m: float) -> None:

@@ -10,7 +10,7 @@ from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.wiring.signals import Depth, Handlers, Part, Signal
 
 
-class Posing(Part):
+class DepthSynchroniser(Part):
     def __init__(self) -> None:
         self._poses = PoseBuffer(history_s=5.0)
         self._awaiting_pose: Depth | None = None

@@ -29,7 +29,7 @@ class Find(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Word:
+class PeerState:
     name: str
     nonce: int  # of the process, to tell two drones of one name apart
     time_s: float

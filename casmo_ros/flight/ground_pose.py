@@ -20,7 +20,7 @@ Within = Tuple[float, float]  # metres and radians
 PUT_BACK = "put it on its spot, facing along the arrow"
 
 
-class Whereabouts:
+class GroundPose:
     """Follows the drone by its odometry from one tie of the frames, for as long as that can be trusted."""
 
     def __init__(self, spot: Pose, map_from_odom: np.ndarray, sample: OdometrySample, within: Within = _SAME) -> None:
@@ -70,19 +70,19 @@ class Whereabouts:
             return f"the drone landed {math.dist(pose[:3], spot[:3]):.2f} m from its spot: {PUT_BACK}"
         return ""
 
-    def for_next_flight(self) -> Whereabouts:
+    def for_next_flight(self) -> GroundPose:
         """Call only if there is no problem. A drone that was put back is tied afresh, which ends the drift."""
         if self.was_moved:
             return on_spot(self._spot, self._sample, self._within)
-        return Whereabouts(self._spot, self.map_from_odom, self._sample, self._within)
+        return GroundPose(self._spot, self.map_from_odom, self._sample, self._within)
 
 
 def put_back_within(settings: LocaliserSettings) -> Within:
     return (settings.start_within_m, math.radians(settings.start_within_deg)) if settings.enabled else _SAME
 
 
-def on_spot(spot: Pose, sample: OdometrySample, within: Within = _SAME) -> Whereabouts:
-    return Whereabouts(spot, frames.tie(spot, Pose.from_matrix(sample.odom_from_body)), sample, within)
+def on_spot(spot: Pose, sample: OdometrySample, within: Within = _SAME) -> GroundPose:
+    return GroundPose(spot, frames.tie(spot, Pose.from_matrix(sample.odom_from_body)), sample, within)
 
 
 def _same(one: Pose, other: Pose, within: Within = _SAME) -> bool:
