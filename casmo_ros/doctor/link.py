@@ -15,12 +15,12 @@ import mavsdk
 from mavsdk.plugins.param import Param
 from mavsdk.plugins.telemetry import Telemetry
 
+from casmo_ros.autopilots.px4.firmware import firmware_problem
+from casmo_ros.autopilots.px4.px4_messages import Px4Messages
+from casmo_ros.autopilots.px4.vehicle import ORIGIN_PROBLEM, LinkError, connect
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
 from casmo_ros.doctor.parameters import check_parameters
-from casmo_ros.flight.firmware import firmware_problem
 from casmo_ros.flight.preflight import NO_TRANSMITTER
-from casmo_ros.flight.px4_messages import Px4Messages
-from casmo_ros.flight.vehicle import ORIGIN_PROBLEM, LinkError, connect
 from casmo_ros.settings import Settings
 
 _ASK_EVERY_S = 0.25

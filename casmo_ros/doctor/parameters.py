@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Callable, NamedTuple
 
+from casmo_ros.autopilots.px4.firmware import OLDEST_SAFE
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
-from casmo_ros.flight.firmware import OLDEST_SAFE
 from casmo_ros.px4_parameters import indoor_parameters
 from casmo_ros.settings import Settings
 

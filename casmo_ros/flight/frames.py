@@ -1,21 +1,18 @@
-"""The map's frame, the odometry's and PX4's. Local frames start at any heading, so "north" is just their x axis."""
+"""The map's frame, the odometry's and the autopilot's."""
 
 from __future__ import annotations
 
 import math
-from typing import Sequence
 
 import numpy as np
 
-from casmo_ros.geometry import Pose, invert, quaternion_from_rotation, wrap_angle
+from casmo_ros.geometry import Pose, invert, wrap_angle
 
-_FLIP = np.array([1.0, -1.0, -1.0, 1.0, -1.0, -1.0])
-_UPPER_TRIANGLE = np.triu_indices(6)
 SLEW_M_S, SLEW_RAD_S = 0.08, math.radians(3)  # the fastest that a correction moves the setpoint
 
 
 class Frames:
-    """PX4 flies on the raw odometry, so its frame stays tied to that, and a correction moves only the map's."""
+    """The autopilot flies on the raw odometry, so its frame stays tied to that: a correction moves only the map's."""
 
     def __init__(self) -> None:
         self.map_from_odom = np.eye(4)
@@ -35,32 +32,6 @@ class Frames:
         turn_rad = max(-SLEW_RAD_S * dt_s, min(SLEW_RAD_S * dt_s, wrap_angle(goal.yaw - now.yaw)))
         x, y, z = (here + share * (there - here) for here, there in zip(now[:3], goal[:3]))
         self.map_from_odom = tie(Pose(x, y, z, now.yaw + turn_rad), in_odom)
-
-
-def to_ned(pose: Pose) -> tuple[float, float, float, float]:
-    """North, east, down and a clockwise heading in degrees."""
-    return pose.x, -pose.y, -pose.z, -math.degrees(wrap_angle(pose.yaw))
-
-
-def from_ned(north: float, east: float, down: float, heading_deg: float) -> Pose:
-    return Pose(north, -east, -down, -math.radians(heading_deg))
-
-
-def to_frd(vector: Sequence[float] | np.ndarray) -> tuple[float, float, float]:
-    return float(vector[0]), -float(vector[1]), -float(vector[2])
-
-
-def to_frd_quaternion(rotation: np.ndarray) -> tuple[float, float, float, float]:
-    """w first, as MAVLink has it."""
-    x, y, z, w = quaternion_from_rotation(rotation)
-    return w, x, -y, -z
-
-
-def to_frd_covariance(covariance: np.ndarray) -> list[float]:
-    """MAVLink's 21 values, or its single NaN for unknown. A driver's zeros mean unknown, not perfect."""
-    if not (np.isfinite(covariance).all() and (covariance.diagonal()[:3] > 0).all()):
-        return [math.nan]
-    return (covariance * np.outer(_FLIP, _FLIP))[_UPPER_TRIANGLE].tolist()
 
 
 def tie(known: Pose, measured: Pose) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from casmo_ros.flight.firmware import firmware_problem
 from casmo_ros.flight.signals import Observation
 from casmo_ros.settings import Settings
 
@@ -14,13 +13,13 @@ MAPPER_SILENT_S = 4.0
 
 
 def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
-    """What is not ready, in words. PX4's position health flags are not among the checks: indoors they mean nothing."""
+    """What is not ready, in words. Position health flags are not among the checks: indoors they mean nothing."""
     flight, topics, telemetry = settings.flight, settings.topics, seen.telemetry
     missing = [seen.misplaced, seen.intrusion, seen.team_problem]
     if telemetry.link_age_s > flight.link_timeout_s:
         missing.append(f"no autopilot on {flight.autopilot}")
     else:
-        missing += [firmware_problem(telemetry.firmware), telemetry.problem]
+        missing.append(telemetry.problem)
         if flight.require_transmitter and not telemetry.transmitter:
             missing.append(NO_TRANSMITTER)
         if telemetry.position_age_s > flight.link_timeout_s:

@@ -9,7 +9,6 @@ from typing import Callable, NamedTuple, Sequence
 
 import numpy as np
 
-from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.evidence import Candidate
@@ -62,8 +61,8 @@ class Telemetry:
     battery_percent: float = math.nan
     busy: bool = False  # an action awaits its answer
     refusal: str = ""  # why the last action failed
-    problem: str = ""  # a fault of the link or the autopilot's set-up that forbids arming
-    firmware: Firmware | None = None
+    problem: str = ""  # a fault of the link, or of the autopilot's firmware or set-up, that forbids arming
+    firmware: tuple[int, int, int] | None = None  # its version, once it has told it
     transmitter: bool = False  # the pilot's sticks reach the autopilot
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.firmware import Firmware
 from casmo_ros.graph.checks import start_notes
 from casmo_ros.graph.description import Graph, NodeSpec, drone_nodes, loopback_environment
 from casmo_ros.graph.scene import check_scene, with_folder, with_truth_apart

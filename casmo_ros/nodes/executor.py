@@ -19,13 +19,13 @@ from tf2_msgs.msg import TFMessage
 
 from casmo_ros import msg, names
 from casmo_ros.action import Search
+from casmo_ros.autopilots.px4.vehicle import Vehicle
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.folder import FolderWriter, further_folder, prepare_folder
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
-from casmo_ros.flight.vehicle import Vehicle
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.awaiting import Awaiting
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node

@@ -9,10 +9,10 @@ from typing import Sequence, Union
 import numpy as np
 
 from casmo_ros.errors import StartBlockedError
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.planning import flight_grid
-from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.passages import Flown, Parts, overlapping, round_openings, with_passages
 from casmo_ros.planning.solids import (
     TOLERANCE_M,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
-from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.priors import Prior, centres_of
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.planning.reaches import side_towards

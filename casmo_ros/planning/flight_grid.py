@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.planning.solids import TOLERANCE_M, Solids, length_between, point_distance, segment_keeps
 
 NO_NODE = 8

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.planning.problem import Gains, Problem
 
 MAX_SUBGOALS = 6000  # it holds a full matrix, and each step tours every subgoal

@@ -8,8 +8,8 @@ from typing import Sequence
 
 import numpy as np
 
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, STEP_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.solids import Solids, length_between, point_distance, point_of, segment_keeps

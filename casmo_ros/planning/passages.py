@@ -8,8 +8,8 @@ from typing import Iterator, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from casmo_ros.maps.compiled import kernel
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
-from casmo_ros.planning.compiled import kernel
 from casmo_ros.planning.flight_grid import FlightGrid, label_parts
 from casmo_ros.planning.solids import Solids, segment_keeps, segment_to_box_squared
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Sequence
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 
 TIE = 1e-7  # ratios this close are equal, and the lower index wins
 

@@ -11,7 +11,7 @@ from typing import Mapping
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.sensor_model import SIDES, SensorModel
 

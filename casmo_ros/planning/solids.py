@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.maps.compiled import kernel, lean_kernel
 
 TOLERANCE_M = 1e-9
 _BUCKET_M = 1.0

@@ -7,7 +7,7 @@ import heapq
 import numpy as np
 from scipy import sparse
 
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 
 
 class Tree:

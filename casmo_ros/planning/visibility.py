@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from casmo_ros.geometry import Pose
+from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
-from casmo_ros.planning.compiled import kernel, lean_kernel
 from casmo_ros.planning.problem import Sightings
 from casmo_ros.planning.reaches import UNBOUNDED
 from casmo_ros.settings.perception import CameraSettings

@@ -8,7 +8,7 @@ from typing import Callable, Sequence
 
 import numpy as np
 
-from casmo_ros.flight.firmware import Firmware
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.flight.signals import STILL
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.sim.airframe import NO_MOTION, Airframe

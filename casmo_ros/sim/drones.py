@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from casmo_ros.flight.firmware import Firmware
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.settings.sim import SimSettings
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode

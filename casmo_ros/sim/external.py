@@ -15,8 +15,9 @@ from typing import Any, Iterator
 
 import numpy as np
 
+from casmo_ros.autopilots.px4 import frames
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight import frames
+from casmo_ros.flight.frames import tie
 from casmo_ros.geometry import Pose, rotation_from_quaternion, transform
 from casmo_ros.sim.airframe import BodyState
 from casmo_ros.sim.autopilot import Px4Mode
@@ -167,7 +168,7 @@ class SihDrone(RelayedPx4):
         self._shown, self._arrived_wall_s = self._latest, time.monotonic()
         if self._first is None:
             self._first = self._shown
-            self._map_from_local = frames.tie(self._ground, Pose.from_matrix(self._local_from_body()))
+            self._map_from_local = tie(self._ground, Pose.from_matrix(self._local_from_body()))
         self.time_s = (self._shown.time_usec - self._first.time_usec) * 1e-6
         return True
 

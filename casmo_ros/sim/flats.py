@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.settings.maps import MapSettings

@@ -10,8 +10,8 @@ import struct
 import time
 from typing import Any
 
+from casmo_ros.autopilots.px4 import frames
 from casmo_ros.errors import import_extra
-from casmo_ros.flight import frames
 from casmo_ros.geometry import Pose, rotation_from_quaternion, transform, wrap_angle
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode
 

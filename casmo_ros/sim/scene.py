@@ -11,9 +11,10 @@ import numpy as np
 
 from casmo_ros.errors import SettingsError, StartBlockedError
 from casmo_ros.geometry import Pose
-from casmo_ros.maps import FREE, OCCUPIED, VoxelMap, load_map, sdf
+from casmo_ros.maps import FREE, OCCUPIED, VoxelMap, load_map
 from casmo_ros.maps.bounds import assumed_radius_m
 from casmo_ros.maps.describe import flyable_cells, suggest_start
+from casmo_ros.maps.formats import sdf
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.planning.starts import team_poses
 from casmo_ros.planning.takeoff import floor_below

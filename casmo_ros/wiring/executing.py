@@ -3,27 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Callable, Protocol
+from typing import Callable
 
+from casmo_ros.autopilots import Autopilot
 from casmo_ros.flight.controller import MissionController
-from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted, Telemetry
+from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted
 from casmo_ros.team.peer_state import PeerState
 from casmo_ros.wiring.signals import Detections, Handlers, MapToOdom, Part, Signal, Targets
 
 _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial link should carry
-
-
-class Link(Protocol):
-    """To the autopilot."""
-
-    @property
-    def stalled(self) -> bool: ...
-
-    def telemetry(self, now_s: float) -> Telemetry: ...
-
-    def send(self, commands: Commands) -> None: ...
-
-    def send_pose(self, sample: OdometrySample, resets: int) -> None: ...
 
 
 class ExecutorWiring(Part):
@@ -33,7 +21,7 @@ class ExecutorWiring(Part):
     def __init__(
         self,
         controller: MissionController,
-        link: Link,
+        link: Autopilot,
         now_s: Callable[[], float],
         ask_planner: Callable[[PlanRequest], None],
     ) -> None:

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.doctor.link import check_autopilot
-from casmo_ros.flight.firmware import Firmware
 from casmo_ros.geometry import Pose
 from casmo_ros.px4_parameters import indoor_parameters
 from casmo_ros.settings import Settings

@@ -10,7 +10,7 @@ from support.flights import START, InstantPlanner, small_room, small_settings
 from casmo_ros.flight.signals import State
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, load_map, save_map
 from casmo_ros.maps.bounds import take_off_map
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace

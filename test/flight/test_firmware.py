@@ -5,8 +5,8 @@ import math
 import pytest
 from support.flights import InstantPlanner, small_room, small_settings
 
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.signals import State
 from casmo_ros.sim.direct import DirectFlight
 

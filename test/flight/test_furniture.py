@@ -9,7 +9,7 @@ from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Waypoint

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
 
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.flight.controller import MissionController
-from casmo_ros.flight.firmware import Firmware
 from casmo_ros.flight.folder import further_folder, prepare_folder
 from casmo_ros.flight.ground_pose import on_spot
 from casmo_ros.flight.signals import OdometrySample, Spotted, State, Telemetry

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.flights import START, InstantPlanner, small_room, small_settings
 
-from casmo_ros.flight.firmware import Firmware
+from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.flight.frames import SLEW_M_S, SLEW_RAD_S
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.obstacles import ObstacleMemory

@@ -4,7 +4,7 @@ from support.flights import small_room, small_settings
 
 from casmo_ros.flight.obstacles import ObstacleMemory
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings.maps import MapSettings

@@ -12,7 +12,7 @@ from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.maps import OCCUPIED, save_map
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings

@@ -16,7 +16,7 @@ from casmo_ros.mapping.matching import match
 from casmo_ros.mapping.patches import patches_of
 from casmo_ros.mapping.placing import Placer
 from casmo_ros.maps import OCCUPIED, load_map
-from casmo_ros.maps.box_yaml import hollowed
+from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings

@@ -14,7 +14,7 @@ from trimesh.transformations import euler_matrix
 
 from casmo_ros.errors import MapError
 from casmo_ros.maps import FREE, OCCUPIED, load_map
-from casmo_ros.maps.faces import triangles_of
+from casmo_ros.maps.formats.faces import triangles_of
 
 LINES = [line.split() for line in (FIELD / "doorway_ngon.obj").read_text().splitlines()]
 VERTICES = [[float(word) for word in words] for key, *words in LINES if key == "v"]

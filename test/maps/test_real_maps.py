@@ -6,7 +6,7 @@ import pytest
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, UNKNOWN, load_map
 from casmo_ros.maps.describe import flyable_cells, suggest_start
-from casmo_ros.maps.octomap import read_leaves
+from casmo_ros.maps.formats.octomap import read_leaves
 from casmo_ros.maps.pieces import solid_boxes
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace

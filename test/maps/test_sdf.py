@@ -24,7 +24,7 @@ from casmo_ros.cli import main
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import Pose, rotation_rpy, transform_points
 from casmo_ros.maps import FREE, OCCUPIED, load_map
-from casmo_ros.maps.sdf import read_sdf, resolved_world, resource_folders, world_triangles
+from casmo_ros.maps.formats.sdf import read_sdf, resolved_world, resource_folders, world_triangles
 from casmo_ros.planning.takeoff import floor_below
 from casmo_ros.settings.maps import MapSettings
 

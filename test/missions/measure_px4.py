@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 from support.manoeuvres import CRUISE, CRUISE_S, UP, airborne, bend, line, turn
 
-from casmo_ros.flight import setpoint_stream
+from casmo_ros.autopilots.px4 import setpoint_stream
 from casmo_ros.graph.sitl import sitl_defaults
 
 

@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 
+from casmo_ros.autopilots.px4.vehicle import Vehicle
 from casmo_ros.flight import frames
 from casmo_ros.flight.signals import Action, Commands, Mode, Telemetry
-from casmo_ros.flight.vehicle import Vehicle
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings import Settings

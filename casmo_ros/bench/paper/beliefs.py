@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from casmo_ros.bench.paper.arena import Arena
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 
 _GROUND_SAMPLES = 10  # Zheng et al.'s k
 _PARTICLES = 1000

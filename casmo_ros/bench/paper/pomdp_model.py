@@ -13,7 +13,7 @@ import numpy as np
 import pomdp_py
 
 from casmo_ros.bench.paper.arena import AXES, Arena
-from casmo_ros.planning.compiled import kernel
+from casmo_ros.maps.compiled import kernel
 
 DEPTH = 10
 DISCOUNT = 0.99

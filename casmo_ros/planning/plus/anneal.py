@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.planning.motion import SHORT_LEG_M, Motion, leg_phases
 from casmo_ros.planning.plus.moves import propose, uniform
 from casmo_ros.planning.plus.places import Places, way_length_m

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from casmo_ros.planning.compiled import lean_kernel
+from casmo_ros.maps.compiled import lean_kernel
 from casmo_ros.planning.plus.places import Places
 
 NO_MOVE = (-1, -1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.planning.roadmap import Roadmap
 from casmo_ros.planning.solids import Solids, length_between, point_of, segment_keeps
 

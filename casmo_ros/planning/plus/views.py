@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from casmo_ros.planning.compiled import kernel, lean_kernel
+from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.planning.plus.belief import CLOSE_LOOK, NEEDS, Belief
 from casmo_ros.planning.priors import centres_of
 from casmo_ros.planning.problem import Sightings

@@ -10,7 +10,7 @@ from typing import ContextManager, Sequence
 
 from casmo_ros.errors import MissingDependencyError, SettingsError
 from casmo_ros.files import config_path
-from casmo_ros.maps import sdf
+from casmo_ros.maps.formats import sdf
 from casmo_ros.processes import claimed
 from casmo_ros.settings import Settings
 from casmo_ros.sim.gazebo.install import Gazebo

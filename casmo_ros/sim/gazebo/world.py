@@ -13,7 +13,8 @@ import numpy as np
 from casmo_ros.errors import SettingsError
 from casmo_ros.files import config_path, write_json, write_text
 from casmo_ros.geometry import Pose
-from casmo_ros.maps import OCCUPIED, sdf
+from casmo_ros.maps import OCCUPIED
+from casmo_ros.maps.formats import sdf
 from casmo_ros.px4_parameters import sitl_parameters
 from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import STEP_S

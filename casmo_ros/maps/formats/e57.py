@@ -13,9 +13,9 @@ import numpy as np
 
 from casmo_ros.errors import MapError, import_extra
 from casmo_ros.geometry import rotation_from_quaternion
+from casmo_ros.maps.formats.third_party import reading
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import reading
 from casmo_ros.settings.maps import MapSettings
 
 

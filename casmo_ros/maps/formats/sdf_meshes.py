@@ -11,9 +11,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps import dae, gltf, obj, stl
-from casmo_ros.maps.formats import reader_for
-from casmo_ros.maps.sdf_xml import read_xml
+from casmo_ros.maps.formats import dae, gltf, obj, reader_for, stl
+from casmo_ros.maps.formats.sdf_xml import read_xml
 from casmo_ros.maps.surfaces import Surfaces
 from casmo_ros.settings.maps import MapSettings
 

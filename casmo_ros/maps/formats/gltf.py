@@ -14,9 +14,9 @@ import numpy as np
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import transform_points
+from casmo_ros.maps.formats.third_party import reading, unmarked_bytes
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import reading, unmarked_bytes
 from casmo_ros.settings.maps import MapSettings
 
 _COMPRESSION = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")

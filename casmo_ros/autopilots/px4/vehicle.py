@@ -12,11 +12,12 @@ from typing import Iterator
 import mavsdk
 from mavsdk.plugins import action, mocap, param, telemetry
 
+from casmo_ros.autopilots.px4 import frames
+from casmo_ros.autopilots.px4.autopilot_clock import AutopilotClock
+from casmo_ros.autopilots.px4.firmware import firmware_problem
+from casmo_ros.autopilots.px4.px4_messages import Px4Messages
+from casmo_ros.autopilots.px4.setpoint_stream import SetpointStream
 from casmo_ros.errors import CasmoError
-from casmo_ros.flight import frames
-from casmo_ros.flight.autopilot_clock import AutopilotClock
-from casmo_ros.flight.px4_messages import Px4Messages
-from casmo_ros.flight.setpoint_stream import SetpointStream
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, Telemetry
 from casmo_ros.flight.timer import Timer
 
@@ -144,6 +145,7 @@ class Vehicle:
             self._messages.ask_for_mode()
         known = math.isfinite(sum(position) + attitude.yaw_deg)
         busy = self._pending is not None and not self._pending.done()
+        problems = firmware_problem(self._messages.firmware), self._setup_problem(now_s) or self._vision_problem
         return Telemetry(
             link_age_s=max(min(position_age_s, attitude_age_s), self._connected.age_s(now_s)),
             position_age_s=max(position_age_s, attitude_age_s) if known else math.inf,
@@ -155,7 +157,7 @@ class Vehicle:
             battery_percent=_percent(source.battery().remaining_percent),
             busy=busy,
             refusal=self._pending.result() if self._pending is not None and not busy else "",
-            problem=self._setup_problem(now_s) or self._vision_problem,
+            problem="; ".join(filter(None, problems)),
             firmware=self._messages.firmware,
             transmitter=bool(self._messages.transmitter),
         )

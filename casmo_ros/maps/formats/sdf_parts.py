@@ -13,11 +13,11 @@ from scipy.spatial import ConvexHull, QhullError
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import transform_points
-from casmo_ros.maps import sdf_shapes
+from casmo_ros.maps.formats import sdf_shapes
+from casmo_ros.maps.formats.sdf_frames import Frames
+from casmo_ros.maps.formats.sdf_meshes import mesh_pieces
+from casmo_ros.maps.formats.sdf_xml import error_at, is_true, numbers, text_of
 from casmo_ros.maps.grid import check_points
-from casmo_ros.maps.sdf_frames import Frames
-from casmo_ros.maps.sdf_meshes import mesh_pieces
-from casmo_ros.maps.sdf_xml import error_at, is_true, numbers, text_of
 
 _ENDLESS_M = 2000.0  # a plane collides far beyond its <size>
 _MeshReader = Callable[[Path, str], "list[np.ndarray]"]

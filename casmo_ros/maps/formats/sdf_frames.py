@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from casmo_ros.geometry import invert, rotation_from_quaternion, rotation_rpy, transform
-from casmo_ros.maps.sdf_xml import error_at, is_true, numbers, text_of
+from casmo_ros.maps.formats.sdf_xml import error_at, is_true, numbers, text_of
 
 
 def written_pose(owner: Element) -> np.ndarray:

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from casmo_ros.errors import MapError
 from casmo_ros.maps.enclosure import with_free_space
+from casmo_ros.maps.formats.sdf_parts import Part
 from casmo_ros.maps.grid import Boxes, blank_map, check_coordinates, map_from_file, resolution_of
-from casmo_ros.maps.sdf_parts import Part
 from casmo_ros.maps.surfaces import Surfaces
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings

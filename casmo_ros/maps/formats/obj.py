@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.faces import mesh_surfaces
+from casmo_ros.maps.formats.faces import mesh_surfaces
+from casmo_ros.maps.formats.third_party import unmarked_bytes
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import unmarked_bytes
 from casmo_ros.settings.maps import MapSettings
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from casmo_ros.maps.sdf_xml import error_at, numbers
+from casmo_ros.maps.formats.sdf_xml import error_at, numbers
 
 _SIDES = 32
 _OUTSIDE = 1 / math.cos(math.pi / _SIDES)  # puts the facets round the true curve, not within it

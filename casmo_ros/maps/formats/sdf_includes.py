@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element, SubElement
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import quaternion_from_rotation
-from casmo_ros.maps.sdf_frames import Frames, written_pose
-from casmo_ros.maps.sdf_resources import matches, remedy, resource_folders
-from casmo_ros.maps.sdf_xml import error_at, is_true, read_xml, text_of, version_of
+from casmo_ros.maps.formats.sdf_frames import Frames, written_pose
+from casmo_ros.maps.formats.sdf_resources import matches, remedy, resource_folders
+from casmo_ros.maps.formats.sdf_xml import error_at, is_true, read_xml, text_of, version_of
 
 _MAX_INCLUDES, _MAX_DEPTH = 20_000, 50
 _FIRST_WITH_FRAMES = (1, 7)

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from support.flights import wait_until
 
-from casmo_ros.flight.firmware import Firmware
-from casmo_ros.flight.setpoint_stream import STALE_S
+from casmo_ros.autopilots.px4.firmware import Firmware
+from casmo_ros.autopilots.px4.setpoint_stream import STALE_S
+from casmo_ros.autopilots.px4.vehicle import LinkError, Vehicle, connect
 from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample
-from casmo_ros.flight.vehicle import LinkError, Vehicle, connect
 from casmo_ros.geometry import Pose
 from casmo_ros.sim.airframe import Airframe
 from casmo_ros.sim.autopilot import Autopilot, Px4Mode
@@ -159,7 +159,8 @@ def test_after_a_reboot_the_version_the_failsafe_and_the_time_are_asked_for_agai
         assert bench.until(lambda _: bench.autopilot.time_s > 2).firmware == Firmware(1, 15, 4)
         bench.autopilot.swap_battery(0.1)  # too short for MAVSDK to call it a lost connection
         bench.autopilot.firmware, bench.autopilot.parameters["COM_OBL_RC_ACT"] = Firmware(1, 14, 3), 3
-        assert bench.until(lambda heard: heard.firmware == Firmware(1, 14, 3) and "Return" in heard.problem)
+        heard = bench.until(lambda heard: heard.firmware == Firmware(1, 14, 3) and "Return" in heard.problem)
+        assert "PX4 1.14.3 flies to its local origin" in heard.problem
         assert bench.link._timesync_period_s == pytest.approx(0.05)
 
 
@@ -169,7 +170,8 @@ def test_an_autopilot_that_withholds_its_version_has_none():
     with contextlib.ExitStack() as stack:
         stack.push(bench)
         bench.vehicle.open()
-        assert bench.until(lambda heard: heard.position_age_s < 1 and not heard.problem).firmware is None
+        heard = bench.until(lambda heard: heard.position_age_s < 1 and "yet" not in heard.problem)
+        assert (heard.firmware, heard.problem) == (None, "the autopilot has not told its firmware version")
 
 
 def test_px4_places_a_late_pose_at_its_capture_in_simulated_time_and_after_the_clock_is_set():

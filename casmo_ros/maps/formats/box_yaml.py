@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from casmo_ros.errors import MapError
+from casmo_ros.maps.formats.typed_yaml import Entry
 from casmo_ros.maps.grid import Boxes, check_cells, map_from_file, resolution_of, with_boxes
 from casmo_ros.maps.resample import resample
-from casmo_ros.maps.typed_yaml import Entry
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 

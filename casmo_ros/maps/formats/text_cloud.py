@@ -13,9 +13,9 @@ import numpy as np
 
 from casmo_ros.errors import MapError
 from casmo_ros.files import text_encoding
+from casmo_ros.maps.formats.third_party import check_count
 from casmo_ros.maps.grid import MAX_POINTS, check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import check_count
 from casmo_ros.settings.maps import MapSettings
 
 _HEAD_LINES, _TITLE_LINES = 2000, 50

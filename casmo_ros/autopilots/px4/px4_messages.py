@@ -9,7 +9,7 @@ from typing import Any, Callable
 import mavsdk
 from mavsdk.plugins import mavlink_direct
 
-from casmo_ros.flight.firmware import Firmware
+from casmo_ros.autopilots.px4.firmware import Firmware
 
 _AUTOPILOT = 1  # its component id
 _SET_MESSAGE_INTERVAL, _REQUEST_MESSAGE = 511, 512

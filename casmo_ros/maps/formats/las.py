@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from casmo_ros.errors import MapError, import_extra
+from casmo_ros.maps.formats.third_party import check_count, reading
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import check_count, reading
 from casmo_ros.settings.maps import MapSettings
 
 _CHUNK = 1_000_000

@@ -1,4 +1,4 @@
-"""Telling a map's format from its content."""
+"""One reader a format, and telling a map's format from its content."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Callable
 
 from casmo_ros.errors import MapError
 from casmo_ros.files import text_encoding
-from casmo_ros.maps.foreign import foreign_kind
+from casmo_ros.maps.formats.foreign import foreign_kind
 from casmo_ros.maps.voxel_map import VoxelMap
 from casmo_ros.settings.maps import MapSettings
 
 if TYPE_CHECKING:
-    from casmo_ros.maps.sdf_scene import Scene
+    from casmo_ros.maps.formats.sdf_scene import Scene
     from casmo_ros.maps.surfaces import Surfaces
 
 _HEAD_BYTES = 65_536
@@ -46,7 +46,7 @@ _UNSIGNED = (
 def reader_for(path: Path) -> Callable[[Path, MapSettings], VoxelMap | Surfaces | Scene]:
     """Only the chosen reader is imported, since some bring large libraries."""
     module, function = _reader_name(path).split(".")
-    return getattr(importlib.import_module(f"casmo_ros.maps.{module}"), function)
+    return getattr(importlib.import_module(f"{__name__}.{module}"), function)
 
 
 def _reader_name(path: Path) -> str:
@@ -68,7 +68,7 @@ def _reader_name(path: Path) -> str:
         return "stl.read_binary_stl"
     if name := _first_match(_UNSIGNED, text):
         return name
-    from casmo_ros.maps.text_cloud import looks_like_cloud
+    from casmo_ros.maps.formats.text_cloud import looks_like_cloud
 
     if looks_like_cloud(text):
         return "text_cloud.read_text_cloud"

@@ -13,10 +13,10 @@ from scipy import ndimage
 
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import rotation_rpy
+from casmo_ros.maps.formats.third_party import reading
+from casmo_ros.maps.formats.typed_yaml import Entry
 from casmo_ros.maps.grid import check_cells, resolution_of
 from casmo_ros.maps.resample import DANGER, even_edges, resample
-from casmo_ros.maps.third_party import reading
-from casmo_ros.maps.typed_yaml import Entry
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.settings.maps import MapSettings
 

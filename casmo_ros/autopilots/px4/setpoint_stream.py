@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Sequence
 import mavsdk
 from mavsdk.plugins import offboard, telemetry
 
-from casmo_ros.flight import frames
+from casmo_ros.autopilots.px4 import frames
 from casmo_ros.flight.signals import STILL
 from casmo_ros.geometry import Pose
 

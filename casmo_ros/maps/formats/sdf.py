@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.sdf_frames import Frames, written_pose
-from casmo_ros.maps.sdf_includes import inlined
-from casmo_ros.maps.sdf_parts import world_parts
-from casmo_ros.maps.sdf_resources import resource_folders
-from casmo_ros.maps.sdf_scene import Scene
-from casmo_ros.maps.sdf_xml import is_true, numbers
+from casmo_ros.maps.formats.sdf_frames import Frames, written_pose
+from casmo_ros.maps.formats.sdf_includes import inlined
+from casmo_ros.maps.formats.sdf_parts import world_parts
+from casmo_ros.maps.formats.sdf_resources import resource_folders
+from casmo_ros.maps.formats.sdf_scene import Scene
+from casmo_ros.maps.formats.sdf_xml import is_true, numbers
 from casmo_ros.settings.maps import MapSettings
 
 __all__ = ["SUFFIXES", "read_sdf", "resolved_world", "resource_folders", "world_triangles"]

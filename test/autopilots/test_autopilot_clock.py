@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from casmo_ros.flight.autopilot_clock import AutopilotClock
+from casmo_ros.autopilots.px4.autopilot_clock import AutopilotClock
 
 
 def test_late_messages_and_a_drifting_crystal_do_not_move_the_stamps():

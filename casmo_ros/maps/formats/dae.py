@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from casmo_ros.maps.faces import triangles_of
+from casmo_ros.maps.formats.faces import triangles_of
+from casmo_ros.maps.formats.sdf_xml import read_xml, text_of
+from casmo_ros.maps.formats.third_party import reading
 from casmo_ros.maps.grid import check_points
-from casmo_ros.maps.sdf_xml import read_xml, text_of
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import reading
 from casmo_ros.settings.maps import MapSettings
 
 _GEOMETRY = ("asset", "library_geometries", "library_nodes", "library_visual_scenes", "scene")

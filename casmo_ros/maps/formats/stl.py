@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps.faces import mesh_surfaces
+from casmo_ros.maps.formats.faces import mesh_surfaces
+from casmo_ros.maps.formats.third_party import check_count, reading, spare_notes, unmarked_bytes
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import check_count, reading, spare_notes, unmarked_bytes
 from casmo_ros.settings.maps import MapSettings
 
 _HEAD_BYTES = 84

@@ -11,9 +11,9 @@ import numpy as np
 from pypcd4 import PointCloud
 
 from casmo_ros.errors import MapError
+from casmo_ros.maps.formats.third_party import check_count, reading, spare_notes, unmarked_bytes
 from casmo_ros.maps.grid import check_points
 from casmo_ros.maps.surfaces import Surfaces
-from casmo_ros.maps.third_party import check_count, reading, spare_notes, unmarked_bytes
 from casmo_ros.settings.maps import MapSettings
 
 _HEAD_BYTES = 65_536

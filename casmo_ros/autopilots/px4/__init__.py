@@ -1,0 +1,1 @@
+"""PX4, over MAVLink. NED and FRD axes exist only here."""
