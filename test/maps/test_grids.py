@@ -11,7 +11,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from support.map_files import npz, octree
 
 from casmo_ros.errors import MapError
-from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap, load_map, octomap, save_map
+from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap, load_map, save_map
+from casmo_ros.maps.formats import octomap
 from casmo_ros.maps.boxes import merged_boxes
 from casmo_ros.maps.specks import without_specks
 
