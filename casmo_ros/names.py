@@ -10,7 +10,6 @@ TREE = "casmo/tree"  # latched
 ROUTE = "casmo/route"  # latched
 MARKERS = "casmo/markers"  # latched
 STATUS = "casmo/status"  # latched
-AWAITING = "casmo/awaiting"  # latched
 MAP_TO_ODOM = "casmo/map_to_odom"  # latched; a new one begins a mission
 START_GUESS = "casmo/start_guess"  # latched; a new one makes the localiser begin again
 MAP = "casmo/map"  # latched; only while exploring
@@ -27,7 +26,6 @@ OPERATOR_SERVICES = {command: f"casmo/{command}" for command in ("start", "pause
 
 # Only in a team, and on the drone's own computer.
 SAID, HEARD = "casmo/said", "casmo/heard"
-FOUND = "casmo/found"  # latched; the whole team's targets, for the planner
 COMMAND = "casmo/command"
 # The team node's, on the team's network.
 WORDS = "/casmo/team/words"

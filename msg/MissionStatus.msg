@@ -13,6 +13,11 @@ string LANDING="landing"
 string RELEASED="released"
 string DONE="done"
 
+string AWAITING_READINESS="readiness"   # idle, and it would refuse a start
+string AWAITING_START="start"
+string AWAITING_PLAN="plan"             # or a replan, or a way round something
+string AWAITING_NOTHING="nothing"
+
 std_msgs/Header header
 string state
 string detail       # what it waits for or why it stopped, for people
@@ -26,3 +31,7 @@ uint32 found
 uint32 wanted
 string outcome      # as in result.json, once decided
 string reason
+string awaiting     # one of the AWAITING codes
+string limited_by   # what limits the drone's speed now; empty if nothing does
+float64 speed_limit_m_s
+geometry_msgs/Point limited_at   # where that is, in the map frame

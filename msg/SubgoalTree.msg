@@ -9,3 +9,5 @@ float64 find_probability
 float64 expected_detection_s
 Subgoal[] tree
 Waypoint[] route
+Region[] unreachable   # largest first
+float64[] trajectory   # five numbers a sample: time_s, x, y, z, yaw

@@ -34,11 +34,7 @@ from casmo_ros.perception.evidence import Candidate
 from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.exploring import airspace_of
-from casmo_ros.planning.motion import Motion
-from casmo_ros.planning.plan import Plan, Region
 from casmo_ros.planning.takeoff import check_takeoff
-from casmo_ros.planning.trajectory import Trajectory
-from casmo_ros.planning.unreachable import unreachable_regions
 from casmo_ros.settings import Settings
 from casmo_ros.team.member import Intent, Member
 from casmo_ros.team.peer_state import PeerState
@@ -80,7 +76,6 @@ class MissionController:
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
         self._update(team_problem=self.team.roster.problem(0.0) if self.team else "")
         self._mismatch = Timer()
-        self._unreachable: tuple[Pose, tuple[Region, ...]] | None = None
         # Compile or load now what the loop uses: in flight the wait would starve the autopilot of its pose.
         self._airspace.keeps(start, start, self._airspace.distances(start.position[None], 0.1)[0])
         self._airspace.distance(start, 0.1)
@@ -94,14 +89,10 @@ class MissionController:
     def _airspace(self) -> Airspace:
         return self._ways.airspace
 
-    def unreachable(self) -> tuple[Region, ...]:
-        """Slow: for a worker."""
-        start = self._start
-        if self._settings.mission.explore:  # what is out of reach in a partial map may not stay so
-            return ()
-        if self._unreachable is None or self._unreachable[0] != start:
-            self._unreachable = start, unreachable_regions(self._airspace, start)
-        return self._unreachable[1]
+    def build_flight_grid(self) -> None:
+        """Slow. Done before the flight, it spares the first path search that wait."""
+        if not self.explores:
+            self._airspace.node_at(self._start)
 
     def assessment(self) -> Callable[[Result], Result]:
         """A slow job for a worker: it adds how well the mission so far has searched, and how much it has mapped."""
@@ -113,11 +104,6 @@ class MissionController:
             not_found=not_found(voxel_map, settings, missing, looks, obstacles) if missing else [],
             explored=explored(voxel_map, settings, looks) if settings.mission.explore else None,
         )
-
-    def with_trajectory(self, plan: Plan) -> Plan:
-        """Slow: for a worker. The planner's released message has no field for it."""
-        timing = (Motion.priced(self._settings), self._airspace, self._settings.planner.compute_s)
-        return dataclasses.replace(plan, trajectory=Trajectory.along(plan.route, *timing).stored())
 
     @property
     def is_busy(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any, Iterable, Sequence
 
 import numpy as np
@@ -18,11 +17,10 @@ from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternio
 from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.boxes import Detection
 from casmo_ros.perception.evidence import Candidate
-from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
+from casmo_ros.planning.plan import Plan, Waypoint
+from casmo_ros.recording.messages import PLAN_FIGURES
 from casmo_ros.srv import Plan as PlanService
 from casmo_ros.wiring.signals import Candidates, Detections, MapToOdom, Targets
-
-_PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
 
 def seconds(stamp: Time) -> float:
@@ -190,6 +188,7 @@ def to_plan_request(request: PlanRequest) -> PlanService.Request:
         seen_from=[to_waypoint(Waypoint(*pose)) for pose in request.seen_from],
         obstacles=[to_point(point) for point in request.obstacles()],
         glimpses=[to_point(point) for point in request.glimpses],
+        found=list(request.found),
     )
 
 
@@ -200,10 +199,6 @@ def to_waypoint(point: Waypoint) -> msg.Waypoint:
         hover_s=float(point.hover_s),
         subgoal=-1 if point.subgoal is None else int(point.subgoal),
     )
-
-
-def from_waypoint(point: msg.Waypoint) -> Waypoint:
-    return Waypoint(*xyz(point.position), point.yaw, point.hover_s, None if point.subgoal < 0 else point.subgoal)
 
 
 def to_tree(time_s: float, plan: Plan) -> msg.SubgoalTree:
@@ -217,16 +212,18 @@ def to_tree(time_s: float, plan: Plan) -> msg.SubgoalTree:
         )
         for node in plan.tree
     ]
-    figures = {name: float(getattr(plan, name)) for name in _PLAN_FIGURES}
+    figures = {name: float(getattr(plan, name)) for name in PLAN_FIGURES}
     route = [to_waypoint(point) for point in plan.route]
-    return msg.SubgoalTree(header=to_header(time_s), planner=plan.planner, tree=tree, route=route, **figures)
-
-
-def from_tree(message: msg.SubgoalTree) -> Plan:
-    tree = tuple(
-        TreeNode(node.id, None if node.parent < 0 else node.parent, *xyz(node.position), node.yaw, node.selected)
-        for node in message.tree
+    unreachable = [
+        msg.Region(position=to_point(region.position), volume_m3=float(region.volume_m3), gap_m=float(region.gap_m))
+        for region in plan.unreachable
+    ]
+    return msg.SubgoalTree(
+        header=to_header(time_s),
+        planner=plan.planner,
+        tree=tree,
+        route=route,
+        unreachable=unreachable,
+        trajectory=[float(value) for pose in plan.trajectory for value in pose],
+        **figures,
     )
-    figures = {name: getattr(message, name) for name in _PLAN_FIGURES}
-    route = tuple(from_waypoint(point) for point in message.route)
-    return Plan(planner=message.planner, tree=tree, route=route, **figures)

@@ -19,7 +19,6 @@ from casmo_ros.action import Search
 from casmo_ros.flight.result import Result
 from casmo_ros.flight.signals import State
 from casmo_ros.maps import VoxelMap
-from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED
 from casmo_ros.nodes.operating import Progress
 from casmo_ros.sim.scoring import add_score
@@ -45,7 +44,6 @@ class DemoFlight:
         }
         node.create_subscription(String, prefix + names.SCORE, self._on_score, LATCHED)
         node.create_subscription(msg.MissionStatus, prefix + names.STATUS, self._on_status, LATCHED)
-        self._awaiting = AwaitingListener(node, prefix)
         self._progress = Progress(name)
         self._progress.listen(node, prefix + names.TARGETS)
         self._score: dict[str, Any] = {}
@@ -77,7 +75,7 @@ class DemoFlight:
         """What a start must wait for."""
         if loading := self.loading():
             return f"loading the {' and the '.join(loading)}; the first start compiles, which can take minutes"
-        if self._awaiting.code != Awaiting.START:
+        if self.status.awaiting != msg.MissionStatus.AWAITING_START:
             return str(self.status.detail)
         if not self._recorder.service_is_ready():
             return "the recorder is not running"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 import time
@@ -13,7 +12,6 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.task import Future
-from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -27,9 +25,9 @@ from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
 from casmo_ros.nodes import convert
-from casmo_ros.nodes.awaiting import Awaiting
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
+from casmo_ros.recording import messages
 from casmo_ros.srv import Command, Reject
 from casmo_ros.srv import Plan as PlanService
 from casmo_ros.wiring.executing import ExecutorWiring
@@ -50,8 +48,7 @@ class ExecutorNode(CasmoNode):
         simulated = self.get_parameter("use_sim_time").value
         self._worker = futures.ThreadPoolExecutor(1, "ways")  # for all that would hold up the pose
         self._controller = MissionController(self.settings, self.load_map(), simulated, self._worker.submit)
-        self._unreachable = self._worker.submit(self._controller.unreachable)
-        self._unreachable.result()  # which also builds the flight grid
+        self._controller.build_flight_grid()
         self._vehicle = Vehicle(self.settings.flight.autopilot, self.settings.flight.watchdog_s)
         self._part = ExecutorWiring(self._controller, self._vehicle, self.now_s, self._ask_planner)
         self._wires = Wires(self, self._part)
@@ -64,12 +61,10 @@ class ExecutorNode(CasmoNode):
         self._saved: tuple[int, bool] | None = None
         self._awaited: Future | None = None
         self._asking: tuple[PlanRequest, futures.Future[Any]] | None = None
-        self._status = msg.MissionStatus(state=State.IDLE.value)
-        self._awaiting: Awaiting | None = None
+        self._status = msg.MissionStatus(state=State.IDLE.value, awaiting=msg.MissionStatus.AWAITING_READINESS)
         self._asked_wall_s = self._ticked_wall_s = time.monotonic()
 
         self._status_out = self.create_publisher(msg.MissionStatus, names.STATUS, LATCHED)
-        self._awaiting_out = self.create_publisher(String, names.AWAITING, LATCHED)
         self._tf_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._planner = self.create_client(PlanService, names.PLAN)
         for command, name in names.OPERATOR_SERVICES.items():
@@ -78,7 +73,6 @@ class ExecutorNode(CasmoNode):
         self.create_service(Reject, names.REJECT, self._on_reject)
         if self._controller.team is not None:
             self.create_service(Command, names.COMMAND, self._on_command)
-            self._found_out = self.create_publisher(msg.TargetArray, names.FOUND, LATCHED)
         self._action = ActionServer(
             self,
             Search,
@@ -101,7 +95,7 @@ class ExecutorNode(CasmoNode):
 
     def diagnose(self) -> tuple[bytes, str]:
         status = self._status
-        troubled = status.state == State.HOLDING or self._awaiting in (None, Awaiting.READINESS)
+        troubled = status.state == State.HOLDING or status.awaiting == status.AWAITING_READINESS
         level = ERROR if status.outcome == ABORTED else WARN if troubled else OK
         return level, f"{status.state}: {status.detail}".rstrip(": ")
 
@@ -131,7 +125,6 @@ class ExecutorNode(CasmoNode):
         self._vehicle.begin_mission()
         self._asking = self._awaited = None  # a late replan of the last mission is no plan for this one
         self._controller.start(budget_s or self.settings.mission.budget_s)
-        self._unreachable = self._worker.submit(self._controller.unreachable)
         self._finished, self._saved = Future(), None
         self._asked_wall_s = time.monotonic()
 
@@ -245,8 +238,6 @@ class ExecutorNode(CasmoNode):
 
     def _ask_planner(self, request: PlanRequest) -> None:
         """A replan holds thousands of obstacle points, so the worker builds the message."""
-        if self._controller.team is not None and self._controller.mission is not None:
-            self._found_out.publish(convert.to_targets(0.0, self._part.detector, self._controller.mission.log.found))
         self._asking, self._awaited = (request, self._worker.submit(convert.to_plan_request, request)), None
 
     def _send_plan_request(self) -> None:
@@ -269,12 +260,11 @@ class ExecutorNode(CasmoNode):
             code = next(code for code in _PLAN_ERRORS if getattr(response, code.upper()) == response.error_code)
             mission.accept_plan(Fault(code, response.error_message))
             return
-        # The released message has no field for it. The worker had it done before it built the request.
-        plan = dataclasses.replace(convert.from_tree(response.plan), unreachable=self._unreachable.result())
+        plan = messages.plan_of(response.plan)
         has_views = any(point.is_view for point in plan.route)  # without a map, the plan made on the ground has none
         if mission.accept_plan(plan) and (request.home is None or (has_views and not self._has_saved_views)):
             self._has_saved_views = has_views
-            self._writer.save_made(lambda: self._controller.with_trajectory(plan), self._folder / "plan.json")
+            self._writer.save(plan, self._folder / "plan.json")
 
     def _keep_records(self, mission: Mission) -> None:
         done = mission.state is State.DONE
@@ -305,9 +295,9 @@ class ExecutorNode(CasmoNode):
         if mission is None:
             hindrance = self._refusal() or "; ".join(self._controller.missing_for_arming())
             status.detail = hindrance or "ready"
-            awaiting = Awaiting.READINESS if hindrance else Awaiting.START
+            status.awaiting = status.AWAITING_READINESS if hindrance else status.AWAITING_START
         else:
-            awaiting = Awaiting.PLAN if mission.is_planning else Awaiting.NOTHING
+            status.awaiting = status.AWAITING_PLAN if mission.is_planning else status.AWAITING_NOTHING
             log = mission.log
             status.detail, status.outcome, status.reason = mission.detail, log.outcome, log.reason
             status.directory = str(self._folder)
@@ -315,9 +305,6 @@ class ExecutorNode(CasmoNode):
             status.visited, status.planned = len(log.visits), len(log.visits) + mission.views_left
             status.wanted = sum(log.wanted.values())
             status.found = status.wanted - sum(log.missing().values())
-        if awaiting is not self._awaiting:
-            self._awaiting = awaiting
-            self._awaiting_out.publish(String(data=awaiting.value))
         self._status = status
         self._status_out.publish(status)
         if self._goal is not None:

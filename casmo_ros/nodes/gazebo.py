@@ -10,7 +10,6 @@ from std_srvs.srv import Trigger
 
 from casmo_ros import names
 from casmo_ros.msg import MissionStatus
-from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import CasmoNode, run_node
 from casmo_ros.nodes.operating import Progress
 from casmo_ros.sim.gazebo import programs
@@ -29,7 +28,6 @@ class GazeboNode(CasmoNode):
         self._start_search = self.create_client(Trigger, names.OPERATOR_SERVICES["start"])
         self._recorder = self.create_client(Trigger, names.FINISH_RECORDING)
         self._request: Future | None = None
-        self._awaiting = AwaitingListener(self)
         self._progress = Progress()
         self.create_wall_timer(0.5, self._programs.check)
 
@@ -53,7 +51,7 @@ class GazeboNode(CasmoNode):
         self._progress.show(status)
         if status.state != MissionStatus.IDLE:
             self._start_wanted = False
-        elif self._start_wanted and self._awaiting.code == Awaiting.START:
+        elif self._start_wanted and status.awaiting == status.AWAITING_START:
             self._start_when_recording()
         else:
             self.get_logger().info(f"executor: {status.detail}", throttle_duration_sec=15.0)

@@ -47,12 +47,6 @@ class PlannerNode(CasmoNode):
         self._route = self.create_publisher(Path, names.ROUTE, LATCHED)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS, LATCHED)
         self.create_service(PlanService, names.PLAN, self._on_request)
-        self._found: tuple[str, ...] = ()  # the released service has no field for it
-        topic = names.FOUND if self.settings.team.size > 1 else names.TARGETS
-        self.create_subscription(msg.TargetArray, topic, self._on_targets, LATCHED)
-
-    def _on_targets(self, found: msg.TargetArray) -> None:
-        self._found = tuple(target.label for target in found.targets)
 
     def diagnose(self) -> tuple[bytes, str]:
         return (ERROR, str(self._planner)) if isinstance(self._planner, MapError) else (OK, "ready")
@@ -86,13 +80,13 @@ class PlannerNode(CasmoNode):
         if not math.isfinite(sum(start) + request.budget_s):
             return Fault(CasmoError.code, "the request holds a number that is not finite.")
         home = Pose(*convert.xyz(request.home)) if request.replan else None
-        seen_from = tuple(convert.from_waypoint(point).pose for point in request.seen_from)
+        seen_from = tuple(messages.waypoint_of(point).pose for point in request.seen_from)
         obstacles, glimpses = (
             np.reshape([convert.xyz(point) for point in points], (-1, 3))
             for points in (request.obstacles, request.glimpses)
         )
         budget_s = request.budget_s or self.settings.mission.budget_s
-        history = (seen_from, lambda: obstacles, glimpses, self._found)
+        history = (seen_from, lambda: obstacles, glimpses, tuple(request.found))
         return answer(self._planner, PlanRequest(start, budget_s, home, *history))
 
 

@@ -116,8 +116,8 @@ class PlayerNode(CasmoNode):
                 self._publish_pose(item)
             elif isinstance(item, Said):
                 self._publish_map_frame(item)
-            else:
-                self._plan_publishers[item.topic].publish(item.data)
+            elif (message := self._playback.bag.decode(item)) is not None:  # an old bag's plan gains today's fields
+                self._plan_publishers[item.topic].publish(messages.serialize(message))
         yield from _pause(0.3)  # the last frame's targets travel on a topic of their own
         self._finish()
 

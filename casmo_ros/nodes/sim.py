@@ -22,7 +22,6 @@ from casmo_ros.flight.signals import OdometrySample, State
 from casmo_ros.graph.runner import pid_variable
 from casmo_ros.graph.sim_team import ground_truth_of
 from casmo_ros.nodes import convert
-from casmo_ros.nodes.awaiting import Awaiting, AwaitingListener
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.images import to_camera_info, to_image
 from casmo_ros.nodes.wires import Wires
@@ -64,7 +63,7 @@ class SimNode(CasmoNode):
         if self.settings.mission.explore:
             self._simulation.score_in_frame_of(known_map(drone_settings(self.settings)))
             self.create_subscription(msg.VoxelMap, names.MAP, self._on_map, LATCHED, raw=True)
-        self._awaiting = AwaitingListener(self)
+        self._awaiting = msg.MissionStatus.AWAITING_READINESS
         self._wires = [Wires(self, self._simulation.paths, own=[Signal.FIT])]
         self._oracle: Handlers = {}  # the inputs of the detector's stand-in, which lives here with the truth
         if self.settings.sim.ground_truth:
@@ -108,7 +107,7 @@ class SimNode(CasmoNode):
             self._simulation.prepare_next_flight()
         if status.state == State.DONE and "interrupt" in self._simulation.active_faults:
             self._dismiss_executor()  # it now exits
-        self._state = status.state
+        self._state, self._awaiting = status.state, status.awaiting
 
     def spin_once(self, executor: SingleThreadedExecutor) -> None:
         drone = self._simulation.drone
@@ -153,8 +152,8 @@ class SimNode(CasmoNode):
         if self._wake_executor_s < math.inf:
             return True
         if any(is_armed for _, is_armed in self._simulation.world.others):  # who need not wait for one that is down
-            return self._awaiting.code == Awaiting.PLAN and self._pacer.executor.is_present
-        return self._awaiting.code != Awaiting.NOTHING or self._state == State.DONE
+            return self._awaiting == msg.MissionStatus.AWAITING_PLAN and self._pacer.executor.is_present
+        return self._awaiting != msg.MissionStatus.AWAITING_NOTHING or self._state == State.DONE
 
     def _dismiss_executor(self) -> None:
         for consumer in (self._pacer.executor, self._pacer.poses, self._pacer.relay):

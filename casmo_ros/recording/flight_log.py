@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import json
 import math
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose, invert
 from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.images import stamp_s
-from casmo_ros.planning.plan import Plan, TreeNode, Waypoint
+from casmo_ros.planning.plan import Plan
 from casmo_ros.recording import messages
 from casmo_ros.recording.background_writer import COUNTS_TOPIC
 from casmo_ros.recording.bag import Bag
@@ -167,20 +166,7 @@ class _Reader:
             log.statuses.append(status)
 
     def on_tree(self, message: Any) -> None:
-        tree = tuple(
-            TreeNode(node.id, node.parent if node.parent >= 0 else None, *xyz(node.position), node.yaw, node.selected)
-            for node in message.tree
-        )
-        route = tuple(
-            Waypoint(*xyz(point.position), point.yaw, point.hover_s, None if point.subgoal < 0 else point.subgoal)
-            for point in message.route
-        )
-        values = {
-            field.name: getattr(message, field.name)
-            for field in dataclasses.fields(Plan)
-            if field.default != ()  # the released message has no field for these
-        }
-        self.log.plans.append((stamp_s(message), Plan(**{**values, "tree": tree, "route": route})))
+        self.log.plans.append((stamp_s(message), messages.plan_of(message)))
 
     def on_targets(self, message: Any) -> None:
         self.log.detector = message.detector

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import functools
 import struct
 from typing import Any
@@ -12,6 +14,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from casmo_ros.files import config_path
 from casmo_ros.geometry import quaternion_from_rotation, rotation_from_quaternion, transform
 from casmo_ros.mapping.fit import EstimateState, PoseEstimate
+from casmo_ros.planning.plan import Plan, Region, TimedPose, TreeNode, Waypoint
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
@@ -24,6 +27,7 @@ POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg
 INTEGERS, VOXEL_MAP = "std_msgs/msg/Int32MultiArray", "casmo_ros/msg/VoxelMap"
 TEAM_WORD = "casmo_ros/msg/TeamWord"
 PATH, LOCALISATION = "nav_msgs/msg/Path", "casmo_ros/msg/Localisation"
+PLAN_FIGURES = [field.name for field in dataclasses.fields(Plan) if field.type == "float"]
 
 
 @functools.lru_cache(maxsize=None)
@@ -55,12 +59,32 @@ def serialize(message: Any) -> bytes:
 
 
 def deserialize(data: bytes, type_name: str) -> Any:
-    """Raises ValueError if the bytes are no such message."""
+    """Raises ValueError if the bytes are no such message. One of an earlier release gets the fields that it lacks."""
     store = _store_for(type_name)
     try:
         return store.deserialize_cdr(data, type_name)
     except Exception as error:  # the generated decoders raise whatever they run into
+        if added := _added_fields(type_name):
+            with contextlib.suppress(Exception):
+                earlier = store.deserialize_cdr(data, _type_without(type_name, tuple(added)))
+                fields = {name: value for name, value in vars(earlier).items() if name[0].islower()}  # no constants
+                return build(type_name, **fields, **added)
         raise ValueError(f"not a whole {type_name}") from error
+
+
+def _added_fields(type_name: str) -> dict[str, Any]:
+    """What the type has gained since commit 8e1d5d5, with the value that stands for "not recorded"."""
+    if type_name == STATUS:
+        return {"awaiting": "", "limited_by": "", "speed_limit_m_s": 0.0, "limited_at": build_xyz("Point", (0, 0, 0))}
+    return {"unreachable": [], "trajectory": np.empty(0)} if type_name == TREE else {}
+
+
+@functools.lru_cache(maxsize=None)
+def _type_without(type_name: str, fields: tuple[str, ...]) -> str:
+    text = (config_path("../msg") / f"{type_name.rpartition('/')[2]}.msg").read_text(encoding="utf-8")
+    kept = [line for line in text.splitlines() if not set(line.split()[1:2]) & set(fields)]
+    _store_for(type_name).register(get_types_from_msg("\n".join(kept), f"{type_name}Earlier"))
+    return f"{type_name}Earlier"
 
 
 def stamp_ns(data: bytes) -> int:
@@ -116,3 +140,24 @@ def fit_of(message: Any) -> PoseEstimate:
     matrix = matrix_of(message.map_from_odom.translation, message.map_from_odom.rotation)
     stamps_s = seconds(message.header.stamp), seconds(message.guess_stamp)
     return PoseEstimate(*stamps_s, state, matrix, message.deviation_m, message.matched, message.detail)
+
+
+def waypoint_of(message: Any) -> Waypoint:
+    subgoal = None if message.subgoal < 0 else message.subgoal
+    return Waypoint(*xyz(message.position), message.yaw, message.hover_s, subgoal)
+
+
+def plan_of(message: Any) -> Plan:
+    """Of a SubgoalTree."""
+    tree = tuple(
+        TreeNode(node.id, None if node.parent < 0 else node.parent, *xyz(node.position), node.yaw, node.selected)
+        for node in message.tree
+    )
+    return Plan(
+        planner=message.planner,
+        tree=tree,
+        route=tuple(map(waypoint_of, message.route)),
+        unreachable=tuple(Region(xyz(one.position), one.volume_m3, one.gap_m) for one in message.unreachable),
+        trajectory=tuple(map(TimedPose._make, np.reshape(message.trajectory, (-1, 5)).tolist())),
+        **{name: getattr(message, name) for name in PLAN_FIGURES},
+    )

@@ -12,8 +12,8 @@ from support.map_files import npz, octree
 
 from casmo_ros.errors import MapError
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap, load_map, save_map
-from casmo_ros.maps.formats import octomap
 from casmo_ros.maps.boxes import merged_boxes
+from casmo_ros.maps.formats import octomap
 from casmo_ros.maps.specks import without_specks
 
 SHAPES = array_shapes(min_dims=3, max_dims=3, max_side=7)

@@ -1,5 +1,6 @@
 """The operator's commands, the search action and the plan service, against running nodes."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -12,7 +13,6 @@ rclpy = pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
-from std_msgs.msg import String  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from casmo_ros import msg, names, srv  # noqa: E402
@@ -90,12 +90,11 @@ def play_rviz_and_another_localiser(node):
 
 def test_start_pause_resume_and_home_on_a_pose_from_rviz_and_another_localiser_s_transform(tmp_path, ros):
     node, until = ros
-    statuses, awaiting = watch_status(node), []
-    node.create_subscription(String, names.AWAITING, lambda code: awaiting.append(code.data), 10)
+    statuses = watch_status(node)
     click, listeners = play_rviz_and_another_localiser(node)
     values = {"mission__autostart": False, "mission__budget_s": 3000, "localiser__source": "tf"}
     with running_demo(tmp_path, sim__max_speed=4, **values) as (demo, said):
-        until(lambda: awaiting[-1:] == ["start"] and statuses[-1].detail == "ready" and listeners())
+        until(lambda: statuses[-1].awaiting == "start" and statuses[-1].detail == "ready" and listeners())
         click(3.8, 2.6)  # the pillar
         said("initialpose is refused")
         click(START[0] + 0.3, START[1])
@@ -105,7 +104,8 @@ def test_start_pause_resume_and_home_on_a_pose_from_rviz_and_another_localiser_s
         assert not any(status.in_flight for status in statuses)  # launching never arms
         assert casmo("start").returncode == 0
         until(lambda: statuses[-1].state == "flying")
-        after_start = until(lambda: awaiting[awaiting.index("start") :][2:] and awaiting[awaiting.index("start") :])
+        awaited = [code for code, _ in itertools.groupby(status.awaiting for status in list(statuses))]
+        after_start = awaited[awaited.index("start") :]
         assert after_start[:3] == ["start", "plan", "nothing"]  # it then awaits its first trajectory
         assert "under way" in casmo("start").stderr
         assert casmo("pause").returncode == 0

@@ -41,6 +41,7 @@ def corridor():
 
 def status(time_s, state, directory, **fields):
     blank = {"detail": "", "outcome": "", "reason": "", "visited": 0, "planned": 0, "found": 0, "wanted": 2}
+    blank.update(awaiting="nothing", limited_by="", speed_limit_m_s=0.0, limited_at=build_xyz("Point", (0, 0, 0)))
     clock = {"elapsed_s": time_s - START_S, "budget_s": 60.0, "in_flight": state not in ("planning", "done")}
     header = build_header(time_s, names.MAP_FRAME)
     message = build(messages.STATUS, header=header, state=state, directory=str(directory), **blank, **clock)
@@ -65,8 +66,7 @@ def tree(time_s):
         )
         for at in PLAN.route
     ]
-    fields = {**vars(PLAN), "tree": nodes, "route": route}
-    del fields["unreachable"], fields["trajectory"]
+    fields = {**vars(PLAN), "tree": nodes, "route": route, "unreachable": [], "trajectory": np.empty(0)}
     return names.TREE, serialize(build(messages.TREE, header=build_header(time_s, names.MAP_FRAME), **fields))
 
 
