@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from casmo_ros.cli.settings import reference_page
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings import Settings
+from casmo_ros.settings.retired import RETIRED, Replacement, migrated
 from casmo_ros.settings.yaml_file import write_ros_parameters
 
 ROOT = Path(__file__).parents[1]
@@ -76,6 +77,22 @@ def test_settings_survive_a_ros_parameter_file(tmp_path_factory, text, number):
     chosen = Settings().updated({"mission.out": text, "mission.budget_s": number})
     write_ros_parameters(path, chosen.values())
     assert Settings().updated_from_file(path) == chosen
+
+
+@pytest.mark.parametrize(("keeps_value", "remedy"), [(True, "now sim.seed"), (False, "replaced by sim.seed")])
+def test_a_retired_setting_is_refused_with_its_replacement(tmp_path, monkeypatch, keeps_value, remedy):
+    monkeypatch.setitem(RETIRED, "sim.dice", Replacement("sim.seed", keeps_value))
+    monkeypatch.setitem(RETIRED, "planner.seed", Replacement("sim.seed", keeps_value))
+    with pytest.raises(SettingsError, match=f"settings.yaml.*sim.dice.*{remedy}"):
+        load(tmp_path, b"sim: {dice: 3}")
+    assert Settings().updated({"planner.seed": 3}).planner.seed == 3  # it is still declared
+
+
+def test_stored_values_follow_a_new_name_but_not_a_new_meaning():
+    stored = {"sim.body_radius_m": 0.39, "flight.obstacle_margin_m": 0.1, "sim.seed": 3, "later.setting": 1}
+    declared = {"vehicle.radius_m", "safety.person_gap_m", "sim.seed"}
+    assert migrated(stored, declared) == {"vehicle.radius_m": 0.39, "sim.seed": 3}
+    assert migrated(stored, {*declared, "sim.body_radius_m"}) == {"sim.body_radius_m": 0.39, "sim.seed": 3}
 
 
 def test_the_reference_page_is_current():

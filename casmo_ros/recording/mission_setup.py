@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from casmo_ros.recording import messages
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_writer import BagWriter
 from casmo_ros.settings import Settings
+from casmo_ros.settings.retired import migrated
 
 FORMAT_VERSION = 1
 SETUP_TOPIC, MAP_TOPIC = "/casmo/setup", "/casmo/map"
@@ -77,14 +79,23 @@ def read_setup(bag: Bag) -> Setup:
         return Setup(Settings())
 
 
-def _known_settings(bag: Bag, values: dict[str, Any]) -> Settings:
-    """Another release may have written settings that this one lacks."""
-    known = Settings().declarations()
-    try:
-        return Settings().updated({name: value for name, value in values.items() if name in known})
-    except SettingsError as error:
-        bag.note(f"{bag.path}: {error} The default settings are used.")
-        return Settings()
+def _known_settings(bag: Bag, stored: dict[str, Any]) -> Settings:
+    """Another release may have written settings that this one lacks, or values that it refuses."""
+    values = migrated(stored, Settings().declarations())
+    with contextlib.suppress(SettingsError):
+        return Settings().updated(values)
+    settings = Settings()
+    for section in vars(settings):  # values that are allowed only together lie in one section
+        own = {name: value for name, value in values.items() if name.startswith(f"{section}.")}
+        try:
+            settings = settings.updated(own)
+        except SettingsError:
+            for name, value in own.items():
+                try:
+                    settings = settings.updated({name: value})
+                except SettingsError as error:
+                    bag.note(f"{bag.path}: {error} The default of {name} is used.")
+    return settings
 
 
 def _voxel_map(grid: dict[str, Any] | None, message: Any, pieces_message: Any) -> VoxelMap | None:

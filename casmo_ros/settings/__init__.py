@@ -17,6 +17,7 @@ from casmo_ros.settings.mission import MissionSettings, TopicSettings, VehicleSe
 from casmo_ros.settings.perception import CameraSettings, DetectorSettings, TrackerSettings
 from casmo_ros.settings.planning import PlannerSettings
 from casmo_ros.settings.recording import RecordingSettings
+from casmo_ros.settings.retired import RETIRED, remedy_for
 from casmo_ros.settings.schema import Declaration
 from casmo_ros.settings.sim import SimSettings
 from casmo_ros.settings.team import TeamSettings
@@ -89,6 +90,8 @@ class Settings:
 
 
 def _suggestion(name: str, known: list[str]) -> str:
+    if name in RETIRED:
+        return remedy_for(name)
     key = name.rpartition(".")[2]
     near = [full for full in known if full.endswith(f".{key}")] or difflib.get_close_matches(name, known, n=1)
     return f"Did you mean {' or '.join(near)}?" if near else "`casmo settings` lists them all."
