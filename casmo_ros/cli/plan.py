@@ -12,6 +12,7 @@ from casmo_ros.cli.options import add_config_options, add_setting_option, add_st
 from casmo_ros.errors import CasmoError, MapError, NothingReachableError, SettingsError, StartBlockedError
 from casmo_ros.maps import VoxelMap
 from casmo_ros.planning import Plan, Planner, TeamPlan, warm_up
+from casmo_ros.planning.registry import capabilities
 from casmo_ros.recording.known_map import known_map
 from casmo_ros.settings import Settings
 
@@ -119,7 +120,7 @@ def _check_arguments(arguments: argparse.Namespace, settings: Settings) -> None:
         raise SettingsError("without a map there is nothing to plan until the drone has looked. Name a partial map.")
     if not settings.map.path:
         raise SettingsError("no map is set. Run: casmo plan MAP --start X Y Z")
-    if arguments.guarantee and settings.planner.name != "casmo" and settings.team.size == 1:
+    if arguments.guarantee and not capabilities(settings).has_guarantee and settings.team.size == 1:
         raise SettingsError(f"--guarantee is about casmo's tree, not {settings.planner.name}. Leave it out.")
     if arguments.picture:
         from casmo_ros.planning.picture import check_picture_path

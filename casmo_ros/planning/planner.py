@@ -21,8 +21,8 @@ from casmo_ros.planning.division import divide, parts_of
 from casmo_ros.planning.ground_set import GroundSet
 from casmo_ros.planning.guarantee import Guarantee, guarantee
 from casmo_ros.planning.plan import Plan, unreachable_warnings
-from casmo_ros.planning.plus.plans import plan_plus
 from casmo_ros.planning.posterior import Progress
+from casmo_ros.planning.registry import capabilities, route_planner
 from casmo_ros.planning.replanner import Replanner
 from casmo_ros.planning.route import Draft, Stop, chain, subgoal_seconds
 from casmo_ros.planning.scene import Scene
@@ -115,8 +115,9 @@ class Planner:
         """
         began = time.perf_counter()
         is_alone = self._settings.team.size == 1
-        name = self._settings.planner.name
-        if name != "casmo-plus" and not self._settings.mission.explore and is_alone and not len(seen_from):
+        only_adds = is_alone and not (capabilities(self._settings).revises_route or self._settings.mission.explore)
+        if only_adds and not len(seen_from):
+            name = self._settings.planner.name
             raise SettingsError(f"{name} only adds to a flight that has begun. Give seen_from, or choose casmo-plus.")
         pose, home, budget_s = _checked_pose(pose), _checked_pose(home), _checked_budget(budget_s)
         history = (_rows(seen_from, 4, "seen_from"), _rows(obstacles, 3, "obstacles"), _rows(glimpses, 3, "glimpses"))
@@ -124,9 +125,9 @@ class Planner:
         plan = self._replan_nearby(pose, budget_s, progress, found, began)
         if plan is None:
             scene = (self._scene if is_alone else self._own_part_first()).after(found)
-            onward = Replanner(scene, pose, home, progress, self._listed)
-            plan = self._scored(scene, onward.plan(budget_s, began), budget_s, began)
-            self._way_home = onward.way_home() if self._settings.mission.explore else self._way_home
+            replanner = Replanner(scene, pose, home, progress, self._listed)
+            plan = self._scored(scene, replanner.plan(budget_s, began), budget_s, began)
+            self._way_home = replanner.remainder.way_home() if self._settings.mission.explore else self._way_home
         return plan
 
     def guarantee(self, start: Pose) -> Guarantee:
@@ -135,11 +136,10 @@ class Planner:
         return guarantee(tree.parents, tree.weights_s, subgoal_seconds(self._settings), self._settings.mission.budget_s)
 
     def _select(self, ground: GroundSet, budget_s: float, began: float | None = None) -> Draft:
-        options, began = self._settings.planner, time.perf_counter() if began is None else began
-        if options.name != "casmo-plus":
-            return ground.plan_gcb_tsp(budget_s) if options.name == "gcb-tsp" else ground.plan_casmo(budget_s)
-        draft = plan_plus(ground, budget_s, began)
-        if time.perf_counter() - began > options.time_limit_s and _CUT_SHORT not in self._notes:
+        settings, began = self._settings, time.perf_counter() if began is None else began
+        draft = route_planner(settings).plan(ground, budget_s, began)
+        is_late = time.perf_counter() - began > settings.planner.time_limit_s
+        if is_late and capabilities(settings).stops_at_time_limit and _CUT_SHORT not in self._notes:
             self._notes += (_CUT_SHORT,)
         return draft
 
@@ -204,9 +204,9 @@ class Planner:
             return None
         with contextlib.suppress(CasmoError):  # the whole map decides what is wrong
             scene, left_s = Scene(window.voxel_map, window.settings).after(found), budget_s - window.beyond_s
-            onward = Replanner(scene, pose, window.gate, Progress(*map(window.near, progress)), self._listed)
-            if draft := onward.rich_plan(left_s, began):
-                self._way_home = np.vstack([onward.way_home(), window.beyond[1:]])
+            replanner = Replanner(scene, pose, window.gate, Progress(*map(window.near, progress)), self._listed)
+            if draft := replanner.rich_plan(left_s, began):
+                self._way_home = np.vstack([replanner.remainder.way_home(), window.beyond[1:]])
                 return window.completed(self._scored(scene, draft, left_s, began), budget_s)
         return None
 
@@ -235,7 +235,7 @@ def warm_up(settings: Settings) -> None:
     planner.plan(Pose(0.6, 0.6, 0.9), 100.0)
     planner._scene.airspace.path((0.3, 0.6, 0.9), (3.0, 0.6, 0.9))
     planner._scene.airspace.with_obstacles(np.array([0.9, 1.8, 0.9])).path((0.6, 0.6, 0.9), (0.6, 3.0, 0.9))
-    if settings.planner.name != "casmo-plus":
+    if not capabilities(settings).revises_route:  # its replans use kernels that its plans do not
         planner.replan(Pose(0.6, 0.6, 0.9), Pose(0.6, 0.6, 0.9), 100.0, [Pose(0.6, 0.6, 0.9)])
     if settings.team.size > 1:
         start, small = Pose(0.6, 0.6, 0.9), small.updated({"team.starts": (0.6, 0.6, 0.9, 0.6, 3.0, 0.9)})

@@ -11,6 +11,7 @@ from casmo_ros.maps.voxel_map import OCCUPIED, VoxelMap
 from casmo_ros.planning.plus.belief import Belief
 from casmo_ros.planning.plus.views import Eyesight, unseen
 from casmo_ros.planning.reaches import alike_from_all_sides
+from casmo_ros.planning.registry import capabilities
 from casmo_ros.planning.scene import Scene
 from casmo_ros.planning.visibility import Visibility
 
@@ -32,7 +33,7 @@ class Posterior(NamedTuple):
     @classmethod
     def of(cls, scene: Scene, progress: Progress) -> Posterior:
         visibility, options = _occluded(scene, progress), scene.settings.planner
-        knows_sides = options.name == "casmo-plus"
+        knows_sides = capabilities(scene.settings).knows_sides
         if not knows_sides:  # or they would choose the same view again and again, for what only another side shows
             visibility = copy.copy(visibility)
             visibility.reaches_m = alike_from_all_sides(visibility.reaches_m)

@@ -9,6 +9,7 @@ import numpy as np
 
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.planning.plan import TreeNode, Waypoint
+from casmo_ros.planning.registry import capabilities
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.settings import Settings
 
@@ -36,8 +37,9 @@ def travel_seconds(length_m: np.ndarray | float, turn: np.ndarray | float, setti
 
 
 def hover_seconds(settings: Settings) -> float:
-    """Only casmo-plus plans views in passing."""
-    return 0.0 if settings.flight.continuous and settings.planner.name == "casmo-plus" else settings.vehicle.hover_s
+    """0 for views in passing, which not every planner can plan."""
+    in_passing = settings.flight.continuous and capabilities(settings).replans_in_passing
+    return 0.0 if in_passing else settings.vehicle.hover_s
 
 
 def subgoal_seconds(settings: Settings) -> float:

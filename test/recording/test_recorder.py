@@ -12,7 +12,7 @@ from casmo_ros.recording import background_writer, messages, mission_setup
 from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_reader import posed_frames
 from casmo_ros.recording.bag_writer import BagWriter
-from casmo_ros.recording.mission_setup import Setup, read_setup
+from casmo_ros.recording.mission_setup import SETUP_TOPIC, Setup, read_setup, write_json_message
 from casmo_ros.recording.recorder import Recorder
 from casmo_ros.settings import Settings
 
@@ -167,3 +167,12 @@ def test_what_was_latched_before_the_mission_is_in_its_bag(tmp_path):
     recorder = Recorder(Setup(Settings()))
     play(recorder, [(0.0, *recordings.tree(0.0)), (0.0, *status(START_S, "done", tmp_path))])
     assert [record.time_ns for record in Bag(tmp_path).records({"/casmo/tree"})] == [START_S * 1e9]
+
+
+def test_a_stored_value_that_is_now_refused_costs_no_other(tmp_path):
+    stored = {"vehicle.speed_m_s": 20, "vehicle.hover_s": 7, "mission.budget_s": 99, "retired.setting": 1}
+    with BagWriter(tmp_path / "bag") as writer:
+        write_json_message(writer, SETUP_TOPIC, 1, {"format_version": 1, "settings": stored, "map": None})
+    bag = Bag(tmp_path)
+    assert read_setup(bag).settings.changed() == {"vehicle.hover_s": 7, "mission.budget_s": 99}
+    assert ["vehicle.speed_m_s" in note for note in bag.notes] == [True]
