@@ -3,10 +3,10 @@
   ros__parameters:
     sim:
       backend: gazebo
-      body_radius_m: 0.39
       stay_up: true
     vehicle:
-      clearance_m: 0.55  # the propeller tips reach 0.39 m from the centre
+      radius_m: 0.39
+      clearance_m: 0.55
     camera:
       position: [0.2, 0.0, -0.02]  # far enough forward to see no propeller
     flight:

@@ -150,7 +150,7 @@ def _misplaced(settings: Settings, world_path: Path) -> Settings:
     true_flat = generate_flat(seed if seed % 2 else seed + 1_000_000)
     world, (x, y, z) = true_flat.voxel_map(), true_flat.start
     if seed % 2:
-        room_m = settings.sim.body_radius_m + settings.sim.start_error_m + 0.1
+        room_m = settings.vehicle.radius_m + settings.sim.start_error_m + 0.1
         middles = (true_flat.rooms[1:, :2] + true_flat.rooms[1:, 3:5]) / 2
         steps = sorted(itertools.product(np.arange(-1.2, 1.3, 0.2), repeat=2), key=np.linalg.norm)
         places = (tuple(middle + step) for middle in middles for step in steps)

@@ -53,6 +53,7 @@ def _drone(voxel_map: VoxelMap, settings: Settings, taken_ports: set[int]) -> tu
         {
             # Whatever the settings say, a simulation never opens the link to a real drone.
             "flight.autopilot": f"udpin://127.0.0.1:{port}",
+            "topics.safety_depth": "sim/small_depth/image_raw",
             "recording.report": False,  # the demo node writes it, once it has added the score
         }
     )

@@ -24,7 +24,7 @@ from casmo_ros.graph.sim_team import ground_truth_of
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import LATCHED, OK, CasmoNode, run_node, sensor_qos
 from casmo_ros.nodes.images import to_camera_info, to_image
-from casmo_ros.nodes.wires import Wires
+from casmo_ros.nodes.wires import Wires, camera_info_beside
 from casmo_ros.recording import messages
 from casmo_ros.recording.known_map import known_map
 from casmo_ros.sim.external import parse_address
@@ -34,7 +34,7 @@ from casmo_ros.sim.sensors import Frame
 from casmo_ros.sim.simulation import Simulation
 from casmo_ros.sim.true_detector import TruePipeline
 from casmo_ros.wiring.detecting import Detecting
-from casmo_ros.wiring.signals import Handlers, Picture, Signal
+from casmo_ros.wiring.signals import Depth, Handlers, Picture, Signal
 
 _PROCESS_FAULTS = {
     "detector_dead": ("detector", signal.SIGKILL),
@@ -78,6 +78,9 @@ class SimNode(CasmoNode):
         self._color = self.create_publisher(Image, topics.color, 2)
         self._depth = self.create_publisher(Image, topics.depth, 2)
         self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 2)
+        if topics.safety_depth:
+            self._small_depth = self.create_publisher(Image, topics.safety_depth, 2)
+            self._small_info = self.create_publisher(CameraInfo, camera_info_beside(topics.safety_depth), 2)
         self._score = self.create_publisher(String, names.SCORE, LATCHED)
         self.create_subscription(msg.DetectionArray, names.DETECTIONS, self._on_detections, 5)
         self._scored_armed: bool | None = None
@@ -94,7 +97,7 @@ class SimNode(CasmoNode):
         self._state = State.IDLE.value
 
     def diagnose(self) -> tuple[bytes, str]:
-        return OK, f"{self._simulation.world.collisions} collisions"
+        return OK, f"{len(self._simulation.contacts)} collisions"
 
     def on_status(self, status: msg.MissionStatus) -> None:
         super().on_status(status)
@@ -128,6 +131,8 @@ class SimNode(CasmoNode):
             self._on_fault(fault)
         self._clock_out.publish(Clock(clock=convert.to_stamp(drone.time_s)))
         self._publish_confidence(every_time=step.frame is not None)
+        if step.small_depth is not None and self.settings.topics.safety_depth:
+            self._publish_small_depth(step.small_depth)
         for sample in step.odometry:
             self._odometry.publish(convert.to_odometry(sample))
             self._pacer.pose_sent()
@@ -223,6 +228,11 @@ class SimNode(CasmoNode):
             self._oracle[Signal.PICTURE](
                 Picture(time_s, frame.color, frame.depth_m, self._simulation.camera.intrinsics)
             )
+
+    def _publish_small_depth(self, depth: Depth) -> None:
+        header = convert.to_header(depth.time_s, names.OPTICAL_FRAME)
+        self._small_info.publish(to_camera_info(header, depth.intrinsics))
+        self._small_depth.publish(to_image(header, depth.depth_m, "16UC1"))
 
     def _publish_score(self) -> None:
         simulation = self._simulation

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import posixpath
 from typing import Any, Callable, Collection, NamedTuple
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
@@ -22,11 +23,16 @@ from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
 from casmo_ros.recording.map_message import MapDecoder, serialize_map
 from casmo_ros.recording.messages import fit_of
-from casmo_ros.wiring.signals import Depth, MapToOdom, Part, Signal
+from casmo_ros.wiring.signals import DEPTH_SIGNALS, Depth, MapToOdom, Part, Signal
 
 _QUEUED = QoSProfile(depth=10)
 _WORDS_QUEUED = 32  # a second's, of the largest team
 _EVERY_STATIC_TF = QoSProfile(depth=100, durability=LATCHED.durability)
+
+
+def camera_info_beside(image_topic: str) -> str:
+    """As image_transport names it."""
+    return posixpath.join(posixpath.dirname(image_topic), "camera_info")
 
 
 class _Wire(NamedTuple):
@@ -55,8 +61,11 @@ class Wires:
         part.send = self._send
         for signal in (signal for signal in self._handlers if signal in wires and signal not in own):
             self._subscribe(signal, wires[signal])
-        if Signal.DEPTH in self._handlers:
-            node.create_subscription(CameraInfo, node.settings.topics.camera_info, self._on_camera_info, sensor_qos(1))
+        if any(signal in self._handlers for signal in DEPTH_SIGNALS):
+            topics = node.settings.topics
+            is_apart = Signal.SAFETY_DEPTH in self._handlers and topics.safety_depth
+            topic = camera_info_beside(topics.safety_depth) if is_apart else topics.camera_info
+            node.create_subscription(CameraInfo, topic, self._on_camera_info, sensor_qos(1))
         if Signal.OTHER_TIE in self._handlers:
             static = functools.partial(self._from_tf, is_static=True)
             self._subscribe(Signal.OTHER_TIE, _Wire("/tf_static", TFMessage, _EVERY_STATIC_TF, static))
@@ -77,6 +86,7 @@ class Wires:
             Signal.CONFIDENCE: _Wire(topics.confidence, UInt8, sensor_qos(1), lambda message: message.data),
             Signal.ODOMETRY: _Wire(topics.odometry, Odometry, sensor_qos(10), self._from_odometry),
             Signal.DEPTH: _Wire(topics.depth, Image, sensor_qos(1), self._from_depth),
+            Signal.SAFETY_DEPTH: _Wire(topics.safety_depth or topics.depth, Image, sensor_qos(1), self._from_depth),
             Signal.PLACE: _Wire(names.INITIAL_POSE, PoseWithCovarianceStamped, _QUEUED, self._from_place),
             Signal.GUESS: _Wire(names.START_GUESS, *tie),
             Signal.TIE: _Wire(names.MAP_TO_ODOM, *tie),

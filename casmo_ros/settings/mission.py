@@ -103,6 +103,10 @@ class TopicSettings(Section):
     color: str = setting("camera/color/image_raw", "Colour images.")
     depth: str = setting("camera/aligned_depth_to_color/image_raw", "Depth aligned to colour.")
     camera_info: str = setting("camera/color/camera_info", "The colour camera's intrinsics.")
+    safety_depth: str = setting(
+        "",
+        "Other depth for the safety monitor, with its camera_info beside it. `casmo demo` sets it. Empty takes depth.",
+    )
     imu: str = setting("camera/imu", "The depth camera's IMU.")
     odometry: str = setting("odom", "nav_msgs/Odometry of the body.")
     confidence: str = setting("tracker/confidence", "Tracking confidence from 0 (failed) to 3, if the driver has it.")

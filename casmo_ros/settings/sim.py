@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Sequence
 
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings.schema import Section, setting
@@ -25,9 +26,17 @@ FAULTS = (
     "executor_killed",
     "executor_hung",
     "interrupt",
+    "person_at_home",
+    "thing_at_home",
 )
 DECOYS = ("poster", "screen", "mirror")
 POSTURES = ("standing", "sitting", "lying", "child")
+
+
+def check_boxes(name: str, values: Sequence[float]) -> None:
+    for box in (tuple(values[first : first + 6]) for first in range(0, len(values), 6)):
+        if not all(-math.inf < low < high < math.inf for low, high in zip(box[:3], box[3:])):
+            raise SettingsError(f"{name} has the empty box {box}. Give low x, y, z, then high x, y, z.")
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,10 @@ class SimSettings(Section):
         (), f"Things on the walls that look like targets: {', '.join(DECOYS)}. `poster:3` hangs three.", item=str
     )
     postures: tuple[str, ...] = setting(("standing",), f"The seed gives each person one of: {', '.join(POSTURES)}.")
+    walkers: int = setting(0, "People who walk about at 1.0 to 1.6 m/s. A third of them never look up.", "", 0, 20)
+    dark: tuple[float, ...] = setting(
+        (), "Solid, unmapped boxes that give no depth, each as low x, y, z, then high x, y, z.", "m", group=6
+    )
     world: str = setting("", "A map of the true world, if it differs from the map that is flown.")
     faults: tuple[str, ...] = setting(
         (),
@@ -55,9 +68,10 @@ class SimSettings(Section):
     stay_up: bool = setting(False, "Go on after a landing, so that `casmo start` can begin another mission.")
     ground_truth: bool = setting(False, "Detect from the truth, without YOLOv5. The result says so.")
     max_speed: float = setting(12.0, "The most simulated seconds a real second.", "", 0.1, 100)
-    frame_rate_hz: float = setting(2.0, "Camera frames a simulated second.", "Hz", 1, 20)
+    frame_rate_hz: float = setting(
+        2.0, "Full frames a simulated second. Small depth frames come at camera.frame_rate_hz.", "Hz", 1, 20
+    )
     image_width: int = setting(640, "The height follows from the field of view.", "px", 32, 1920)
-    body_radius_m: float = setting(0.25, "The drone's true radius, for counting collisions.", "m", 0.01, 2)
     odometry_noise_m: float = setting(0.002, "Standard deviation of each odometry sample.", "m", 0, 0.05)
     odometry_drift: float = setting(0.003, "Odometry's random walk over one metre flown.", "m", 0, 0.5)
     odometry_delay_s: float = setting(0.0, "From capture to delivery of odometry.", "s", 0, 0.2)
@@ -75,6 +89,7 @@ class SimSettings(Section):
         super().__post_init__()
         self.fault_times()
         self.decoy_kinds()
+        check_boxes("sim.dark", self.dark)
         if not self.postures or not set(self.postures) <= set(POSTURES):
             raise SettingsError(f"sim.postures is {list(self.postures)}. Choose from {', '.join(POSTURES)}.")
 

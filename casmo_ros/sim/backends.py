@@ -8,11 +8,11 @@ import numpy as np
 
 from casmo_ros.geometry import Pose
 from casmo_ros.settings import Settings
-from casmo_ros.sim import figures
 from casmo_ros.sim.airframe import STEP_S, Airframe
-from casmo_ros.sim.figures import Placed
-from casmo_ros.sim.render import Camera
-from casmo_ros.sim.sensors import Frame
+from casmo_ros.sim.depth_camera import DepthCamera
+from casmo_ros.sim.figures import Body, Placed
+from casmo_ros.sim.render import Camera, scenery
+from casmo_ros.sim.sensors import Frame, FrameClock, lens_of
 from casmo_ros.sim.world import World
 
 
@@ -43,11 +43,16 @@ class Backend(Protocol):
 class BuiltInBackend:
     name = "builtin"
 
-    def __init__(self, world: World, ground: Pose, settings: Settings) -> None:
+    def __init__(self, world: World, ground: Pose, settings: Settings, color: bool = True) -> None:
+        """Without `color` its pictures are black, and it needs no MuJoCo."""
         self.airframe = Airframe(ground)
-        self.time_s = self._frame_due_s = 0.0
+        self.time_s = 0.0
         self._world, self._settings = world, settings
-        self._camera = Camera(world.voxel_map, world.things, settings, world.decoys, world.drones)
+        self._lens, self._clock = lens_of(settings), FrameClock(settings.sim.frame_rate_hz)
+        self._shown: list[Body] = []
+        self._camera = Camera(world.voxel_map, self._shown, settings, world.decoys) if color else None
+        self._depth_camera = DepthCamera(self._lens.intrinsics, *scenery(world.voxel_map, world.decoys)[:2])
+        self._black = np.zeros((*self._lens.intrinsics[1::-1], 3), np.uint8)
 
     def advance(self) -> bool:
         self.time_s += STEP_S
@@ -60,15 +65,20 @@ class BuiltInBackend:
         return self._world.touches(position)
 
     def frame(self, time_s: float, map_from_body: np.ndarray) -> Frame | None:
-        if time_s < self._frame_due_s - 1e-6:
+        if not self._clock.is_due(time_s):
             return None
-        self._frame_due_s = time_s + 1 / self._settings.sim.frame_rate_hz
-        radius_m = self._settings.sim.body_radius_m
-        self._world.drones[:] = [figures.drone(pose, radius_m) for pose, _ in self._world.others]
-        return Frame(time_s, *self._camera.render(map_from_body), map_from_body @ self._camera.body_from_optical)
+        world, map_from_optical = self._world, map_from_body @ self._lens.body_from_optical
+        if self._camera is None:
+            depth_m = self._depth_camera.cast(map_from_optical, world.bodies()).reading()
+            return Frame(time_s, self._black, depth_m, map_from_optical)
+        self._shown[:] = (*world.solids(), *world.drones)
+        color, depth_m = self._camera.render(map_from_body)
+        self._depth_camera.blank_dark(depth_m, map_from_optical, world.obstacles)
+        return Frame(time_s, color, depth_m, map_from_optical)
 
     def add(self, thing: Placed) -> None:
         """The camera reads the world's things at each frame."""
 
     def close(self) -> None:
-        self._camera.close()
+        if self._camera is not None:
+            self._camera.close()

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import deque
+from concurrent.futures import Future
 from typing import Any, Callable
 
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.controller import MissionController
+from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import Result
-from casmo_ros.flight.signals import Action, Commands, Mode, OdometrySample, PlanRequest, State, Telemetry
+from casmo_ros.flight.signals import Action, Commands, Fault, Mode, OdometrySample, PlanRequest, State, Telemetry
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import VoxelMap
-from casmo_ros.maps.bounds import take_off_map
+from casmo_ros.maps.bounds import is_take_off_map, take_off_map
 from casmo_ros.perception.boxes import Detector
 from casmo_ros.perception.pipeline import Pipeline
-from casmo_ros.planning import Planner
+from casmo_ros.planning import Plan, Planner
 from casmo_ros.settings import Settings
 from casmo_ros.sim.autopilot import Px4Mode
+from casmo_ros.sim.computer import SLOW_COMPUTER, ComputeTimes, Worker, repeatable
 from casmo_ros.sim.drones import BuiltInDrone
 from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scoring import score_decoys
@@ -44,17 +48,30 @@ class DirectFlight:
         detector: Detector | None = None,
         known: VoxelMap | None = None,
         ground_truth: GroundTruth | None = None,
+        times: ComputeTimes = SLOW_COMPUTER,
     ) -> None:
-        """With mission.explore the map is the truth alone, and the drone has only what is `known`, if anything."""
-        self.simulation = Simulation(voxel_map, settings, port=None, ground_truth=ground_truth)
+        """With mission.explore the map is the truth alone, and the drone has only what is `known`, if anything.
+
+        A seed repeats exactly, if any `planner` that is given was made with `repeatable` settings.
+        """
+        self.simulation = Simulation(
+            voxel_map, settings, port=None, ground_truth=ground_truth, color=detector is not None
+        )
         if settings.mission.explore:
             voxel_map = known or take_off_map(settings)
             self.simulation.score_in_frame_of(voxel_map)
         assert isinstance(self.simulation.drone, BuiltInDrone)
         self.drone = self.simulation.drone
-        self.controller = MissionController(settings, voxel_map, simulated=True)
+        self._worker, self._planning = Worker(lambda: self.drone.time_s), Worker(lambda: self.drone.time_s)
+        self.controller = MissionController(
+            settings, voxel_map, simulated=True, submit=lambda job: self._worker.submit(job, times.job_s)
+        )
+        self._plans: deque[tuple[Mission, Future[Plan | Fault]]] = deque()  # and who asked for each
         self._settings = settings
-        self._planner = planner or Planner(voxel_map, settings)
+        self._planner = planner or Planner(voxel_map, repeatable(settings))
+        self._replan_s = times.replan_in_passing_s if settings.flight.continuous else times.replan_s
+        has_no_map = settings.mission.explore and is_take_off_map(voxel_map)  # so there is next to nothing to plan
+        self._first_plan_s = times.job_s if has_no_map else times.first_plan_s
         self._link = _DirectLink(self.drone)
         self._wiring = ExecutorWiring(self.controller, self._link, lambda: self.drone.time_s, self._plan)
         pipeline = TruePipeline(settings, self.simulation) if detector is None else Pipeline(settings, detector)
@@ -119,14 +136,31 @@ class DirectFlight:
             (time_s, color, depth_m, _), lens = step.frame, self.simulation.camera.intrinsics
             self.bus.send(Signal.DEPTH, Depth(time_s, depth_m, lens))
             self.bus.send(Signal.PICTURE, Picture(time_s, color, depth_m, lens))
+        if step.small_depth is not None:
+            self.bus.send(Signal.SAFETY_DEPTH, step.small_depth)
         self._link.stalled = "executor_hung" in faults
+        self._compute()
         commands = self._wiring.tick()
+        self._compute()
         if self.mission.state is State.FLYING:
             self.simulation.start_fault_clock()
         return commands
 
+    def _compute(self) -> None:
+        self._worker.advance()
+        self._planning.advance()
+        while self._plans and self._plans[0][1].done():
+            mission, plan = self._plans.popleft()
+            mission.accept_plan(plan.result())
+
     def _plan(self, request: PlanRequest) -> None:
-        self.mission.accept_plan(answer(self._planner, request))
+        takes_s = self._first_plan_s if request.home is None else self._replan_s
+
+        def job() -> Plan | Fault:
+            plan = answer(self._planner, request)
+            return dataclasses.replace(plan, planning_s=takes_s) if isinstance(plan, Plan) else plan
+
+        self._plans.append((self.mission, self._planning.submit(job, takes_s)))
 
 
 class _DirectLink:

@@ -15,6 +15,7 @@ from casmo_ros.planning import Planner
 from casmo_ros.planning.starts import member_settings, with_starts
 from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import STEP_S
+from casmo_ros.sim.computer import repeatable
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.sim.ground_truth import GroundTruth
 from casmo_ros.sim.scene import true_spots
@@ -51,7 +52,8 @@ class DirectTeam:
     ) -> None:
         self.settings = settings = with_starts(voxel_map, settings)
         self.time_s, self.network = 0.0, network
-        ground_truth, planner = GroundTruth(true_spots(voxel_map, settings)), planner or Planner(voxel_map, settings)
+        ground_truth = GroundTruth(true_spots(voxel_map, settings))
+        planner = planner or Planner(voxel_map, repeatable(settings))
         self.flights = [
             DirectFlight(voxel_map, member_settings(settings, name), planner.for_drone(name), ground_truth=ground_truth)
             for name in settings.team.members()

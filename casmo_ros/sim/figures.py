@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Sequence
+from typing import NamedTuple, Protocol, Sequence
 
 import numpy as np
 
 from casmo_ros.geometry import Pose, rotation_rpy, transform, transform_points
+from casmo_ros.sim.solids import moved, rows_of
 
 Color = Sequence[float]
+WALKER, DARK, STRUCTURE = "walker", "dark", "structure"  # labels that no detector has
+PEOPLE = ("person", WALKER)
 BALL_RADIUS_M = 0.11
+_GAIT_PHASES = 12
+_STANDING_STRIDE_M, _LONGEST_STRIDE_M = 0.07, 0.22  # of a knee, ahead of the hip
 PERSON_RADIUS_M, PERSON_HEIGHT_M = 0.3, 1.75
 _CHILD_SCALE, _SEATED_LOWER_M = 0.6, 0.38
 _SHIRTS = ((0.75, 0.15, 0.15), (0.15, 0.35, 0.7), (0.2, 0.5, 0.3), (0.85, 0.85, 0.8), (0.9, 0.55, 0.15))
@@ -35,6 +41,29 @@ class Shape(NamedTuple):
         return Shape(self.kind, size, position, matrix[:3, :3] @ self.rotation, self.color)
 
 
+class Body(Protocol):
+    """Anything that stands or moves in the world, other than the scenery. It lies within an upright cylinder."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def position(self) -> np.ndarray: ...
+
+    @property
+    def radius_m(self) -> float: ...
+
+    @property
+    def height_m(self) -> float: ...
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]: ...
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Its shapes, as solids.py has them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Placed:
     """A thing in the map frame, within an upright cylinder about `position`."""
@@ -51,6 +80,10 @@ class Placed:
         """As the sensor model counts it."""
         return math.sqrt((self.width_m or 2 * self.radius_m) * self.height_m)
 
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        return rows_of(self.shapes)
+
     def lowered(self, drop_m: float) -> Placed:
         down = np.array([0.0, 0.0, drop_m])
         shapes = tuple(shape._replace(position=shape.position - down) for shape in self.shapes)
@@ -59,7 +92,7 @@ class Placed:
 
 def person(feet: Pose, random: np.random.Generator, posture: str = "standing") -> Placed:
     """Someone who lies is on their back, with their middle at `feet`."""
-    shapes = _body(random, is_seated=posture == "sitting")
+    shapes = _body(_colors(random), is_seated=posture == "sitting")
     if posture == "lying":
         on_back = transform((PERSON_HEIGHT_M / 2, 0.0, 0.12), rotation_rpy(0.0, -math.pi / 2, 0.0))
         return _placed("person", feet, 0.9, 0.3, [shape.moved(on_back) for shape in shapes], width_m=1.3)
@@ -72,14 +105,49 @@ def person(feet: Pose, random: np.random.Generator, posture: str = "standing") -
     return _placed("person", feet, scale * PERSON_RADIUS_M, scale * PERSON_HEIGHT_M, shapes, width_m=scale * 0.46)
 
 
-def drone(pose: Pose, radius_m: float) -> Placed:
-    """Another of the team, with its body at `pose`."""
-    shapes = [_cylinder(0.0, 0.16, 0.4 * radius_m, _DARK), _cylinder(0.13, 0.16, radius_m, _DARK)]
-    return _placed("drone", pose._replace(z=pose.z - 0.08), radius_m, 0.16, shapes)
+def gait(random: np.random.Generator) -> list[list[Shape]]:
+    """One person at the origin, at each phase of two steps. In the first, the feet are together."""
+    colors, angles = _colors(random), np.arange(_GAIT_PHASES) * math.tau / _GAIT_PHASES
+    return [_body(colors, stride_m=_LONGEST_STRIDE_M * math.sin(angle)) for angle in angles]
 
 
-def _body(random: np.random.Generator, is_seated: bool) -> list[Shape]:
-    shirt, trousers, skin = (options[random.integers(len(options))] for options in (_SHIRTS, _TROUSERS, _SKINS))
+def box(corners: Sequence[float], dark: bool = False) -> Placed:
+    """From low x, y, z and high x, y, z."""
+    low, high = np.reshape(corners, (2, 3)).astype(float)
+    centre, half = (low + high) / 2, ((high - low) / 2).tolist()
+    shape = Shape("box", tuple(half), centre, np.eye(3), (0.03, 0.03, 0.03) if dark else (0.7, 0.56, 0.38))
+    return Placed(DARK if dark else STRUCTURE, centre, math.hypot(*half[:2]), 2 * half[2], (shape,))
+
+
+class Teammate:
+    """Another drone of the team, as a Body."""
+
+    label, height_m = "drone", 0.16
+
+    def __init__(self, radius_m: float) -> None:
+        self.radius_m, self.pose = radius_m, Pose(0.0, 0.0, 0.0)
+        self._shapes = (_cylinder(-0.08, 0.08, 0.4 * radius_m, _DARK), _cylinder(0.05, 0.08, radius_m, _DARK))
+        self._rows = rows_of(self._shapes)
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.pose.position
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        return tuple(shape.moved(self.pose.matrix()) for shape in self._shapes)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return moved(self._rows, *map(float, self.pose))
+
+
+def _colors(random: np.random.Generator) -> list[Color]:
+    return [options[random.integers(len(options))] for options in (_SHIRTS, _TROUSERS, _SKINS)]
+
+
+def _body(colors: Sequence[Color], is_seated: bool = False, stride_m: float = _STANDING_STRIDE_M) -> list[Shape]:
+    shirt, trousers, skin = colors
     shapes = [
         _ellipsoid((0.0, 0.0, 1.63), (0.095, 0.08, 0.115), skin),
         _ellipsoid((-0.02, 0.0, 1.665), (0.095, 0.087, 0.09), _DARK),
@@ -92,7 +160,7 @@ def _body(random: np.random.Generator, is_seated: bool) -> list[Shape]:
         _ellipsoid((0.0, 0.0, 0.92), (0.115, 0.175, 0.13), trousers),
     ]
     for side in (-1.0, 1.0):
-        stride = 0.07 * side
+        stride = stride_m * side
         elbow, wrist = (-stride / 2, 0.25 * side, 1.13), (0.08 - stride, 0.26 * side, 0.9)
         knee, ankle = (0.02 + stride, 0.11 * side, 0.5), (stride * 1.3, 0.13 * side, 0.11)
         if is_seated:
@@ -186,8 +254,8 @@ def _placed(
     label: str, base: Pose, radius_m: float, height_m: float, shapes: list[Shape], width_m: float = 0.0
 ) -> Placed:
     matrix = base.matrix()
-    moved = tuple(shape.moved(matrix) for shape in shapes)
-    return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, moved, width_m)
+    there = tuple(shape.moved(matrix) for shape in shapes)
+    return Placed(label, base.position + np.array([0.0, 0.0, height_m / 2]), radius_m, height_m, there, width_m)
 
 
 def _ellipsoid(centre: Sequence[float], radii: tuple[float, float, float], color: Color) -> Shape:
@@ -208,7 +276,13 @@ def _capsule(a: Sequence[float], b: Sequence[float], radius: float, color: Color
     along = np.subtract(b, a)
     length = float(np.linalg.norm(along))
     z_axis = along / length
-    x_axis = np.cross(z_axis, np.eye(3)[np.argmin(np.abs(z_axis))])
+    x_axis = _cross(z_axis, np.eye(3)[np.argmin(np.abs(z_axis))])
     x_axis /= np.linalg.norm(x_axis)
-    rotation = np.column_stack([x_axis, np.cross(z_axis, x_axis), z_axis])
+    rotation = np.column_stack([x_axis, _cross(z_axis, x_axis), z_axis])
     return Shape("capsule", (radius, length / 2), np.add(a, b) / 2, rotation, color)
+
+
+def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Twenty times quicker than NumPy's, for one pair."""
+    (a, b, c), (x, y, z) = one.tolist(), other.tolist()
+    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])

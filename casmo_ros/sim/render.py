@@ -16,7 +16,7 @@ from casmo_ros.maps.rays import RayCaster
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.settings import Settings
 from casmo_ros.sim.decoys import Decoys
-from casmo_ros.sim.figures import Placed, Shape
+from casmo_ros.sim.figures import Body, Shape
 from casmo_ros.sim.rooms import CELL_M, generate_room
 from casmo_ros.sim.sensors import drop_out_of_range, lens_of
 
@@ -60,18 +60,13 @@ def import_mujoco() -> Any:
 
 
 class Camera:
-    """The drone's RGB-D camera. `things` and `drones` are read at each frame, so they may change."""
+    """The drone's RGB-D camera. `things` is read at each frame, so it may change."""
 
     def __init__(
-        self,
-        voxel_map: VoxelMap,
-        things: Sequence[Placed],
-        settings: Settings,
-        decoys: Decoys | None = None,
-        drones: Sequence[Placed] = (),
+        self, voxel_map: VoxelMap, things: Sequence[Body], settings: Settings, decoys: Decoys | None = None
     ) -> None:
         self._mujoco = mujoco = import_mujoco()
-        self._things, self._decoys, self._drones = things, decoys or Decoys(), drones
+        self._things, self._decoys = things, decoys or Decoys()
         self._centres, self._half_sizes, colors = scenery(voxel_map, decoys)
         self._rgba = np.insert(colors.reshape(-1, 3), 3, 1.0, axis=1).astype(np.float32)
         self.intrinsics, self.body_from_optical = lens_of(settings)
@@ -134,7 +129,7 @@ class Camera:
         mujoco.mj_camlight(self._model, self._data)
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(self._model, self._data, mujoco.MjvOption(), None, self._view, everything, self._scene)
-        for thing in (*self._things, *self._decoys.things, *self._drones):
+        for thing in (*self._things, *self._decoys.things):
             reach = np.array([[thing.radius_m, thing.radius_m, thing.height_m / 2]])
             if len(self._in_view(map_from_optical, thing.position[None], reach)):
                 for shape in thing.shapes:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from casmo_ros.errors import SettingsError, StartBlockedError
 from casmo_ros.geometry import Pose
@@ -24,9 +25,11 @@ from casmo_ros.sim.decoys import hang_decoys
 from casmo_ros.sim.flats import generate_flat
 from casmo_ros.sim.furniture import rearranged
 from casmo_ros.sim.rooms import generate_room
+from casmo_ros.sim.walkers import wanderers
 from casmo_ros.sim.world import LABELS, World, place_targets, solid_cells
 
 _ROUND_START_M = 0.9  # no furniture is moved to within this
+_AROUND_M = 1.0  # in which to look for what holds a surface up
 _RISE_M = 0.15  # how far a surface may lie above the top of the cells that stand for it
 
 
@@ -81,7 +84,7 @@ def _truth_to_explore(settings: Settings) -> tuple[VoxelMap, Settings]:
     start = settings.mission.start_pose()
     if truth.state_at(start.position) != FREE:
         raise StartBlockedError(f"the start {tuple(start[:3])} is not in the world's free space. Give another --start.")
-    return truth, settings.updated({"mission.floor_z_m": settings.mission.floor_z_m or floor_below(truth, start)})
+    return truth, settings.updated({"mission.floor_z_m": settings.mission.floor_z_m or _floor_under(truth, start)})
 
 
 def _true_map(settings: Settings) -> VoxelMap:
@@ -125,7 +128,12 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
     random = np.random.default_rng([sim.seed, 6])
     spots = [_put_down(voxel_map, start, settings, random) for start in starts]
     spot = spots[settings.team.index() if settings.team.name and len(spots) > 1 else 0]
-    targets = place_targets(voxel_map, starts[0], settings.mission.wanted(), sim.seed, sim.postures, starts[1:])
+    dark = np.reshape(sim.dark, (-1, 6))
+    crowded = with_boxes(voxel_map, Boxes.from_rows(dark), OCCUPIED) if len(dark) else voxel_map
+    # Where something hangs at the start itself, the free space is that under it.
+    column = (starts[0]._replace(z=z) for z in np.arange(starts[0].z, spots[0].z, -voxel_map.resolution).tolist())
+    first = next((place for place in column if crowded.state_at(place.position) == FREE), starts[0])
+    targets = place_targets(crowded, first, settings.mission.wanted(), sim.seed, sim.postures, starts[1:])
     if own_world(settings):  # its collision shapes may differ from what is mapped
         spot = spot._replace(z=spot.z - (drop_m(settings, spot.position) or 0.0))
         bases = [target.position - (0, 0, target.height_m / 2) for target in targets]
@@ -134,7 +142,11 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
         untouched = [(place.x, place.y, _ROUND_START_M) for place in (*starts, *spots)]
         untouched += [(t.position[0], t.position[1], t.radius_m + 0.15) for t in targets]
         voxel_map = rearranged(voxel_map, spots[0].z, sim.moved_share, untouched, random)
-    world = World(voxel_map, targets, sim.body_radius_m, spot)
+    world = World(voxel_map, targets, settings.vehicle.radius_m, spot, settings.flight.rest_height_m)
+    for corners in dark.tolist():
+        world.add_box(corners, dark=True)
+    if sim.walkers:
+        world.walkers += wanderers(sim.walkers, world.floor(), [one._replace(z=spot.z) for one in spots], sim.seed)
     if kinds := [kind for kind in sim.decoy_kinds() if kind != "mirror" or not own_world(settings)]:
         world.decoys = hang_decoys(voxel_map, spots[0]._replace(z=spot.z), targets, kinds, sim.seed)
     return world
@@ -143,16 +155,44 @@ def true_world(voxel_map: VoxelMap, settings: Settings) -> World:
 def _put_down(voxel_map: VoxelMap, start: Pose, settings: Settings, random: np.random.Generator) -> Pose:
     """The whole error away from the start, in any direction in which a person would see room to take off."""
     sim = settings.sim
-    floor_z, yaw = floor_below(voxel_map, start), start.yaw + random.choice([-1, 1]) * math.radians(sim.start_error_deg)
+    floor_z = (_floor_under if sim.world or settings.mission.explore else floor_below)(voxel_map, start)
+    yaw = start.yaw + random.choice([-1, 1]) * math.radians(sim.start_error_deg)
+    # What hangs over the start is meant to be there.
+    top_z = start.z if floor_z == floor_below(voxel_map, start) else floor_z + 0.32
     for angle in random.uniform(0, math.tau, 100):
         x, y = start.x + sim.start_error_m * math.cos(angle), start.y + sim.start_error_m * math.sin(angle)
         if not sim.start_error_m or not len(
-            solid_cells(voxel_map, (x, y), sim.body_radius_m + 0.1, floor_z + 0.31, start.z)
+            solid_cells(voxel_map, (x, y), settings.vehicle.radius_m + 0.1, floor_z + 0.31, top_z)
         ):
             return Pose(x, y, floor_z, yaw)
     raise SettingsError(
         f"there is no room to put the drone down {sim.start_error_m:g} m from its start. Lower sim.start_error_m."
     )
+
+
+def _floor_under(voxel_map: VoxelMap, start: Pose) -> float:
+    """The first surface under the start that does not hang, as a lamp or a beam does."""
+    (x, y, top), reach = voxel_map.index_of(start.position), math.ceil(_AROUND_M / voxel_map.resolution)
+    low_x, low_y = max(x - reach, 0), max(y - reach, 0)
+    around = voxel_map.cells[low_x : x + reach + 1, low_y : y + reach + 1, : top + 1] == OCCUPIED
+    while (solid := np.flatnonzero(voxel_map.cells[x, y, : top + 1] == OCCUPIED)).size:
+        free = np.flatnonzero(voxel_map.cells[x, y, : solid[-1]] == FREE)
+        if not len(free):
+            break
+        gap = free[-1]  # the first free cell under it
+        parts, _ = ndimage.label(around[:, :, gap : solid[-1] + 1])
+        part = parts == parts[x - low_x, y - low_y, -1]
+        has_legs, is_storey = part[:, :, 0].any() and not _spans(part[:, :, 1]), part.any(axis=2).mean() > 0.5
+        if has_legs or is_storey:
+            break
+        top = gap
+        start = start._replace(z=float(voxel_map.origin[2] + (top + 0.5) * voxel_map.resolution))
+    return floor_below(voxel_map, start)
+
+
+def _spans(layer: np.ndarray) -> bool:
+    """Whether it reaches the edge, as a beam does that ends in a wall."""
+    return bool(layer[[0, -1]].any() or layer[:, [0, -1]].any())
 
 
 def own_world(settings: Settings) -> str:

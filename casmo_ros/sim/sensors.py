@@ -18,6 +18,7 @@ from casmo_ros.sim.airframe import BodyState
 
 _COVARIANCE = np.diag([1e-3] * 3 + [1e-3] * 3)
 _HOLE_PIXELS = 8
+SMALL_WIDTH, SMALL_HOLE_PIXELS = 80, 1  # an eighth of 640 px, so that a hole spans the same angle
 _NOISE_ACROSS, _EDGE_SHARE = 80, 0.1
 _D435_NEAREST_M = 0.28  # at its largest resolution
 DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
@@ -35,8 +36,22 @@ class Frame(NamedTuple):
     map_from_optical: np.ndarray
 
 
-def lens_of(settings: Settings) -> Lens:
-    camera, width = settings.camera, settings.sim.image_width
+class FrameClock:
+    """Keeps a rate on average, though frames can only be taken at the simulation's steps."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period_s, self._due_s = 1 / rate_hz, -math.inf
+
+    def is_due(self, time_s: float) -> bool:
+        if time_s < self._due_s - 1e-6:
+            return False
+        self._due_s = (self._due_s if time_s - self._due_s < self._period_s else time_s) + self._period_s
+        return True
+
+
+def lens_of(settings: Settings, width: int = 0) -> Lens:
+    """Of sim.image_width, unless another is given."""
+    camera, width = settings.camera, width or settings.sim.image_width
     focal = width / 2 / math.tan(math.radians(camera.horizontal_fov_deg / 2))
     height = 2 * max(1, round(focal * math.tan(math.radians(camera.vertical_fov_deg / 2))))
     intrinsics = Intrinsics(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2)
@@ -97,11 +112,11 @@ def drop_out_of_range(depth_m: np.ndarray) -> None:
     depth_m[(depth_m < DEPTH_RANGE_M[0]) | (depth_m > DEPTH_RANGE_M[1])] = np.nan
 
 
-def punch_holes(depth_m: np.ndarray, share: float, random: np.random.Generator) -> None:
+def punch_holes(depth_m: np.ndarray, share: float, random: np.random.Generator, pixels: int = _HOLE_PIXELS) -> None:
     """Stereo depth fails in patches, not in single pixels."""
     height, width = depth_m.shape
-    patches = random.random((height // _HOLE_PIXELS + 1, width // _HOLE_PIXELS + 1)) < share
-    depth_m[patches.repeat(_HOLE_PIXELS, 0).repeat(_HOLE_PIXELS, 1)[:height, :width]] = np.nan
+    patches = random.random((height // pixels + 1, width // pixels + 1)) < share
+    depth_m[patches.repeat(pixels, 1).repeat(pixels, 0)[:height, :width]] = np.nan
 
 
 def add_stereo_errors(depth_m: np.ndarray, noise_m: float, random: np.random.Generator) -> None:

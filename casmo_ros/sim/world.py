@@ -1,4 +1,4 @@
-"""The true world: where the targets are, and what the drone touches."""
+"""The true world: where the targets are, and what else stands or walks in it."""
 
 from __future__ import annotations
 
@@ -15,13 +15,18 @@ from casmo_ros.maps.rays import RayCaster
 from casmo_ros.maps.voxel_map import FREE, OCCUPIED, VoxelMap
 from casmo_ros.sim import figures
 from casmo_ros.sim.decoys import Decoys
-from casmo_ros.sim.figures import Placed
+from casmo_ros.sim.figures import Body, Placed, Teammate
+from casmo_ros.sim.floor import Floor
+from casmo_ros.sim.solids import Cylinder
+from casmo_ros.sim.walkers import Walker
 
 LABELS = ("person", *figures.OBJECTS)
 BODY_HALF_HEIGHT_M = 0.08
 _FROM_START_M = 1.5
 _OBJECT_HIGHEST_M = 1.0
 _TILE_M = 0.25
+_LEG_SLACK_M = 0.02
+_FURNITURE_M = 0.2  # anything lower is an uneven floor
 
 
 def place_targets(
@@ -95,24 +100,58 @@ def solid_cells(voxel_map: VoxelMap, xy: Sequence[float], radius_m: float, low_z
 
 
 class World:
-    """Scores a flight against the truth. The drone is a flat upright cylinder."""
+    """The drone is a flat upright cylinder, which reaches down to its feet."""
 
-    def __init__(self, voxel_map: VoxelMap, targets: list[Placed], body_radius_m: float, spot: Pose) -> None:
-        """`spot` is on the floor, where the drone is really put down."""
-        self.voxel_map, self.spot = voxel_map, spot
+    def __init__(
+        self, voxel_map: VoxelMap, targets: list[Placed], radius_m: float, spot: Pose, leg_m: float = 0.1
+    ) -> None:
+        """`spot` is on the floor, where the drone is really put down. Its feet are `leg_m` below its middle."""
+        self.voxel_map, self.spot, self.floor_z = voxel_map, spot, spot.z
+        self.radius_m, self._leg_m = radius_m, max(leg_m, 0.0)
         self.boxes = solid_boxes(voxel_map, [OCCUPIED])
-        self._tiles: dict[tuple[int, int], list[list[float]]] = {}
         self.targets = targets
-        self.things = list(targets)  # with whoever walks in later
+        self.things = list(targets)  # with whoever steps in later
+        self.obstacles: list[Placed] = []  # boxes that no map has
+        self.walkers: list[Walker] = []
         self.others: Sequence[tuple[Pose, bool]] = ()  # the team's other drones, and whether each is armed
-        self.drones: list[Placed] = []  # the same, as the built-in camera draws them
+        self.drones: list[Teammate] = []  # the same, as bodies
         self.decoys = Decoys()
-        self.collisions = 0
-        self.nearest_person_m = math.inf  # from the body's rim
-        self.nearest_drone_m = math.inf  # level, between the middles of two that are armed
-        self._radius_m = body_radius_m
-        self.floor_z = spot.z
-        self._touching = False
+        self._added = np.empty((0, 6))
+        self._tiles: dict[tuple[int, int], list[list[float]]] = {}
+        self._floor: tuple[int, Floor] | None = None
+
+    def solids(self) -> list[Body]:
+        """All that a drone can touch, other than the scenery and other drones."""
+        return [*self.things, *self.obstacles, *self.walkers]
+
+    def bodies(self) -> list[Body]:
+        """All that a camera sees, other than the scenery."""
+        return [*self.solids(), *self.drones, *self.decoys.things]
+
+    def add_box(self, corners: Sequence[float], dark: bool = False) -> Placed:
+        self.obstacles.append(figures.box(corners, dark))
+        self._added = np.vstack([self._added, corners])
+        self._tiles.clear()
+        return self.obstacles[-1]
+
+    def put_others(self, others: Sequence[tuple[Pose, bool]]) -> None:
+        self.others = others
+        self.drones += [Teammate(self.radius_m) for _ in others[len(self.drones) :]]
+        for drone, (pose, _) in zip(self.drones, others):
+            drone.pose = pose
+
+    def floor(self) -> Floor:
+        """For walkers, who go round all that stands on it."""
+        count = len(self.things) + len(self.obstacles)
+        if self._floor is None or self._floor[0] != count:
+            reaches = [(thing.position, (*[0.7 * thing.radius_m] * 2, thing.height_m / 2)) for thing in self.things]
+            things = np.reshape([(*middle - half, *middle + half) for middle, half in reaches], (-1, 6))
+            self._floor = count, Floor(self.voxel_map, self.floor_z, np.vstack([self.boxes, self._added, things]))
+        return self._floor[1]
+
+    def hull(self, position: np.ndarray) -> Cylinder:
+        x, y, z = position.tolist()
+        return x, y, float(self.radius_m), z - self._leg_m, z + BODY_HALF_HEIGHT_M
 
     def surface_below(self, position: np.ndarray) -> float:
         """The height of the highest thing under the body, on which it would come to rest."""
@@ -124,58 +163,39 @@ class World:
         low_z, high_z = position[2] - BODY_HALF_HEIGHT_M, position[2] + BODY_HALF_HEIGHT_M
         for distance_m in np.arange(0.1, 1.0, 0.1):
             xy = (position[:2] + distance_m * direction).tolist()
-            hits_thing = any(math.dist(xy, t.position[:2]) < t.radius_m + self._radius_m for t in self.things)
+            hits_thing = any(math.dist(xy, t.position[:2]) < t.radius_m + self.radius_m for t in self.things)
             if hits_thing or self._meets(xy, low_z, high_z):
                 return float(distance_m)
         return 1.0
 
     def is_furniture(self, surface_z: float) -> bool:
-        return surface_z > self.floor_z + 0.2
+        return surface_z > self.floor_z + _FURNITURE_M
 
     def touches(self, position: np.ndarray) -> bool:
-        """Legs on a surface are no touch."""
+        """Whether the body is in a box. Legs that stand on a surface are no touch, but legs that hit furniture are."""
         x, y, z = position.tolist()
-        return self._meets((x, y), z, z + BODY_HALF_HEIGHT_M) or any(gap_m < 0 for _, gap_m in self._gaps_m(position))
+        low_z = min(z, max(z - self._leg_m + _LEG_SLACK_M, self.floor_z + _FURNITURE_M))
+        return self._meets((x, y), low_z, z + BODY_HALF_HEIGHT_M)
 
-    def note_flight(self, position: np.ndarray, touching: bool) -> None:
-        """Count one collision for each unbroken contact."""
-        to_people_m = [gap_m for thing, gap_m in self._gaps_m(position) if thing.label == "person"]
-        self.nearest_person_m = min([self.nearest_person_m, *to_people_m])
-        self.collisions += touching and not self._touching
-        self._touching = touching
-
-    def meets_drone(self, position: np.ndarray) -> bool:
-        """It also notes how near they come."""
-        apart = [
-            (math.dist(position[:2], pose[:2]), abs(position[2] - pose.z), is_armed) for pose, is_armed in self.others
-        ]
-        self.nearest_drone_m = min([self.nearest_drone_m, *(level_m for level_m, _, is_armed in apart if is_armed)])
-        return any(level_m < 2 * self._radius_m and up_m < 2 * BODY_HALF_HEIGHT_M + 0.1 for level_m, up_m, _ in apart)
-
-    def forget_flight(self) -> None:
-        self.collisions, self.nearest_person_m, self.nearest_drone_m = 0, math.inf, math.inf
+    def meets_drone(self, position: np.ndarray, other: Pose, slack_m: float = 0.0) -> bool:
+        is_level = abs(position[2] - other.z) < 2 * BODY_HALF_HEIGHT_M + 0.1
+        return bool(is_level and math.dist(position[:2], other[:2]) < 2 * self.radius_m + slack_m)
 
     def _meets(self, xy: Sequence[float], low_z: float, high_z: float) -> bool:
         return any(bottom <= high_z and top > low_z for bottom, top in self._under_or_over(xy[0], xy[1]))
 
     def _under_or_over(self, x: float, y: float) -> list[tuple[float, float]]:
         """The bottom and top of each box that the body's disc overlaps, seen from above."""
-        tile, radius_m = (math.floor(x / _TILE_M), math.floor(y / _TILE_M)), self._radius_m
+        tile, radius_m = (math.floor(x / _TILE_M), math.floor(y / _TILE_M)), self.radius_m
         if tile not in self._tiles:
             low, high = np.array(tile) * _TILE_M - radius_m, (np.array(tile) + 1) * _TILE_M + radius_m
-            self._tiles[tile] = self.boxes[
-                ((self.boxes[:, :2] < high) & (self.boxes[:, 3:5] > low)).all(axis=1)
-            ].tolist()
+            near = (
+                boxes[((boxes[:, :2] < high) & (boxes[:, 3:5] > low)).all(axis=1)]
+                for boxes in (self.boxes, self._added)
+            )
+            self._tiles[tile] = [box for boxes in near for box in boxes.tolist()]
         return [
             (z0, z1)
             for x0, y0, z0, x1, y1, z1 in self._tiles[tile]
             if math.hypot(max(x0 - x, x - x1, 0), max(y0 - y, y - y1, 0)) < radius_m
-        ]
-
-    def _gaps_m(self, position: np.ndarray) -> list[tuple[Placed, float]]:
-        """From the body's rim to each thing at its height."""
-        return [
-            (thing, math.dist(position[:2], thing.position[:2]) - thing.radius_m - self._radius_m)
-            for thing in self.things
-            if abs(position[2] - thing.position[2]) < thing.height_m / 2 + BODY_HALF_HEIGHT_M
         ]

@@ -16,7 +16,7 @@ _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial lin
 
 class ExecutorWiring(Part):
     OUTPUTS: tuple[Signal, ...] = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
-    DEPTH_PERIOD_S = 0.09
+    DEPTH_PERIOD_S = 0.025  # every frame, up to 30 a second
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class ExecutorWiring(Part):
         return {
             Signal.CONFIDENCE: self._on_confidence,
             Signal.ODOMETRY: self._on_odometry,
-            Signal.DEPTH: lambda depth: controller.on_depth(*depth),
+            Signal.SAFETY_DEPTH: lambda depth: controller.on_depth(*depth),
             Signal.PLACE: controller.place_at,
             Signal.FIT: controller.on_fit,
             Signal.TARGETS: self._on_targets,

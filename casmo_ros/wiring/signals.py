@@ -19,6 +19,7 @@ class Signal(enum.Enum):
     ODOMETRY = enum.auto()  # OdometrySample
     CONFIDENCE = enum.auto()  # the tracker's, as an int
     DEPTH = enum.auto()  # Depth
+    SAFETY_DEPTH = enum.auto()  # Depth for the executor: the same, or a simulator's small and frequent frames
     PICTURE = enum.auto()  # Picture
     PLACE = enum.auto()  # a Pose at which the operator says that the drone stands
     GUESS = enum.auto()  # a Tie by that word, at arming. The localiser begins from it.
@@ -36,6 +37,7 @@ class Signal(enum.Enum):
     ENDED = enum.auto()  # the time at which a mission was over
 
 
+DEPTH_SIGNALS = (Signal.DEPTH, Signal.SAFETY_DEPTH)
 Handlers = Dict[Signal, Callable[[Any], object]]
 
 
@@ -113,7 +115,7 @@ class Bus:
 
     def send(self, signal: Signal, value: Any) -> None:
         for part, handler in self._listeners[signal]:
-            if signal is not Signal.DEPTH or part.takes_depth(value.time_s):
+            if signal not in DEPTH_SIGNALS or part.takes_depth(value.time_s):
                 handler(value)
 
     def remove(self, part: Part) -> None:

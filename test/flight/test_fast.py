@@ -74,7 +74,7 @@ def test_it_creeps_into_space_that_depth_cannot_show(dash):
     send = flight.bus.send
 
     def without_the_middle(signal, message):
-        if signal is Signal.DEPTH:
+        if signal is Signal.SAFETY_DEPTH:
             message.depth_m[:, 10:-10] = np.nan
         send(signal, message)
 

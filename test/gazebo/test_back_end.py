@@ -53,7 +53,7 @@ def test_the_vehicle_answers_as_px4_does_and_gazebo_stops_it_at_a_wall_and_count
         simulation.drone.inject("gust")
         blown_m = np.abs(steer(simulation, Pose(START[0] + 1, *START[1:]), 14)[:, 1] - START[1])
         assert 0.25 < blown_m.max() < 0.45 and blown_m[-1] < 0.03
-        assert simulation.world.collisions == 0  # standing on the floor was none
+        assert not simulation.contacts  # standing on the floor was none
         into_wall = steer(simulation, Pose(2.2, -0.3, 1.0), 4)
         assert simulation.score()["collisions"] >= 1 and into_wall[:, 1].min() > 0.0
 

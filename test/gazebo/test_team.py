@@ -56,12 +56,12 @@ def test_two_drones_see_and_hit_each_other_and_the_world_ends_with_the_last(tmp_
         for one, sees in ((behind, True), (ahead, False)):
             seen = transform_points(frames[one].map_from_optical, one.camera.intrinsics.unproject(frames[one].depth_m))
             assert (np.linalg.norm(seen - AHEAD.position, axis=1) < 0.35).any() == sees
-        assert behind.world.collisions == ahead.world.collisions == 0
+        assert behind.contacts == ahead.contacts == []
 
         for one in hover:  # so that Gazebo's contacts alone count
             monkeypatch.setattr(one.world, "meets_drone", lambda _position: False)
-        steer({**hover, behind: AHEAD}, lambda: behind.world.collisions and ahead.world.collisions)
-        assert off_m(behind, AHEAD) == pytest.approx(2 * settings.sim.body_radius_m, abs=0.1)
+        steer({**hover, behind: AHEAD}, lambda: behind.contacts and ahead.contacts)
+        assert off_m(behind, AHEAD) == pytest.approx(2 * settings.vehicle.radius_m, abs=0.1)
 
         ahead.close()  # the one that started Gazebo
         left_s = behind.drone.time_s

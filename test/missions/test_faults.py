@@ -48,7 +48,7 @@ def names_of(faults):
 
 
 def test_every_fault_has_a_test():
-    assert {*RESPONSES, "obstacle"} == set(FAULTS)
+    assert {*RESPONSES, "obstacle", "person_at_home", "thing_at_home"} == set(FAULTS)
     assert {*LOGIC_ALONE, *names_of(" ".join(THROUGH_THE_GRAPH))} == set(RESPONSES)
 
 

@@ -7,10 +7,9 @@ from support.flights import START, small_room, small_settings
 from casmo_ros.errors import MapError
 from casmo_ros.geometry import Pose, transform_points
 from casmo_ros.maps import FREE
-from casmo_ros.sim import figures
 from casmo_ros.sim.render import Camera
 from casmo_ros.sim.rooms import generate_room
-from casmo_ros.sim.world import World, place_targets
+from casmo_ros.sim.world import place_targets
 
 
 @settings(max_examples=15)
@@ -29,15 +28,6 @@ def test_targets_rest_in_free_space_and_follow_the_seed(seed):
 def test_more_people_than_fit_is_an_error():
     with pytest.raises(MapError, match="no room for a person"):
         place_targets(small_room(), START, {"person": 100}, 0)
-
-
-def test_each_contact_with_a_wall_or_a_person_counts_once():
-    world = World(small_room(), [figures.person(Pose(6, 1, 0), np.random.default_rng(0))], 0.25, Pose(1, 1, 0))
-    counts = []
-    for position in [(1, 1, 0.1), (0.26, 1, 1), (0.24, 1, 1), (0.2, 1, 1), (1, 1, 1), (5.5, 1, 1)]:
-        world.note_flight(np.array(position, float), world.touches(np.array(position, float)))
-        counts.append(world.collisions)
-    assert counts == [0, 0, 1, 1, 1, 2]
 
 
 @pytest.mark.parametrize("pitch_deg", [0, 30])

@@ -58,7 +58,7 @@ def vehicle_model(settings: Settings, report_s: float, for_px4: bool, vehicle: i
         if element.text and element.tag.endswith("topic"):
             element.text = element.text.replace(_TOPIC_ROOT, topic_root(vehicle))
     (body,) = model.findall("link")
-    radius_m = settings.sim.body_radius_m
+    radius_m = settings.vehicle.radius_m
     arm_m = radius_m * (1 - _PROPELLER_SHARE) / math.sqrt(2)  # along x, and along y
     inertia = MASS_KG * arm_m / _MASS_ARM_PER_INERTIA * np.array([1.0, 1.0, 1.85])
     _add_mass(body, MASS_KG - len(_ROTORS) * _ROTOR_KG, inertia)
@@ -103,7 +103,7 @@ def _set_camera(body: Element, settings: Settings) -> None:
     add(sensor, "camera/image/width", lens.width)
     add(sensor, "camera/image/height", lens.height)
     # As on a well-mounted camera, no propeller is in view.
-    add(sensor, "camera/clip/near", max(DEPTH_RANGE_M[0], settings.sim.body_radius_m - camera.position[0]))
+    add(sensor, "camera/clip/near", max(DEPTH_RANGE_M[0], settings.vehicle.radius_m - camera.position[0]))
 
 
 def _add_rotor(model: Element, number: int, arm_m: float, blade_m: float) -> None:
