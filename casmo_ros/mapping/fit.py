@@ -9,6 +9,8 @@ import numpy as np
 
 
 class EstimateState(str, enum.Enum):
+    """How far a pose estimate can be trusted."""
+
     IDLE = "idle"  # it has had no guess
     SEARCHING = "searching"  # and still gives the guess
     GOOD = "good"
@@ -17,6 +19,8 @@ class EstimateState(str, enum.Enum):
 
 
 class PoseEstimate(NamedTuple):
+    """One estimate of map_from_odom, with its quality."""
+
     time_s: float
     guess_s: float  # the stamp of the guess that it began from
     state: EstimateState

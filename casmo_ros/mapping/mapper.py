@@ -21,6 +21,8 @@ _AT_REST_EVERY_S = 1.0  # so that it sees people come and go, without its own er
 
 
 class Mapper:
+    """Fuses posed depth images into a growing map."""
+
     def __init__(self, known: VoxelMap, settings: Settings) -> None:
         """`known` is a partial map, or the take-off map. Nothing of it is cut off, whatever the box."""
         box = box_of(settings, known)

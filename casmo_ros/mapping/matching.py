@@ -19,6 +19,8 @@ _LEAST_PATCHES, _LEAST_SHARE = 4.0, 0.03
 
 
 class Match(NamedTuple):
+    """How well a view lies on the map's surfaces, and what would improve it."""
+
     change: np.ndarray  # nothing in the directions that the surfaces leave free
     information: np.ndarray  # 4 x 4, likewise
     weights: np.ndarray  # for each patch: 1 right on a surface, and 0 off all

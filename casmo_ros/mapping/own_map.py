@@ -39,14 +39,16 @@ class GrowingSurfels:
 
 
 class DriftRemover:
+    """Corrects each pose against the surfaces seen so far."""
+
     def __init__(self, map_from_odom: np.ndarray, body_from_optical: np.ndarray) -> None:
-        self._first_tie, self._body_from_optical = map_from_odom, body_from_optical
+        self._first_map_from_odom, self._body_from_optical = map_from_odom, body_from_optical
         self._filter: DriftFilter | None = None
         self._seen = GrowingSurfels()
 
     def corrected(self, odom_from_body: np.ndarray, depth_m: np.ndarray, intrinsics: Intrinsics) -> np.ndarray:
         """map_from_odom, as of this view."""
-        drift = self._filter = self._filter or DriftFilter(self._first_tie, odom_from_body)
+        drift = self._filter = self._filter or DriftFilter(self._first_map_from_odom, odom_from_body)
         drift.move_to(odom_from_body)
         patches = patches_of(depth_m, intrinsics).moved(odom_from_body @ self._body_from_optical)
         on_surface = drift.correct(self._seen.surfels, patches)

@@ -17,6 +17,8 @@ _NOISE_M = 0.004  # a D435's at 1 m. It grows with the square of the range.
 
 
 class Patches(NamedTuple):
+    """The small planes of one depth image."""
+
     points: np.ndarray  # [n, 3]
     normals: np.ndarray  # towards the camera
     eyes: np.ndarray  # from where each was seen

@@ -29,6 +29,8 @@ _RIVAL_STEP_M, _RIVALS_WITHIN_M, _RIVAL_PATCHES = 0.3, 15.0, 48
 
 
 class Placing(NamedTuple):
+    """The outcome of a search for the drone's place."""
+
     correction: np.ndarray  # 4 x 4, in the map frame
     matched: float
     poor: str = ""  # why the map does not fit
@@ -36,6 +38,8 @@ class Placing(NamedTuple):
 
 
 class _Fit(NamedTuple):
+    """One candidate for the drone's place."""
+
     correction: np.ndarray
     on_surface: np.ndarray  # for each upright patch
     through: float
@@ -47,6 +51,8 @@ class _Fit(NamedTuple):
 
 
 class Placer:
+    """Searches round a guess for the place at which the views fit the map."""
+
     def __init__(self, voxel_map: VoxelMap) -> None:
         self._rays = RayCaster(voxel_map)
         self.surfels = surfels_of(voxel_map, self._rays)

@@ -20,6 +20,8 @@ _FINE_MAP_M = 0.025  # how well a map with pieces is taken to place a surface
 
 
 class Surfels(NamedTuple):
+    """The discs of one map."""
+
     points: np.ndarray  # [n, 3], in the order of their buckets
     normals: np.ndarray
     first: np.ndarray  # where each bucket's begin

@@ -23,6 +23,8 @@ _DOUBT = np.array([0.025, 0.025, 0.0, math.radians(0.4), 0.0])  # added by a vie
 
 
 class DriftFilter:
+    """Estimates the odometry's drift from matches with the map."""
+
     def __init__(self, map_from_odom: np.ndarray, odom_from_body: np.ndarray) -> None:
         self.map_from_odom = map_from_odom
         self._scale_error = 0.0

@@ -24,6 +24,8 @@ _PIECE_SLACK = 0.1
 
 
 class Tally(NamedTuple):
+    """The votes that each cell has had so far, for free or for occupied."""
+
     votes: np.ndarray  # int8
     voted: np.ndarray  # int32: the last frame's tag, plus the pixels that it had in the cell
     extents: np.ndarray  # int8 [nx, ny, nz, 6]: the surface's low and high corner in its cell, in steps

@@ -54,6 +54,8 @@ def joining_dds() -> Iterator[None]:
 
 
 class CasmoNode(Node):
+    """The base of every node."""
+
     def __init__(self, name: str, **options: Any) -> None:
         with joining_dds():
             super().__init__(name, **options)

@@ -15,6 +15,8 @@ from casmo_ros.perception.d435i import D435i, ImuSample, RgbdFrame
 
 
 class CameraNode(RealSenseNode):
+    """Publishes a D435i."""
+
     def __init__(self) -> None:
         super().__init__("camera")
         camera, topics = self.settings.camera, self.settings.topics

@@ -162,7 +162,7 @@ def from_detections(array: msg.DetectionArray) -> Detections:
     return Detections(seconds(array.header.stamp), array.posed, detections, glimpses, array.header)
 
 
-def from_tie(message: TransformStamped) -> MapToOdom:
+def from_map_to_odom(message: TransformStamped) -> MapToOdom:
     return MapToOdom(seconds(message.header.stamp), from_transform(message))
 
 

@@ -15,6 +15,8 @@ _SIGEV_THREAD = 2
 
 
 class _Sigevent(ctypes.Structure):
+    """POSIX's struct sigevent."""
+
     _fields_ = (
         ("value", ctypes.c_void_p),
         ("signal", ctypes.c_int),

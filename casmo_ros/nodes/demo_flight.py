@@ -31,6 +31,8 @@ _RECORDER_S = 30.0
 
 
 class DemoFlight:
+    """Starts one drone's mission, closes its bag and scores it."""
+
     def __init__(self, node: Node, name: str = "", prefix: str = "") -> None:
         """`prefix` leads from the node's namespace to the drone's."""
         self.name, self._node, self._prefix = name, node, prefix

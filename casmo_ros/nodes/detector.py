@@ -34,6 +34,8 @@ _ODOMETRY_QUEUE = 400  # two seconds at a T265's full rate
 
 
 class DetectorNode(CasmoNode):
+    """Runs the detection pipeline on the newest image."""
+
     def __init__(self) -> None:
         super().__init__("detector")
         cv2.setNumThreads(self.settings.detector.threads)
@@ -49,7 +51,7 @@ class DetectorNode(CasmoNode):
         self._vision = VisionPublisher(self, self.pipeline)
         topics = self.settings.topics
         # One pass of rclpy's executor costs a millisecond, several times what reading a message does; so we poll.
-        self._ties = Polled(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
+        self._maps_to_odom = Polled(self, names.MAP_TO_ODOM, "geometry_msgs/msg/TransformStamped", 1, latched=True)
         self._fits = Polled(self, names.LOCALISATION, messages.LOCALISATION, 1)
         self._colors = Polled(self, topics.color, "sensor_msgs/msg/Image", 1)
         self._depths = Polled(self, topics.depth, "sensor_msgs/msg/Image", 1)
@@ -98,8 +100,8 @@ class DetectorNode(CasmoNode):
 
     def _catch_up(self) -> None:
         """Read what has come. The image queues hold one, so a slow model never sees an old frame."""
-        for tie in self._ties.messages():
-            self._wires.deliver(Signal.TIE, tie)
+        for map_to_odom in self._maps_to_odom.messages():
+            self._wires.deliver(Signal.TIE, map_to_odom)
         for color in self._colors.messages():
             self._pairer.add_color(color)
         for depth in self._depths.messages():

@@ -68,8 +68,8 @@ class Feeder(CasmoNode):
         ]
         self._odometry = self.create_publisher(Odometry, topics.odometry, 50)
         self._frame_s = self._odometry_s = self._sent_s = 0.0
-        tie = convert.to_transform(0.0, names.MAP_FRAME, names.ODOM_FRAME, np.eye(4))
-        self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED).publish(tie)
+        map_to_odom = convert.to_transform(0.0, names.MAP_FRAME, names.ODOM_FRAME, np.eye(4))
+        self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED).publish(map_to_odom)
         self.create_subscription(msg.DetectionArray, names.DETECTIONS, lambda _answer: self._send(), 1)
         self.create_wall_timer(0.2, self._send_if_lost)
 

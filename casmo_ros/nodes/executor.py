@@ -42,6 +42,8 @@ _PLAN_ERRORS = ("bad_map", "start_blocked", "nothing_reachable", "budget_too_sma
 
 
 class ExecutorNode(CasmoNode):
+    """Ticks the mission, and connects it to the autopilot, the planner and the operator."""
+
     def __init__(self) -> None:
         super().__init__("executor")
         # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
@@ -246,9 +248,11 @@ class ExecutorNode(CasmoNode):
             self._awaited = self._planner.call_async(message.result())
             self._awaited.add_done_callback(functools.partial(self._on_plan, request))
 
-    def _on_sent(self, signal: Signal, tie: Any) -> None:
+    def _on_sent(self, signal: Signal, map_to_odom: Any) -> None:
         if signal is Signal.TIE and not self.settings.localiser.enabled:  # or else the localiser keeps it up to date
-            link = convert.to_transform(tie.time_s, names.MAP_FRAME, self._wires.odom_frame, tie.map_from_odom)
+            link = convert.to_transform(
+                map_to_odom.time_s, names.MAP_FRAME, self._wires.odom_frame, map_to_odom.map_from_odom
+            )
             self._tf_out.publish(TFMessage(transforms=[link]))
 
     def _on_plan(self, request: PlanRequest, answer: Future) -> None:

@@ -20,6 +20,8 @@ from casmo_ros.sim.scene import load_scene, true_world
 
 
 class GazeboNode(CasmoNode):
+    """Owns the programs of a software-in-the-loop flight."""
+
     def __init__(self) -> None:
         super().__init__("gazebo")
         self._folder = tempfile.TemporaryDirectory(prefix="casmo-gazebo-")

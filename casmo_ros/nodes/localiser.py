@@ -18,6 +18,8 @@ _HOLDS_S = 0.6  # tf does not extrapolate, so the transform is dated to when the
 
 
 class LocaliserNode(CasmoNode):
+    """Corrects the odometry against the map."""
+
     def __init__(self) -> None:
         super().__init__("localiser")
         self._part = localising(self.load_map, self.settings)

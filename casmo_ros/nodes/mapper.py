@@ -19,6 +19,8 @@ _STARVED_S = 5.0  # of the mission's clock
 
 
 class MapperNode(CasmoNode):
+    """Grows the map while the drone explores."""
+
     def __init__(self) -> None:
         super().__init__("mapper")
         known = self.load_map()

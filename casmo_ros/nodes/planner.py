@@ -29,6 +29,8 @@ _ARROW_M = 0.3
 
 
 class PlannerNode(CasmoNode):
+    """Answers requests for plans and replans."""
+
     def __init__(self) -> None:
         super().__init__("planner")
         self._planner: Planner | MapError

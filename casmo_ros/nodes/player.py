@@ -28,7 +28,7 @@ from casmo_ros.recording.comparison import check_output, describe, write_compari
 from casmo_ros.recording.flight_log import LoggedTarget, logged_targets, with_boxes
 from casmo_ros.recording.map_message import serialize_map
 from casmo_ros.recording.odometry_view import with_odometry
-from casmo_ros.recording.replay import Playback, Said, check_bag, open_bag, remapping_of
+from casmo_ros.recording.replay import Event, Playback, check_bag, open_bag, remapping_of
 from casmo_ros.recording.report import write_report
 from casmo_ros.wiring.signals import Depth, Signal
 
@@ -42,6 +42,8 @@ _Waits = Iterator[float]  # how many seconds the executor may spin before the ne
 
 
 class PlayerNode(CasmoNode):
+    """Feeds a bag to a running detector."""
+
     def __init__(self) -> None:
         super().__init__("player")
         bag, topics = open_bag(self.settings.recording.replay_bag), self.settings.topics
@@ -61,7 +63,7 @@ class PlayerNode(CasmoNode):
         self._depth = self.create_publisher(Image, topics.depth, 1)
         self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 1)
         self._odometry = self.create_publisher(OdometryMessage, topics.odometry, _POSES_BEFORE_FIRST_FRAME)
-        self._tie = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
+        self._map_to_odom = self.create_publisher(TransformStamped, names.MAP_TO_ODOM, LATCHED)
         self._fit = self.create_publisher(msg.Localisation, names.LOCALISATION, 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
         self._static_tf = self.create_publisher(TFMessage, "/tf_static", LATCHED)
@@ -95,15 +97,15 @@ class PlayerNode(CasmoNode):
             self._targets = with_boxes(self._targets, convert.seconds(self._answer.header.stamp), located)
 
     def _play(self) -> _Waits:
-        inputs = (self._color, self._depth, self._camera_info, self._odometry, self._tie)
+        inputs = (self._color, self._depth, self._camera_info, self._odometry, self._map_to_odom)
         while not (self._detector_is_up and all(publisher.get_subscription_count() for publisher in inputs)):
             yield 0.1
         yield from _pause(_DISCOVERY_S)
         self._refuse_a_live_graph()
         poses: deque[Odometry] = deque(maxlen=_POSES_BEFORE_FIRST_FRAME)
         for item in self._playback:
-            if self._remapping and isinstance(item, (Odometry, Said)):
-                self._remapping.send(*(item if isinstance(item, Said) else (Signal.ODOMETRY, item)))
+            if self._remapping and isinstance(item, (Odometry, Event)):
+                self._remapping.send(*(item if isinstance(item, Event) else (Signal.ODOMETRY, item)))
             if isinstance(item, Frame):
                 self._refuse_a_live_graph()  # one may show late, or be started now
                 while poses:
@@ -114,7 +116,7 @@ class PlayerNode(CasmoNode):
             elif isinstance(item, Odometry):
                 yield from _pause(self._playback.wait_s(item.time_s))
                 self._publish_pose(item)
-            elif isinstance(item, Said):
+            elif isinstance(item, Event):
                 self._publish_map_frame(item)
             elif (message := self._playback.bag.decode(item)) is not None:  # an old bag's plan gains today's fields
                 self._plan_publishers[item.topic].publish(messages.serialize(message))
@@ -129,15 +131,15 @@ class PlayerNode(CasmoNode):
                 "Stop it, or replay with another ROS_DOMAIN_ID."
             )
 
-    def _publish_map_frame(self, said: Said) -> None:
-        if said.signal is Signal.GUESS:
+    def _publish_map_frame(self, event: Event) -> None:
+        if event.signal is Signal.GUESS:
             return
-        link = convert.to_transform(said.value.time_s, names.MAP_FRAME, names.ODOM_FRAME, said.value.map_from_odom)
-        if said.signal is Signal.TIE:
-            self._tie.publish(link)
+        link = convert.to_transform(event.value.time_s, names.MAP_FRAME, names.ODOM_FRAME, event.value.map_from_odom)
+        if event.signal is Signal.TIE:
+            self._map_to_odom.publish(link)
         else:
-            self._fit.publish(convert.to_fit(said.value))
-        if said.signal is Signal.TIE or said.value.is_usable:
+            self._fit.publish(convert.to_fit(event.value))
+        if event.signal is Signal.TIE or event.value.is_usable:
             self._static_tf.publish(TFMessage(transforms=[link]))
 
     def _publish_pose(self, odometry: Odometry) -> None:

@@ -26,6 +26,8 @@ def message_class(type_name: str) -> Any:
 
 
 class Polled:
+    """One topic, whose messages wait until they are taken."""
+
     def __init__(self, node: Node, topic: str, type_name: str, depth: int, latched: bool = False) -> None:
         qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL) if latched else sensor_qos(depth)
         self._depth = depth

@@ -22,10 +22,12 @@ from casmo_ros.recording.recorder import Recorder, sources
 
 _POLL_PERIOD_S = 0.05
 _QUEUED_IMAGES, _QUEUED_MESSAGES = 16, 1000
-_LAST_WORD_S = 2.0  # how long after Ctrl-C a silent executor may still say "done"
+_LAST_STATUS_S = 2.0  # how long after Ctrl-C a silent executor may still say "done"
 
 
 class RecorderNode(CasmoNode):
+    """Keeps one bag for each mission."""
+
     def __init__(self) -> None:
         super().__init__("recorder")
         self._inputs = {}
@@ -63,7 +65,7 @@ class RecorderNode(CasmoNode):
         self._status_s = time.monotonic()
 
     def may_exit(self) -> bool:
-        awaits_done = self._recorder.recording and time.monotonic() < self._status_s + _LAST_WORD_S
+        awaits_done = self._recorder.recording and time.monotonic() < self._status_s + _LAST_STATUS_S
         return super().may_exit() and not awaits_done
 
     def close(self) -> None:

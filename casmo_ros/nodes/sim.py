@@ -48,6 +48,8 @@ _HANG_S = 4.0  # the executor wakes in mid-landing, when PX4 would take setpoint
 
 
 class SimNode(CasmoNode):
+    """Steps the simulation, no faster than the other nodes can follow."""
+
     def __init__(self) -> None:
         super().__init__("sim")
         voxel_map, self.settings = load_scene(self.settings)

@@ -1,4 +1,4 @@
-"""The team node, a drone's only one on the team's network. It relays words, the operator's commands and progress."""
+"""The team node, a drone's only one on the team's network. It relays messages, the operator's commands and progress."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ _STATUS_S = 0.35  # every second one of the executor's
 
 
 class TeamNode(CasmoNode):
+    """Relays between this drone's graph and the team's network."""
+
     def __init__(self) -> None:
         # Each endpoint is announced to every other drone.
         super().__init__("team", start_parameter_services=False, enable_rosout=False)
@@ -27,7 +29,7 @@ class TeamNode(CasmoNode):
         part = Relaying(self.settings, self.now_s)
         Wires(self, part).on_sent = self._on_sent
         self.create_timer(_TICK_S, part.tick)
-        self._heard_s = {name: -math.inf for name in self.settings.team.members() if name != self.settings.team.name}
+        self._received_s = {name: -math.inf for name in self.settings.team.members() if name != self.settings.team.name}
         self._relayed = (-math.inf, "")
         self._status_out = self.create_publisher(msg.MissionStatus, names.TEAM_STATUS, LATCHED)
         targets_out = self.create_publisher(msg.TargetArray, names.TEAM_TARGETS, LATCHED)
@@ -37,7 +39,7 @@ class TeamNode(CasmoNode):
         self.create_service(Command, names.TEAM_COMMAND, self._forward, callback_group=group)
 
     def diagnose(self) -> tuple[bytes, str]:
-        unheard = [name for name, time_s in self._heard_s.items() if self.now_s() - time_s > SILENT_S]
+        unheard = [name for name, time_s in self._received_s.items() if self.now_s() - time_s > SILENT_S]
         return (WARN, f"no word from {', '.join(unheard)}") if unheard else (OK, "hears the whole team")
 
     def on_status(self, status: msg.MissionStatus) -> None:
@@ -47,9 +49,9 @@ class TeamNode(CasmoNode):
             self._relayed = self.status_time_s, status.state
             self._status_out.publish(status)
 
-    def _on_sent(self, signal: Signal, word: PeerState) -> None:
-        if signal is Signal.HEARD and word.name in self._heard_s:
-            self._heard_s[word.name] = self.now_s()
+    def _on_sent(self, signal: Signal, peer_state: PeerState) -> None:
+        if signal is Signal.PEER_STATE and peer_state.name in self._received_s:
+            self._received_s[peer_state.name] = self.now_s()
 
     async def _forward(self, request: Command.Request, response: Command.Response) -> Command.Response:
         if self._commands.service_is_ready():

@@ -101,6 +101,8 @@ class _Call:
 
 
 class _Following:
+    """Prints the drones' progress until each is done or silent."""
+
     def __init__(self, node: Node, drones: Sequence[str]) -> None:
         self._node = node
         self._heard_s = dict.fromkeys(drones, time.monotonic())  # of those that are not done

@@ -16,6 +16,8 @@ from casmo_ros.perception.t265 import T265, Tracking
 
 
 class TrackerNode(RealSenseNode):
+    """Publishes a T265."""
+
     def __init__(self) -> None:
         super().__init__("tracker")
         self.source = T265(self.settings.tracker)

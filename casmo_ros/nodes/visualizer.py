@@ -20,6 +20,8 @@ from casmo_ros.recording.seen_space import SeenSpace
 
 
 class VisualizerNode(CasmoNode):
+    """Publishes the markers that RViz shows."""
+
     def __init__(self) -> None:
         super().__init__("visualizer")
         topics = (markers.MAP_TOPIC, markers.COVERAGE_TOPIC, markers.CAMERA_TOPIC, markers.TARGETS_TOPIC)
@@ -36,7 +38,7 @@ class VisualizerNode(CasmoNode):
         self._odometry = Polled(self, self.settings.topics.odometry, messages.ODOMETRY, depth=200)
         self._detections = Polled(self, names.DETECTIONS, messages.DETECTIONS, depth=10)
         self._fits = Polled(self, names.LOCALISATION, messages.LOCALISATION, depth=1)
-        self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_tie, LATCHED)
+        self.create_subscription(TransformStamped, names.MAP_TO_ODOM, self._on_map_to_odom, LATCHED)
         self.create_subscription(msg.TargetArray, names.TARGETS, self._on_targets, LATCHED)
         self.create_wall_timer(0.1, self._follow_the_camera)
         self.create_wall_timer(1.0, self._publish_coverage)
@@ -58,8 +60,8 @@ class VisualizerNode(CasmoNode):
         self._space = SeenSpace(self._map, self.settings.camera) if self._map else None
         self._coverage_changed = True
 
-    def _on_tie(self, tie: TransformStamped) -> None:
-        self._map_from_odom = convert.from_transform(tie)
+    def _on_map_to_odom(self, map_to_odom: TransformStamped) -> None:
+        self._map_from_odom = convert.from_transform(map_to_odom)
         self._forget_what_was_seen()
 
     def _on_targets(self, targets: msg.TargetArray) -> None:

@@ -16,9 +16,8 @@ from tf2_msgs.msg import TFMessage
 
 from casmo_ros import msg, names
 from casmo_ros.geometry import Intrinsics, Pose
-from casmo_ros.nodes import convert
+from casmo_ros.nodes import convert, peer_states
 from casmo_ros.nodes.base import LATCHED, CasmoNode, sensor_qos
-from casmo_ros.nodes.words import from_word, to_word
 from casmo_ros.perception.distortion import Rectifier
 from casmo_ros.perception.images import ImageError, decode_depth, intrinsics_of
 from casmo_ros.recording.map_message import MapDecoder, serialize_map
@@ -26,7 +25,7 @@ from casmo_ros.recording.messages import fit_of
 from casmo_ros.wiring.signals import DEPTH_SIGNALS, Depth, MapToOdom, Part, Signal
 
 _QUEUED = QoSProfile(depth=10)
-_WORDS_QUEUED = 32  # a second's, of the largest team
+_PEER_STATES_QUEUED = 32  # a second's, of the largest team
 _EVERY_STATIC_TF = QoSProfile(depth=100, durability=LATCHED.durability)
 
 
@@ -36,6 +35,8 @@ def camera_info_beside(image_topic: str) -> str:
 
 
 class _Wire(NamedTuple):
+    """How one signal travels over ROS."""
+
     topic: str
     kind: Any
     qos: QoSProfile
@@ -79,26 +80,26 @@ class Wires:
 
     def _table(self) -> dict[Signal, _Wire]:
         topics = self._node.settings.topics
-        tie = (TransformStamped, LATCHED, convert.from_tie, self._to_tie)
+        map_to_odom = (TransformStamped, LATCHED, convert.from_map_to_odom, self._to_transform)
         targets = (msg.TargetArray, LATCHED, convert.from_targets, lambda found: convert.to_targets(*found))
-        words = (msg.TeamWord, sensor_qos(_WORDS_QUEUED), from_word, to_word)
+        peer_state = (msg.TeamWord, sensor_qos(_PEER_STATES_QUEUED), peer_states.from_message, peer_states.to_message)
         return {
             Signal.CONFIDENCE: _Wire(topics.confidence, UInt8, sensor_qos(1), lambda message: message.data),
             Signal.ODOMETRY: _Wire(topics.odometry, Odometry, sensor_qos(10), self._from_odometry),
             Signal.DEPTH: _Wire(topics.depth, Image, sensor_qos(1), self._from_depth),
             Signal.SAFETY_DEPTH: _Wire(topics.safety_depth or topics.depth, Image, sensor_qos(1), self._from_depth),
             Signal.PLACE: _Wire(names.INITIAL_POSE, PoseWithCovarianceStamped, _QUEUED, self._from_place),
-            Signal.GUESS: _Wire(names.START_GUESS, *tie),
-            Signal.TIE: _Wire(names.MAP_TO_ODOM, *tie),
+            Signal.GUESS: _Wire(names.START_GUESS, *map_to_odom),
+            Signal.TIE: _Wire(names.MAP_TO_ODOM, *map_to_odom),
             Signal.OTHER_TIE: _Wire("/tf", TFMessage, sensor_qos(100), self._from_tf),
             Signal.FIT: _Wire(names.LOCALISATION, msg.Localisation, _QUEUED, fit_of, convert.to_fit),
             Signal.DETECTIONS: _Wire(
                 names.DETECTIONS, msg.DetectionArray, _QUEUED, convert.from_detections, convert.to_detections
             ),
             Signal.MAP: _Wire(names.MAP, msg.VoxelMap, LATCHED, MapDecoder(), serialize_map),
-            Signal.SAID: _Wire(names.SAID, *words),
-            Signal.BROADCAST: _Wire(names.WORDS, *words),
-            Signal.HEARD: _Wire(names.HEARD, *words),
+            Signal.OWN_STATE: _Wire(names.SAID, *peer_state),
+            Signal.BROADCAST: _Wire(names.WORDS, *peer_state),
+            Signal.PEER_STATE: _Wire(names.HEARD, *peer_state),
             Signal.TARGETS: _Wire(names.TARGETS, *targets),
             Signal.BARRED: _Wire(names.OPERATOR_REJECTED, *targets),
             Signal.CANDIDATES: _Wire(
@@ -128,8 +129,8 @@ class Wires:
             self._publishers[signal].publish(encode(value))
         self.on_sent(signal, value)
 
-    def _to_tie(self, tie: MapToOdom) -> TransformStamped:
-        return convert.to_transform(tie.time_s, names.MAP_FRAME, self.odom_frame, tie.map_from_odom)
+    def _to_transform(self, map_to_odom: MapToOdom) -> TransformStamped:
+        return convert.to_transform(map_to_odom.time_s, names.MAP_FRAME, self.odom_frame, map_to_odom.map_from_odom)
 
     def _from_odometry(self, odometry: Odometry) -> Any:
         self.odom_frame = odometry.header.frame_id or names.ODOM_FRAME
@@ -156,6 +157,6 @@ class Wires:
     def _from_tf(self, message: TFMessage, is_static: bool = False) -> MapToOdom | None:
         for link in message.transforms:
             if (link.header.frame_id.lstrip("/"), link.child_frame_id) == (names.MAP_FRAME, self.odom_frame):
-                tie = convert.from_tie(link)
-                return tie._replace(time_s=math.inf) if is_static else tie
+                map_to_odom = convert.from_map_to_odom(link)
+                return map_to_odom._replace(time_s=math.inf) if is_static else map_to_odom
         return None

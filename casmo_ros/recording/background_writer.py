@@ -23,6 +23,8 @@ _WAITING_FRAMES, _WAITING_LOSSLESS_FRAMES, _WAITING_MESSAGES = 8, 24, 50_000
 
 
 class Entry(NamedTuple):
+    """One serialized message that waits to be written."""
+
     topic: str
     type_name: str
     time_ns: int

@@ -16,6 +16,8 @@ from casmo_ros.recording.storage import DAMAGE, SUFFIXES, Record, read_file
 
 
 class BagError(CasmoError):
+    """A bag cannot be read, or lacks what is needed."""
+
     code = "bad_bag"
 
 

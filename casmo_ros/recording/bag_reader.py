@@ -33,6 +33,8 @@ _SENSORS = {
 
 
 class Odometry(NamedTuple):
+    """One recorded pose."""
+
     time_s: float
     odom_from_body: np.ndarray
     record: Record | None  # if the bag has an Odometry message of this very pose

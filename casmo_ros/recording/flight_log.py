@@ -29,6 +29,8 @@ _SAMPLE_PERIOD_S = 0.2
 
 
 class LoggedTarget(NamedTuple):
+    """A confirmed target, as a bag has it."""
+
     label: str
     confidence: float
     position: tuple[float, ...]
@@ -54,7 +56,7 @@ class FlightLog:
     counts: dict[str, Any] = field(default_factory=dict)  # the recorder's own
 
 
-def find_tie(bag: Bag) -> str | None:
+def find_map_to_odom(bag: Bag) -> str | None:
     return bag.find_topic(names.MAP_TO_ODOM, [messages.TRANSFORM])
 
 
@@ -66,7 +68,7 @@ def find_fits(bag: Bag) -> str | None:
     return bag.find_topic(names.LOCALISATION, [messages.LOCALISATION])
 
 
-def tie_of(message: Any) -> np.ndarray:
+def map_from_odom_of(message: Any) -> np.ndarray:
     """map_from_odom, of a TransformStamped."""
     return matrix_of(message.transform.translation, message.transform.rotation)
 
@@ -99,12 +101,14 @@ def _position_of(detection: Any) -> tuple[float, float, float]:
 
 
 def read_flight_log(bag: Bag, topics: TopicSettings) -> FlightLog:
-    reader = _Reader(tied=find_tie(bag) is not None or bag.find_topic(names.STATUS, [messages.STATUS]) is not None)
+    reader = _Reader(
+        has_map_frame=find_map_to_odom(bag) is not None or bag.find_topic(names.STATUS, [messages.STATUS]) is not None
+    )
     odometry = find_sensor(bag, topics, "odometry")
     handlers = {
         odometry: reader.on_odometry,
         find_guess(bag): reader.on_guess,
-        find_tie(bag): reader.on_tie,
+        find_map_to_odom(bag): reader.on_map_to_odom,
         find_fits(bag): reader.on_fit,
         bag.find_topic(names.STATUS, [messages.STATUS]): reader.on_status,
         bag.find_topic(names.TREE, [messages.TREE]): reader.on_tree,
@@ -126,13 +130,15 @@ def read_flight_log(bag: Bag, topics: TopicSettings) -> FlightLog:
 
 
 class _Reader:
-    def __init__(self, tied: bool) -> None:
+    """Builds a FlightLog from a bag's messages, in their order."""
+
+    def __init__(self, has_map_frame: bool) -> None:
         self.log = FlightLog()
         self._barred: set[tuple[int, float]] = set()
-        self._map_from_odom = None if tied else np.eye(4)
+        self._map_from_odom = None if has_map_frame else np.eye(4)
 
     def on_guess(self, message: Any) -> None:
-        self._map_from_odom = tie_of(message)
+        self._map_from_odom = map_from_odom_of(message)
 
     def on_fit(self, message: Any) -> None:
         fit = messages.fit_of(message)
@@ -147,8 +153,8 @@ class _Reader:
             self.log.track = [(time_s, move(correction, pose)) for time_s, pose in self.log.track]
         self._map_from_odom = map_from_odom
 
-    def on_tie(self, message: Any) -> None:
-        self._correct(tie_of(message))
+    def on_map_to_odom(self, message: Any) -> None:
+        self._correct(map_from_odom_of(message))
         self.log.targets = []
 
     def on_odometry(self, message: Any) -> None:

@@ -17,6 +17,8 @@ _STILL = 1e-6
 
 
 class Link(NamedTuple):
+    """A frame's place in its parent."""
+
     parent: str
     parent_from_child: np.ndarray  # when first heard
     is_static: bool

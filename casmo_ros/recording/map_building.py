@@ -36,16 +36,18 @@ def build_map(
     recorded = read_setup(bag).settings.changed()
     rig = {name: value for name, value in recorded.items() if name.startswith(("camera.", "topics."))}
     settings = Settings().updated({**rig, **(settings or Settings()).changed()})
-    tie = _map_from_odom(bag)
+    map_from_odom = _map_from_odom(bag)
     fusion, check = DepthFusion(settings.map), WalkCheck(settings)
     try:
-        count, span_s = _fuse(bag, settings, np.eye(4) if tie is None else tie, fusion, check, on_frame)
+        count, span_s = _fuse(
+            bag, settings, np.eye(4) if map_from_odom is None else map_from_odom, fusion, check, on_frame
+        )
         if not count:
             raise MapError("has no depth at a time that its poses cover. Stamp both by one clock, and record again.")
         warnings = check.warnings()
         if fusion.frames == 1 and count > _MANY_FRAMES and not settings.map.crop:
             warnings = ["Warning: its poses never change, so only one view was used. Check that the tracker ran."]
-        axes = "the odometry's frame" if tie is None else "the frame of the map that the mission flew"
+        axes = "the odometry's frame" if map_from_odom is None else "the frame of the map that the mission flew"
         built = fusion.voxel_map()
         if not (built.cells == OCCUPIED).any():
             raise MapError(

@@ -18,6 +18,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Growth:
+    """The time at which each cell was first seen."""
+
     origin: np.ndarray
     first_seen_s: np.ndarray  # float32 for each cell, from `zero_s`. -inf was known before, and inf is not yet.
     zero_s: float  # a ROS time

@@ -24,6 +24,8 @@ PIECES_TOPIC = "/casmo/map_pieces"
 
 
 class Setup(NamedTuple):
+    """The settings and the map that a mission was flown with."""
+
     settings: Settings
     voxel_map: VoxelMap | None = None
 

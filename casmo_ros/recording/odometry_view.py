@@ -23,6 +23,8 @@ def with_odometry(bag: Bag, settings: Settings) -> Bag:
 
 
 class _OdometryView(Bag):
+    """A bag with an Odometry topic made from its other poses."""
+
     def __init__(self, bag: Bag, topic: str, depth_topic: str, settings: Settings) -> None:
         super().__init__(bag.path)
         self._bag, self._topic, self._depth_topic, self._settings = bag, topic, depth_topic, settings

@@ -20,6 +20,8 @@ _KEPT_STATIC_TF = 16  # each publisher has a message of its own
 
 
 class Source(NamedTuple):
+    """A topic that is recorded."""
+
     topic: str
     type_name: str
     latched: bool = False

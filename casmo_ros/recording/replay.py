@@ -25,7 +25,14 @@ from casmo_ros.recording.bag import Bag, BagError
 from casmo_ros.recording.bag_reader import Frame, Odometry, find_sensors, read_sensors
 from casmo_ros.recording.comparison import check_output, write_comparison
 from casmo_ros.recording.depth_units import unit_problem
-from casmo_ros.recording.flight_log import LoggedTarget, find_fits, find_guess, find_tie, tie_of, with_boxes
+from casmo_ros.recording.flight_log import (
+    LoggedTarget,
+    find_fits,
+    find_guess,
+    find_map_to_odom,
+    map_from_odom_of,
+    with_boxes,
+)
 from casmo_ros.recording.messages import fit_of
 from casmo_ros.recording.mission_setup import read_setup
 from casmo_ros.recording.odometry_view import with_odometry
@@ -72,7 +79,7 @@ def check_bag(bag: Bag, settings: Settings) -> None:
     find_sensors(bag, settings.topics)
     if settings.recording.replay_localise:
         replay_map(bag, settings)
-    elif find_tie(bag) is None:
+    elif find_map_to_odom(bag) is None:
         bag.note(f"{bag.path}: does not tie the odometry to a map, so positions are in the odometry's frame.")
 
 
@@ -84,7 +91,7 @@ def replay_map(bag: Bag, settings: Settings) -> VoxelMap:
         voxel_map = read_setup(bag).voxel_map
     if voxel_map is None:
         raise BagError(f"{bag.path}: holds no map to localise in. Give one with --map, or set map.path.")
-    if not (find_guess(bag) or find_tie(bag) or settings.mission.start):
+    if not (find_guess(bag) or find_map_to_odom(bag) or settings.mission.start):
         raise BagError(f"{bag.path}: does not say where it began. Set mission.start and mission.start_yaw_deg.")
     return voxel_map
 
@@ -93,7 +100,7 @@ def map_of_walls(bag: Bag, settings: Settings) -> VoxelMap | None:
     """The map behind whose walls mirror images lie, if positions are in its frame."""
     if settings.recording.replay_localise:
         return replay_map(bag, settings)
-    return read_setup(bag).voxel_map if find_tie(bag) else None
+    return read_setup(bag).voxel_map if find_map_to_odom(bag) else None
 
 
 def remapping_of(bag: Bag, settings: Settings, directory: Path) -> Remapping | None:
@@ -102,13 +109,15 @@ def remapping_of(bag: Bag, settings: Settings, directory: Path) -> Remapping | N
     return None if known is None else Remapping(known, settings, directory)
 
 
-class Said(NamedTuple):
+class Event(NamedTuple):
+    """A signal and its value, to be sent at this point of a replay."""
+
     signal: Signal
     value: Any
 
 
 class Playback:
-    """A bag's odometry, frames and word of the map's frame, at the rate and from the start that the settings ask."""
+    """A bag's odometry, frames and map_to_odom, at the rate and from the start that the settings ask."""
 
     def __init__(self, bag: Bag, settings: Settings, also: Collection[str | None] = ()) -> None:
         self.bag = bag
@@ -120,11 +129,11 @@ class Playback:
         self._image_error: ImageError | None = None
         self._paced: tuple[float, float] | None = None  # a stamp, and when it was due
 
-    def __iter__(self) -> Iterator[Odometry | Frame | Record | Said]:
+    def __iter__(self) -> Iterator[Odometry | Frame | Record | Event]:
         start_s, max_skew_s = self._settings.recording.replay_start_s, self._settings.detector.max_skew_s
-        tie_topic, fit_topic = find_tie(self.bag), find_fits(self.bag)
+        map_to_odom_topic, fit_topic = find_map_to_odom(self.bag), find_fits(self.bag)
         guess_topic = find_guess(self.bag)
-        told = [guess_topic or tie_topic] if self._localising else [tie_topic, fit_topic, guess_topic]
+        told = [guess_topic or map_to_odom_topic] if self._localising else [map_to_odom_topic, fit_topic, guess_topic]
         also = [*told, *self._also]
         items = read_sensors(
             self.bag, self._settings.topics, start_s=start_s, max_skew_s=max_skew_s, also=also, settings=self._settings
@@ -132,21 +141,21 @@ class Playback:
         if self._localising:
             yield from self._localised(items, self._localising, told[0])
             return self._check_frames()
-        if tie_topic is None:
-            yield Said(Signal.TIE, MapToOdom(0.0, np.eye(4)))
+        if map_to_odom_topic is None:
+            yield Event(Signal.TIE, MapToOdom(0.0, np.eye(4)))
         for item in items:
             if not (isinstance(item, Record) and item.topic in told):
                 yield item
             elif message := self.bag.decode(item):
-                signal = {tie_topic: Signal.TIE, guess_topic: Signal.GUESS, fit_topic: Signal.FIT}[item.topic]
-                yield Said(signal, fit_of(message) if signal is Signal.FIT else _tie(message))
+                signal = {map_to_odom_topic: Signal.TIE, guess_topic: Signal.GUESS, fit_topic: Signal.FIT}[item.topic]
+                yield Event(signal, fit_of(message) if signal is Signal.FIT else _map_to_odom(message))
         self._check_frames()
 
     def _localised(
         self, items: Iterator[Odometry | Frame | Record], part: Localising, guess_topic: str | None
-    ) -> Iterator[Odometry | Frame | Record | Said]:
+    ) -> Iterator[Odometry | Frame | Record | Event]:
         """The items, with the fits that the localiser makes of them."""
-        bus, tied_s = Bus(part), None
+        bus, trusted_guess_s = Bus(part), None
         for item in items:
             before = part.fit
             if isinstance(item, Odometry):
@@ -163,14 +172,14 @@ class Playback:
                     bus.send(Signal.DEPTH, Depth(item.time_s, *view))
             elif item.topic == guess_topic:
                 if message := self.bag.decode(item):
-                    bus.send(Signal.GUESS, _tie(message))
-                    yield Said(Signal.GUESS, _tie(message))
+                    bus.send(Signal.GUESS, _map_to_odom(message))
+                    yield Event(Signal.GUESS, _map_to_odom(message))
                 continue
-            if part.fit.is_usable and tied_s != part.fit.guess_s:
-                tied_s = part.fit.guess_s
-                yield Said(Signal.TIE, MapToOdom(part.fit.time_s, part.fit.map_from_odom))
+            if part.fit.is_usable and trusted_guess_s != part.fit.guess_s:
+                trusted_guess_s = part.fit.guess_s
+                yield Event(Signal.TIE, MapToOdom(part.fit.time_s, part.fit.map_from_odom))
             if part.fit is not before:
-                yield Said(Signal.FIT, part.fit)
+                yield Event(Signal.FIT, part.fit)
             yield item
         fit = part.fit
         quality = fit.detail or f"{fit.matched:.0%} of its last views lay on the map" * fit.is_usable
@@ -227,11 +236,11 @@ def replay(
     remapping = remapping_of(bag, settings, directory)
     boxes = {}
     for item in playback:
-        if isinstance(item, (Odometry, Said)):
-            said = item if isinstance(item, Said) else Said(Signal.ODOMETRY, item)
-            bus.send(*said)
+        if isinstance(item, (Odometry, Event)):
+            event = item if isinstance(item, Event) else Event(Signal.ODOMETRY, item)
+            bus.send(*event)
             if remapping:
-                remapping.send(*said)
+                remapping.send(*event)
         elif isinstance(item, Frame) and (decoded := playback.decode(item)):
             time.sleep(playback.wait_s(item.time_s))
             located = [seen for seen in detecting.process(Picture(item.time_s, *decoded)).detections if seen.position]
@@ -247,8 +256,8 @@ def replay(
     return write_comparison(directory, flight, settings, targets, playback.frames, pipeline.candidates)
 
 
-def _tie(message: Any) -> MapToOdom:
-    return MapToOdom(stamp_s(message), tie_of(message))
+def _map_to_odom(message: Any) -> MapToOdom:
+    return MapToOdom(stamp_s(message), map_from_odom_of(message))
 
 
 def _targets(pipeline: Pipeline) -> list[LoggedTarget]:

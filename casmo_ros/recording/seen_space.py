@@ -17,6 +17,8 @@ _SHOWN_POINTS = 8000
 
 
 class SeenSpace:
+    """The free space that has been in view so far."""
+
     def __init__(self, voxel_map: VoxelMap, camera: CameraSettings) -> None:
         self._map, self._camera = voxel_map, camera
         self._first_seen_s = np.full(voxel_map.cells.size, np.inf, np.float32)

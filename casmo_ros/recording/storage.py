@@ -26,6 +26,8 @@ _LARGEST_RECORD = 2**30
 
 
 class Record(NamedTuple):
+    """One message of a bag, still serialized."""
+
     topic: str
     type_name: str
     time_ns: int  # when it was recorded

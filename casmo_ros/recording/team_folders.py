@@ -20,6 +20,8 @@ _NAME = re.compile(r"[A-Za-z]\w*")
 
 
 class Found(NamedTuple):
+    """The drones' mission folders, with notes on those left out."""
+
     folders: dict[str, Path]  # by drone, in the team's order. That of a drone that left none does not exist.
     notes: list[str]
 

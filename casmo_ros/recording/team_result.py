@@ -53,6 +53,8 @@ class TeamResult:
 
 
 class _Sighting(NamedTuple):
+    """One drone's confirmation of a target."""
+
     time_s: float
     drone: str
     label: str

@@ -28,6 +28,8 @@ _NEAR_M, _FAR_M = 0.4, 10.0  # between which the median depth of a walk indoors 
 
 
 class _View(NamedTuple):
+    """One view of the walk, kept to compare others with."""
+
     odom_from_body: np.ndarray
     depth_m: np.ndarray  # thinned
     lens: Intrinsics

@@ -14,27 +14,29 @@ _PERSON_M = 1.0  # two drones see a person from other sides, and at other height
 
 
 class Findings:
+    """Gathers the views and targets in the other drones' messages."""
+
     def __init__(self) -> None:
-        self._words: dict[tuple[str, float], PeerState] = {}  # by mission, so that a drone's second loses nothing
+        self._latest: dict[tuple[str, float], PeerState] = {}  # by mission, so that a drone's second loses nothing
         self._searched: dict[tuple[str, float, int], np.ndarray] = {}
 
-    def hear(self, word: PeerState) -> None:
+    def receive(self, peer_state: PeerState) -> None:
         """A mission that ended before ours began is another search."""
-        mission = word.name, word.began_s
-        if word.is_active or mission in self._words:
-            self._words[mission] = word
+        mission = peer_state.name, peer_state.began_s
+        if peer_state.is_active or mission in self._latest:
+            self._latest[mission] = peer_state
             self._searched.update(
-                {(*mission, number): row for number, row in enumerate(word.searched, word.searched_from)}
+                {(*mission, number): row for number, row in enumerate(peer_state.searched, peer_state.searched_from)}
             )
 
     def searched(self) -> np.ndarray:
         return np.reshape(list(self._searched.values()), (-1, 4))
 
     def targets(self) -> list[Sequence[Find]]:
-        return [word.targets for word in self._words.values()]
+        return [peer_state.targets for peer_state in self._latest.values()]
 
     def rejected(self) -> list[Find]:
-        return [find for word in self._words.values() for find in word.rejected]
+        return [find for peer_state in self._latest.values() for find in peer_state.rejected]
 
 
 def is_same(one: Any, other: Any, within_m: float) -> bool:

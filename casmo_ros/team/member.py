@@ -1,4 +1,4 @@
-"""One drone's share of the team's rules. It does no I/O: words and a time go in, words come out."""
+"""One drone's share of the team's rules. It does no I/O: messages and a time go in, messages come out."""
 
 from __future__ import annotations
 
@@ -48,6 +48,8 @@ class Intent:
 
 
 class Member:
+    """Claims space for this drone's intent, and keeps track of its teammates."""
+
     def __init__(self, settings: Settings, voxel_map: VoxelMap) -> None:
         self.floor = ReservationGrid(voxel_map, settings.team.separation_m)
         self.roster = Roster(settings, voxel_map, self.floor, secrets.randbits(32))
@@ -55,7 +57,7 @@ class Member:
         self.news: list[tuple[str, str]] = []  # codes and details, for the mission to take
         self._merge_m = settings.detector.merge_distance_m
         self._route = self.floor.nothing()
-        self._began_s = self._spoke_s = self._due_s = -math.inf
+        self._began_s = self._sent_s = self._due_s = -math.inf
         self._searched_sent = self._searched_again = 0
 
     def begin(self, now_s: float) -> None:
@@ -71,17 +73,17 @@ class Member:
     def holds(self, points: np.ndarray, now_s: float, more_m: float = 0.0) -> bool:
         return now_s < self.roster.deadline_s and bool(self.claims.held[self.floor.cells_under(points, more_m)].all())
 
-    def hear(self, word: PeerState, now_s: float) -> None:
-        before = next((peer.word for peer in self.roster.peers if peer.name == word.name), None)
-        if self.roster.hear(word, now_s) is None:
+    def receive(self, peer_state: PeerState, now_s: float) -> None:
+        before = next((peer.word for peer in self.roster.peers if peer.name == peer_state.name), None)
+        if self.roster.receive(peer_state, now_s) is None:
             return
-        self.findings.hear(word)
-        if before is not None and before.is_searching and not word.is_searching and len(before.intended) > 1:
-            self.news.append(("drone_left", f"{word.name} has left its share unfinished"))
+        self.findings.receive(peer_state)
+        if before is not None and before.is_searching and not peer_state.is_searching and len(before.intended) > 1:
+            self.news.append(("drone_left", f"{peer_state.name} has left its share unfinished"))
         self._settle(now_s)
 
     def ground(self, name: str, now_s: float) -> str:
-        """The operator's word that a silent drone is on the ground. Returns why it is refused, or nothing."""
+        """The operator's statement that a silent drone is on the ground. Returns why it is refused, or nothing."""
         peer = next((peer for peer in self.roster.peers if peer.name == name), None)
         if peer is None:
             return f"{name!r} is not another drone of {self.roster.name}'s team"
@@ -91,13 +93,13 @@ class Member:
         return ""
 
     def is_due(self, now_s: float) -> bool:
-        return not self._spoke_s <= now_s < self._due_s - 1e-6
+        return not self._sent_s <= now_s < self._due_s - 1e-6
 
     def speak(self, now_s: float, intent: Intent) -> PeerState:
-        roster, time_s = self.roster, max(now_s, self._spoke_s + 1e-3)
+        roster, time_s = self.roster, max(now_s, self._sent_s + 1e-3)
         x, y, z = intent.position.tolist()
         first, last = self._searched_range(len(intent.searched))
-        word = PeerState(
+        peer_state = PeerState(
             *(roster.name, roster.nonce, time_s, roster.map_digest, roster.rules_digest, (x, y, z), intent.state),
             began_s=self._began_s,
             echoes=roster.echoes(),
@@ -107,12 +109,12 @@ class Member:
             rejected=intent.rejected,
         )
         if intent.is_active:
-            word = self._with_claim(word, intent, now_s)
+            peer_state = self._with_claim(peer_state, intent, now_s)
         else:
             self.claims.give_up()
-        self._spoke_s = time_s
-        self._due_s = now_s + max(_PERIOD_S, word.size_bytes * len(roster.peers) / BYTES_A_SECOND)
-        return word
+        self._sent_s = time_s
+        self._due_s = now_s + max(_PERIOD_S, peer_state.size_bytes * len(roster.peers) / BYTES_A_SECOND)
+        return peer_state
 
     def others_targets(self, own: Sequence[Find], barred: Sequence[Find]) -> list[Find]:
         """Those that we have not seen ourselves."""
@@ -125,17 +127,17 @@ class Member:
 
     def covered(self) -> np.ndarray:
         """The views [n, 4] that the others have taken or will take."""
-        return np.vstack([self.findings.searched(), *(word.intended for _, word in self.active())])
+        return np.vstack([self.findings.searched(), *(peer_state.intended for _, peer_state in self.active())])
 
     def active(self) -> list[tuple[Peer, PeerState]]:
         return [(peer, peer.word) for peer in self.roster.flying() if peer.word is not None and peer.word.is_active]
 
     def with_priority(self, ticket_s: float) -> list[PeerState]:
         own = ticket_s, self.roster.index
-        return [word for peer, word in self.active() if (word.ticket_s, peer.index) < own]
+        return [peer_state for peer, peer_state in self.active() if (peer_state.ticket_s, peer.index) < own]
 
-    def _with_claim(self, word: PeerState, intent: Intent, now_s: float) -> PeerState:
-        roster, floor = self.roster, self.floor
+    def _with_claim(self, peer_state: PeerState, intent: Intent, now_s: float) -> PeerState:
+        roster, grid = self.roster, self.floor
         for peer in roster.overdue(now_s):
             self._write_off(peer, now_s, f"{peer.name} has been silent for so long that it must be down")
         if -math.inf < roster.deadline_s <= now_s:
@@ -143,16 +145,16 @@ class Member:
             self.claims.give_up()
         way, held = intent.way[:, :2], self.claims.held
         needed = min(intent.needed, self._points_before_a_drone(way, intent.more_m))
-        body, need = floor.under(intent.body, intent.more_m), floor.under(way[:needed], intent.more_m + _ASKED_MORE_M)
+        body, need = grid.under(intent.body, intent.more_m), grid.under(way[:needed], intent.more_m + _ASKED_MORE_M)
         with_priority, taken, asked, contested = (
             self.with_priority(intent.ticket_s),
-            floor.nothing(),
-            floor.nothing(),
-            floor.nothing(),
+            grid.nothing(),
+            grid.nothing(),
+            grid.nothing(),
         )
         for peer, other in self.active():
             # Before take-off a drone needs more room than its way shows, and claims nothing but that.
-            cells = floor.under(other.way[: other.needed], _ASKED_MORE_M) if other.is_armed else peer.flags
+            cells = grid.under(other.way[: other.needed], _ASKED_MORE_M) if other.is_armed else peer.flags
             if roster.is_heard(peer, now_s):
                 asked |= cells
                 taken |= cells & (other in with_priority)
@@ -160,11 +162,11 @@ class Member:
         flags = need & ~taken
         if intent.is_armed:
             flags |= (body & (held | ~taken)) | ((held | (self._route & ~contested)) & ~asked)
-        down_by_s = roster.promise(word.time_s, intent.latest_s)
-        self.claims.flag(flags, word.time_s)
+        down_by_s = roster.promise(peer_state.time_s, intent.latest_s)
+        self.claims.flag(flags, peer_state.time_s)
         self._settle(now_s)
         return dataclasses.replace(
-            word,
+            peer_state,
             is_active=True,
             is_armed=intent.is_armed,
             is_searching=intent.is_searching,
@@ -173,13 +175,15 @@ class Member:
             waited_s=intent.waited_s,
             way=way,
             needed=needed,
-            claim=floor.encode(flags),
+            claim=grid.encode(flags),
             intended=intent.intended[:: math.ceil(max(len(intent.intended), 1) / _MOST_INTENDED)],
         )
 
     def _points_before_a_drone(self, way: np.ndarray, more_m: float) -> int:
         """To ask for more would only keep that drone from flying on, out of our way."""
-        others = np.reshape([word.position[:2] for _, word in self.active() if word.is_armed], (-1, 2))
+        others = np.reshape(
+            [peer_state.position[:2] for _, peer_state in self.active() if peer_state.is_armed], (-1, 2)
+        )
         apart_m = np.linalg.norm(way[:, None] - others, axis=2)
         # A way that begins near one may lead away from it.
         nears = (apart_m < 2 * self.floor.radius_m + more_m) & ((apart_m < apart_m[:1] - 0.02) | bool(more_m))

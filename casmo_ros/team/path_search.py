@@ -33,6 +33,8 @@ class KeepOut:
 
 
 class PathSearch:
+    """Paths from one place, over the part of the flight grid that keeps clear of the others."""
+
     def __init__(self, airspace: Airspace, here: np.ndarray, keep_out: KeepOut) -> None:
         self._airspace, self._here, self._keep_out = airspace, here, keep_out
         self._margin_m = float(keep_out.margins_m(here[None])[0])

@@ -13,7 +13,7 @@ _FIXED_BYTES, _ECHO_BYTES, _FIND_BYTES = 340, 24, 64  # the first with the heade
 
 
 class Echo(NamedTuple):
-    """The newest word that was heard from a drone."""
+    """The newest message that was heard from a drone."""
 
     nonce: int = 0
     time_s: float = -math.inf
@@ -21,6 +21,8 @@ class Echo(NamedTuple):
 
 
 class Find(NamedTuple):
+    """A target, as one drone reports it to the others."""
+
     label: str
     position: tuple[float, ...]
     confidence: float
@@ -30,6 +32,8 @@ class Find(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PeerState:
+    """All that one drone tells its team."""
+
     name: str
     nonce: int  # of the process, to tell two drones of one name apart
     time_s: float
@@ -42,7 +46,7 @@ class PeerState:
     is_armed: bool = False
     is_searching: bool = False
     is_vouched: bool = False  # sent for an executor that has died, once the autopilot must have landed
-    down_by_s: float = -math.inf  # it is on the ground by then, unless a later word of its own is echoed
+    down_by_s: float = -math.inf  # it is on the ground by then, unless a later message of its own is echoed
     echoes: tuple[Echo, ...] = ()  # in the order of the team
     ticket_s: float = math.inf  # the oldest has the right of way
     waited_s: float = 0.0
@@ -64,7 +68,7 @@ class PeerState:
 
 
 def packed(rows: np.ndarray, position: Sequence[float]) -> np.ndarray:
-    """Rows of x and y, or of x, y, z and yaw, as flat int16 from the word's position."""
+    """Rows of x and y, or of x, y, z and yaw, as flat int16 from the message's position."""
     width = rows.shape[1]
     offsets = rows - np.append(position, 0.0)[:width]
     offsets[:, 3:] = (offsets[:, 3:] + math.pi) % math.tau - math.pi

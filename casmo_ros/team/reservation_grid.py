@@ -52,7 +52,7 @@ class ReservationGrid:
         return zlib.compress(np.packbits(rows).tobytes()) if mask.any() else b""
 
     def decode(self, claim: bytes) -> np.ndarray:
-        """Raises ValueError if it is not of this floor."""
+        """Raises ValueError if it is not of this grid."""
         if not claim:
             return self.nothing()
         try:

@@ -19,15 +19,17 @@ CLOCK_OFF_S = 2.0  # with the network's delay
 
 
 class Peer:
-    def __init__(self, index: int, name: str, floor: ReservationGrid) -> None:
+    """What this drone knows of one teammate."""
+
+    def __init__(self, index: int, name: str, grid: ReservationGrid) -> None:
         self.index, self.name = index, name
         self.word: PeerState | None = None
-        self.flags = floor.nothing()
+        self.flags = grid.nothing()
         self.echo = Echo()  # ours of it, since our mission began
-        self.answered_s = -math.inf  # our newest word of this mission that it has heard
+        self.answered_s = -math.inf  # our newest message of this mission that it has heard
         self.counts_on_us = False  # it has answered since we last could have been taken to be down
         self.down_s: float | None = None  # since when we know that it cannot fly without our consent
-        self.is_written_off = False  # by others' word, which outlasts a mission
+        self.is_written_off = False  # on the others' evidence, which outlasts a mission
         self.refusal: tuple[float, str] = (-math.inf, "")
 
     @property
@@ -36,16 +38,18 @@ class Peer:
 
 
 class Roster:
-    def __init__(self, settings: Settings, voxel_map: VoxelMap, floor: ReservationGrid, nonce: int) -> None:
+    """Accepts or refuses the teammates' messages, and derives consents and deadlines from them."""
+
+    def __init__(self, settings: Settings, voxel_map: VoxelMap, grid: ReservationGrid, nonce: int) -> None:
         team = settings.team
-        self.index, self.name, self.nonce, self._floor, self._silence_s = (
+        self.index, self.name, self.nonce, self._grid, self._silence_s = (
             team.index(),
             team.name,
             nonce,
-            floor,
+            grid,
             team.silence_s,
         )
-        self.peers = [Peer(index, name, floor) for index, name in enumerate(team.members()) if name != team.name]
+        self.peers = [Peer(index, name, grid) for index, name in enumerate(team.members()) if name != team.name]
         frame = np.round([*voxel_map.origin, voxel_map.resolution, *voxel_map.cells.shape], 4) + 0.0
         self.map_digest = zlib.crc32(frame.tobytes() + voxel_map.cells.tobytes())
         rules = (
@@ -57,7 +61,7 @@ class Roster:
         )
         self.rules_digest = zlib.crc32(repr(rules).encode())
         self.deadline_s = self._promised_s = self._shortened_s = self._twin_s = -math.inf
-        self._sent_s: deque[float] = deque(maxlen=256)  # the words of this mission
+        self._sent_s: deque[float] = deque(maxlen=256)  # the messages of this mission
 
     def begin(self) -> None:
         self._promised_s = -math.inf
@@ -80,7 +84,7 @@ class Roster:
         return (*echoes[: self.index], Echo(), *echoes[self.index :])
 
     def promise(self, now_s: float, latest_s: float) -> float:
-        """When we are down, should the word of this time be our last that is heard.
+        """When we are down, should the message of this time be our last that is heard.
 
         Of two, each would take the other's silence for its death. So only a drone with two witnesses promises soon.
         """
@@ -92,36 +96,40 @@ class Roster:
         self.deadline_s = min(self.deadline_s, promised_s) if self.flying() else promised_s
         return promised_s
 
-    def hear(self, word: PeerState, now_s: float) -> Peer | None:
-        """The sender, if the word is news."""
-        if word.name == self.name and word.nonce != self.nonce and not word.is_vouched:
+    def receive(self, peer_state: PeerState, now_s: float) -> Peer | None:
+        """The sender, if the message is news."""
+        if peer_state.name == self.name and peer_state.nonce != self.nonce and not peer_state.is_vouched:
             self._twin_s = now_s
-        peer = next((peer for peer in self.peers if peer.name == word.name), None)
+        peer = next((peer for peer in self.peers if peer.name == peer_state.name), None)
         if peer is None:
             return None
         last = peer.word
-        if last is not None and word.nonce != last.nonce and last.is_active and not peer.is_written_off:
+        if last is not None and peer_state.nonce != last.nonce and last.is_active and not peer.is_written_off:
             return None  # the name is taken
-        if cause := self._objection(word, now_s):
-            self._refuse(peer, word, cause, now_s)
+        if cause := self._objection(peer_state, now_s):
+            self._refuse(peer, peer_state, cause, now_s)
             return None
-        if last is not None and word.nonce == last.nonce and word.time_s <= last.time_s:
+        if last is not None and peer_state.nonce == last.nonce and peer_state.time_s <= last.time_s:
             return None
         try:
-            peer.flags = peer.flags if last is not None and word.claim == last.claim else self._floor.decode(word.claim)
+            peer.flags = (
+                peer.flags
+                if last is not None and peer_state.claim == last.claim
+                else self._grid.decode(peer_state.claim)
+            )
         except ValueError:
             return None
-        peer.word, peer.echo = word, Echo(word.nonce, word.time_s, word.down_by_s)
-        echo = word.echoes[self.index]
-        has_heard_us = echo.nonce == self.nonce and echo.time_s in self._sent_s
-        peer.answered_s = echo.time_s if has_heard_us else -math.inf
-        peer.counts_on_us |= has_heard_us
-        if has_heard_us and word.is_active and echo.time_s >= self._shortened_s:
+        peer.word, peer.echo = peer_state, Echo(peer_state.nonce, peer_state.time_s, peer_state.down_by_s)
+        echo = peer_state.echoes[self.index]
+        has_echoed_us = echo.nonce == self.nonce and echo.time_s in self._sent_s
+        peer.answered_s = echo.time_s if has_echoed_us else -math.inf
+        peer.counts_on_us |= has_echoed_us
+        if has_echoed_us and peer_state.is_active and echo.time_s >= self._shortened_s:
             self.deadline_s = max(self.deadline_s, min(echo.down_by_s, self._promised_s))
-        peer.is_written_off = word.is_vouched
-        if word.is_active:
+        peer.is_written_off = peer_state.is_vouched
+        if peer_state.is_active:
             peer.down_s = None
-        elif peer.may_fly and (has_heard_us or word.is_vouched):
+        elif peer.may_fly and (has_echoed_us or peer_state.is_vouched):
             peer.down_s = now_s
         return peer
 
@@ -129,7 +137,7 @@ class Roster:
         peer.down_s, peer.is_written_off = now_s if peer.down_s is None else peer.down_s, True
 
     def overdue(self, now_s: float) -> list[Peer]:
-        """Those whose promise has run out, by the word of all who could have prolonged it."""
+        """Those whose promise has run out, according to all who could have prolonged it."""
         return [peer for peer in self.flying() if self._is_overdue(peer, now_s)]
 
     def consents(self) -> list[Consent]:
@@ -141,12 +149,15 @@ class Roster:
         return consents
 
     def is_spoken_for(self, silent: Peer) -> bool:
-        words = [peer.word for peer in self.flying() if peer is not silent]
+        peer_states = [peer.word for peer in self.flying() if peer is not silent]
         return (
             silent.word is not None
             and silent.counts_on_us
-            and any(word is not None and word.is_armed for word in words)
-            and all(word is not None and word.echoes[silent.index].time_s <= silent.word.time_s for word in words)
+            and any(peer_state is not None and peer_state.is_armed for peer_state in peer_states)
+            and all(
+                peer_state is not None and peer_state.echoes[silent.index].time_s <= silent.word.time_s
+                for peer_state in peer_states
+            )
         )
 
     def silent(self, now_s: float) -> list[Peer]:
@@ -168,22 +179,24 @@ class Roster:
     def is_heard(self, peer: Peer, now_s: float) -> bool:
         return peer.word is not None and now_s - peer.word.time_s < SILENT_S
 
-    def _objection(self, word: PeerState, now_s: float) -> str:
-        if word.map_digest != self.map_digest:
-            return f"{word.name} has another map than {self.name}"
-        if word.rules_digest != self.rules_digest or len(word.echoes) != len(self.peers) + 1:
-            return f"{word.name} has other team settings or mission.targets than {self.name}"
-        if not abs(word.time_s - now_s) <= CLOCK_OFF_S:
-            side = "ahead of" if word.time_s > now_s else "behind"
-            return f"the clock of {word.name} is {abs(word.time_s - now_s):.1f} s {side} that of {self.name}"
-        return "" if np.isfinite(word.position).all() else f"{word.name} has no position"
+    def _objection(self, peer_state: PeerState, now_s: float) -> str:
+        if peer_state.map_digest != self.map_digest:
+            return f"{peer_state.name} has another map than {self.name}"
+        if peer_state.rules_digest != self.rules_digest or len(peer_state.echoes) != len(self.peers) + 1:
+            return f"{peer_state.name} has other team settings or mission.targets than {self.name}"
+        if not abs(peer_state.time_s - now_s) <= CLOCK_OFF_S:
+            side = "ahead of" if peer_state.time_s > now_s else "behind"
+            return (
+                f"the clock of {peer_state.name} is {abs(peer_state.time_s - now_s):.1f} s {side} that of {self.name}"
+            )
+        return "" if np.isfinite(peer_state.position).all() else f"{peer_state.name} has no position"
 
-    def _refuse(self, peer: Peer, word: PeerState, cause: str, now_s: float) -> None:
+    def _refuse(self, peer: Peer, peer_state: PeerState, cause: str, now_s: float) -> None:
         """It gets no echo, and so cannot arm. The greater part of a team therefore goes on without it."""
         peer.refusal = now_s, cause
         agreeing = 1 + sum(self.is_heard(other, now_s) for other in self.peers if other is not peer)
-        is_up = word.is_armed or (peer.word is not None and peer.word.is_active)
-        if word.is_armed and peer.word is None:
+        is_up = peer_state.is_armed or (peer.word is not None and peer.word.is_active)
+        if peer_state.is_armed and peer.word is None:
             peer.down_s, peer.is_written_off = None, False
         elif not is_up and 2 * agreeing > len(self.peers) + 1:
             self.write_off(peer, now_s)

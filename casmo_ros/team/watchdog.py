@@ -1,4 +1,4 @@
-"""Speaks for an executor that has died, from another process on the same drone."""
+"""Reports for an executor that has died, from another process on the same drone."""
 
 from __future__ import annotations
 
@@ -18,17 +18,17 @@ class Watchdog:
     def __init__(self, settings: Settings) -> None:
         self._patience_s = settings.flight.watchdog_s + _FAILSAFE_S
         self._last: PeerState | None = None
-        self._heard_s = self._spoke_s = -math.inf
+        self._received_s = self._sent_s = -math.inf
 
-    def hear(self, word: PeerState, now_s: float) -> None:
-        """Of its own executor."""
-        self._last, self._heard_s = word, now_s
+    def receive(self, peer_state: PeerState, now_s: float) -> None:
+        """From its own executor."""
+        self._last, self._received_s = peer_state, now_s
 
-    def speak(self, now_s: float) -> PeerState | None:
+    def vouch(self, now_s: float) -> PeerState | None:
         last = self._last
-        if last is None or now_s - self._heard_s < self._patience_s or abs(now_s - self._spoke_s) < _PERIOD_S:
+        if last is None or now_s - self._received_s < self._patience_s or abs(now_s - self._sent_s) < _PERIOD_S:
             return None
-        self._spoke_s = now_s
+        self._sent_s = now_s
         down = PeerState(last.name, last.nonce, now_s, last.map_digest, last.rules_digest, last.position, "done")
         kept = {name: getattr(last, name) for name in ("began_s", "echoes", "targets", "rejected")}
         return dataclasses.replace(down, is_vouched=True, **kept)

@@ -30,6 +30,8 @@ def walls_of(voxel_map: VoxelMap) -> Walls:
 
 
 class Detecting(Part):
+    """Gives the pipeline each picture once its pose is known, and sends what it finds."""
+
     OUTPUTS = (Signal.DETECTIONS, Signal.TARGETS, Signal.CANDIDATES)
 
     def __init__(self, pipeline: Pipeline, settings: Settings | None = None, voxel_map: VoxelMap | None = None) -> None:
@@ -44,7 +46,7 @@ class Detecting(Part):
 
     def inputs(self) -> Handlers:
         return {
-            Signal.TIE: self._on_tie,
+            Signal.TIE: self._on_map_to_odom,
             Signal.FIT: self._on_fit,
             Signal.BARRED: self._on_barred,
             Signal.ENDED: self._on_ended,
@@ -75,16 +77,16 @@ class Detecting(Part):
             self.send(Signal.CANDIDATES, Candidates(max(time_s, self._began_s), candidates))
 
     def _on_barred(self, barred: Targets) -> None:
-        self._barred = barred  # a detector that restarts may hear this before the tie
+        self._barred = barred  # a detector that restarts may hear this before map_to_odom
         if barred.targets and barred.time_s >= self._began_s:
             for t in barred.targets:
                 self.pipeline.bar(Target(t.id, t.label, t.confidence, t.position, t.time_s))
             self.send_targets(barred.time_s)
             self._send_candidates(barred.time_s)
 
-    def _on_tie(self, tie: MapToOdom) -> None:
-        self._began_s = tie.time_s
-        self.pipeline.begin_mission(tie.map_from_odom)
+    def _on_map_to_odom(self, map_to_odom: MapToOdom) -> None:
+        self._began_s = map_to_odom.time_s
+        self.pipeline.begin_mission(map_to_odom.map_from_odom)
         self.send_targets(0.0)
         self._send_candidates(0.0)
         self._on_barred(self._barred)
@@ -95,7 +97,7 @@ class Detecting(Part):
             self.pipeline.map_from_odom = fit.map_from_odom
 
     def _on_ended(self, time_s: float) -> None:
-        # Or whoever comes to change the battery would be found, by a tie that may no longer hold.
+        # Or whoever comes to change the battery would be found, by a map_to_odom that may no longer hold.
         if time_s > self._began_s:
             self.pipeline.map_from_odom = None
 

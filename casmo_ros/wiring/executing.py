@@ -15,6 +15,8 @@ _POSE_PERIOD_S = 0.019  # a T265's 200 poses a second are more than a serial lin
 
 
 class ExecutorWiring(Part):
+    """Connects the mission controller to the other parts and the autopilot."""
+
     OUTPUTS: tuple[Signal, ...] = (Signal.GUESS, Signal.TIE, Signal.BARRED, Signal.ENDED)
     DEPTH_PERIOD_S = 0.025  # every frame, up to 30 a second
 
@@ -30,7 +32,7 @@ class ExecutorWiring(Part):
         self._pose_sent_s = -math.inf
         self._told: dict[Signal, float | None] = {}
         self._was_busy = False
-        self.OUTPUTS += (Signal.SAID,) * (controller.team is not None)
+        self.OUTPUTS += (Signal.OWN_STATE,) * (controller.team is not None)
 
     def inputs(self) -> Handlers:
         controller = self._controller
@@ -44,7 +46,7 @@ class ExecutorWiring(Part):
             Signal.CANDIDATES: lambda listed: controller.on_candidates(listed.candidates),
             Signal.DETECTIONS: self._on_detections,
             **({Signal.MAP: lambda update: controller.on_map(*update)} if controller.explores else {}),
-            **({Signal.HEARD: self._on_heard} if controller.team else {}),
+            **({Signal.PEER_STATE: self._on_heard} if controller.team else {}),
         }
 
     def tick(self) -> Commands:
@@ -58,7 +60,7 @@ class ExecutorWiring(Part):
                 self._told[signal] = time_s
                 self.send(signal, MapToOdom(time_s, controller.map_from_odom))
         if (word := controller.word()) is not None:
-            self.send(Signal.SAID, word)
+            self.send(Signal.OWN_STATE, word)
         if self._was_busy and not controller.is_busy:
             self.send(Signal.ENDED, now_s)
         self._was_busy = controller.is_busy
@@ -82,7 +84,7 @@ class ExecutorWiring(Part):
     def _on_heard(self, word: PeerState) -> None:
         team, mission = self._controller.team, self._controller.mission
         if team is not None:
-            team.hear(word, self._now_s())
+            team.receive(word, self._now_s())
         for target_id in mission.traffic.rejected_by_others() if mission and mission.traffic else ():
             self.reject(target_id)
 

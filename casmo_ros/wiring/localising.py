@@ -27,6 +27,8 @@ def localising(voxel_map: Callable[[], VoxelMap], settings: Settings) -> Localis
 
 
 class Localising(DepthSynchroniser):
+    """Turns depth, odometry and a guess of the start into pose estimates."""
+
     OUTPUTS = (Signal.FIT,)
     DEPTH_PERIOD_S = 0.19
 
@@ -77,9 +79,9 @@ class Relaying(Part):
     def _on_guess(self, guess: MapToOdom) -> None:
         self.fit = PoseEstimate(guess.time_s, guess.time_s, EstimateState.SEARCHING, guess.map_from_odom)
 
-    def _on_other(self, tie: MapToOdom) -> None:
-        if np.isfinite(tie.map_from_odom).all():
-            self._other = tie
+    def _on_other(self, map_to_odom: MapToOdom) -> None:
+        if np.isfinite(map_to_odom.map_from_odom).all():
+            self._other = map_to_odom
 
     def _on_odometry(self, sample: Any) -> None:
         if abs(sample.time_s - self.fit.time_s) < Localising.DEPTH_PERIOD_S:

@@ -34,7 +34,7 @@ class Mapping(DepthSynchroniser):
         self._mapper, self._is_localised = Mapper(known, settings), settings.localiser.enabled
         self.voxel_map = known  # as it was last sent
         self._guess_s: float | None = None
-        self._tie: MapToOdom | None = None
+        self._map_to_odom: MapToOdom | None = None
         self._is_searching = False
         self._sent_s, self._has_news = -math.inf, False
 
@@ -47,19 +47,19 @@ class Mapping(DepthSynchroniser):
         }
 
     def _on_guess(self, guess: MapToOdom) -> None:
-        self._guess_s, self._tie = guess.time_s, None if self._is_localised else guess._replace(time_s=math.inf)
+        self._guess_s, self._map_to_odom = guess.time_s, None if self._is_localised else guess._replace(time_s=math.inf)
         self._is_searching = not self._is_localised
 
     def _on_fit(self, fit: PoseEstimate) -> None:
         if self._guess_s is not None and abs(fit.guess_s - self._guess_s) < 1e-3:
             # Without a map, the guess is what the map's frame means.
             is_first_turn = fit.state is EstimateState.SEARCHING and is_take_off_map(self.voxel_map)
-            self._tie = MapToOdom(fit.time_s, fit.map_from_odom) if fit.is_usable or is_first_turn else None
+            self._map_to_odom = MapToOdom(fit.time_s, fit.map_from_odom) if fit.is_usable or is_first_turn else None
             self._is_searching = fit.is_usable
 
     def _on_ended(self, time_s: float) -> None:
         if self._guess_s is not None and time_s > self._guess_s:
-            self._guess_s = self._tie = None
+            self._guess_s = self._map_to_odom = None
             self._send_map(time_s)
 
     def _on_pose(self, time_s: float, odom_from_body: np.ndarray) -> None:
@@ -67,8 +67,8 @@ class Mapping(DepthSynchroniser):
             self._send_map(time_s)
 
     def _on_posed_depth(self, depth: Depth, odom_from_body: np.ndarray) -> None:
-        if self._tie is not None and depth.time_s - self._tie.time_s < _FRESH_FIT_S:
-            map_from_body = self._tie.map_from_odom @ odom_from_body
+        if self._map_to_odom is not None and depth.time_s - self._map_to_odom.time_s < _FRESH_FIT_S:
+            map_from_body = self._map_to_odom.map_from_odom @ odom_from_body
             self._has_news |= self._mapper.look(depth.time_s, map_from_body, *depth[1:])
             if self._is_searching:
                 self._mapper.note_search(Pose.from_matrix(map_from_body))

@@ -11,24 +11,26 @@ from casmo_ros.wiring.signals import Handlers, Part, Signal
 
 
 class Relaying(Part):
-    OUTPUTS = (Signal.BROADCAST, Signal.HEARD)
+    """Passes peer states both ways, and reports for an executor that has died."""
+
+    OUTPUTS = (Signal.BROADCAST, Signal.PEER_STATE)
 
     def __init__(self, settings: Settings, now_s: Callable[[], float]) -> None:
-        self._witness, self._now_s = Watchdog(settings), now_s
+        self._watchdog, self._now_s = Watchdog(settings), now_s
         self._nonce: int | None = None
 
     def inputs(self) -> Handlers:
-        return {Signal.SAID: self._on_said, Signal.BROADCAST: self._on_broadcast}
+        return {Signal.OWN_STATE: self._on_own_state, Signal.BROADCAST: self._on_broadcast}
 
     def tick(self) -> None:
-        if (word := self._witness.speak(self._now_s())) is not None:
-            self.send(Signal.BROADCAST, word)
+        if (peer_state := self._watchdog.vouch(self._now_s())) is not None:
+            self.send(Signal.BROADCAST, peer_state)
 
-    def _on_said(self, word: PeerState) -> None:
-        self._nonce = word.nonce
-        self._witness.hear(word, self._now_s())
-        self.send(Signal.BROADCAST, word)
+    def _on_own_state(self, peer_state: PeerState) -> None:
+        self._nonce = peer_state.nonce
+        self._watchdog.receive(peer_state, self._now_s())
+        self.send(Signal.BROADCAST, peer_state)
 
-    def _on_broadcast(self, word: PeerState) -> None:
-        if word.nonce != self._nonce:
-            self.send(Signal.HEARD, word)
+    def _on_broadcast(self, peer_state: PeerState) -> None:
+        if peer_state.nonce != self._nonce:
+            self.send(Signal.PEER_STATE, peer_state)

@@ -16,24 +16,26 @@ from casmo_ros.perception.evidence import Candidate
 
 
 class Signal(enum.Enum):
+    """Each kind of value that passes between parts, with its type beside it."""
+
     ODOMETRY = enum.auto()  # OdometrySample
     CONFIDENCE = enum.auto()  # the tracker's, as an int
     DEPTH = enum.auto()  # Depth
     SAFETY_DEPTH = enum.auto()  # Depth for the executor: the same, or a simulator's small and frequent frames
     PICTURE = enum.auto()  # Picture
     PLACE = enum.auto()  # a Pose at which the operator says that the drone stands
-    GUESS = enum.auto()  # a Tie by that word, at arming. The localiser begins from it.
-    OTHER_TIE = enum.auto()  # a Tie from a localiser that is not ours
-    FIT = enum.auto()  # Fit
-    TIE = enum.auto()  # the first Tie that can be trusted. It begins a mission's targets.
+    GUESS = enum.auto()  # a MapToOdom from that place, at arming. The localiser begins from it.
+    OTHER_TIE = enum.auto()  # a MapToOdom from a localiser that is not ours
+    FIT = enum.auto()  # PoseEstimate
+    TIE = enum.auto()  # the first MapToOdom that can be trusted. It begins a mission's targets.
     DETECTIONS = enum.auto()  # Detections
     TARGETS = enum.auto()  # Targets
     CANDIDATES = enum.auto()  # Candidates
     BARRED = enum.auto()  # the Targets that the operator has rejected in this mission
     MAP = enum.auto()  # MapUpdate, while exploring
-    SAID = enum.auto()  # the Word of this drone's executor
-    BROADCAST = enum.auto()  # any drone's Word, on the team's network
-    HEARD = enum.auto()  # another drone's Word, for this drone's executor
+    OWN_STATE = enum.auto()  # the PeerState of this drone's executor
+    BROADCAST = enum.auto()  # any drone's PeerState, on the team's network
+    PEER_STATE = enum.auto()  # another drone's PeerState, for this drone's executor
     ENDED = enum.auto()  # the time at which a mission was over
 
 
@@ -42,22 +44,30 @@ Handlers = Dict[Signal, Callable[[Any], object]]
 
 
 class MapToOdom(NamedTuple):
+    """The transform from the map's frame to the odometry's, at one time."""
+
     time_s: float
     map_from_odom: np.ndarray
 
 
 class MapUpdate(NamedTuple):
+    """The map so far."""
+
     time_s: float
     voxel_map: VoxelMap  # never changed afterwards
 
 
 class Depth(NamedTuple):
+    """One depth image."""
+
     time_s: float
     depth_m: np.ndarray
     intrinsics: Intrinsics
 
 
 class Picture(NamedTuple):
+    """One colour image, with its depth."""
+
     time_s: float
     rgb: np.ndarray
     depth_m: np.ndarray | None
@@ -66,6 +76,8 @@ class Picture(NamedTuple):
 
 
 class Detections(NamedTuple):
+    """What the detector saw in one picture."""
+
     time_s: float
     posed: bool
     detections: Sequence[Detection]
@@ -74,17 +86,23 @@ class Detections(NamedTuple):
 
 
 class Targets(NamedTuple):
+    """A mission's list of targets, at one time."""
+
     time_s: float
     detector: str
     targets: Sequence[Any]  # each has an id, a label, a confidence, a position and the time_s of its confirmation
 
 
 class Candidates(NamedTuple):
+    """What is doubtful or rejected, at one time."""
+
     time_s: float
     candidates: Sequence[Candidate]
 
 
 class Part:
+    """Takes signals through `inputs`, and sends those in OUTPUTS."""
+
     OUTPUTS: tuple[Signal, ...] = ()
     DEPTH_PERIOD_S = 0.0
     send: Callable[[Signal, Any], None]  # the carrier sets it

@@ -11,6 +11,8 @@ from casmo_ros.wiring.signals import Depth, Handlers, Part, Signal
 
 
 class DepthSynchroniser(Part):
+    """Holds a depth image back until the odometry has caught up with it."""
+
     def __init__(self) -> None:
         self._poses = PoseBuffer(history_s=5.0)
         self._awaiting_pose: Depth | None = None

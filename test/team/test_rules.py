@@ -46,10 +46,10 @@ def talk(team, intents, from_s, until_s, clocks=None):
     clocks = clocks or [0.0] * len(team)
     for now_s in np.arange(from_s, until_s, TICK_S).tolist():
         present = [(one, intent, now_s + off_s) for one, intent, off_s in zip(team, intents, clocks) if intent]
-        for word in [one.speak(time_s, intent) for one, intent, time_s in present]:
+        for peer_state in [one.speak(time_s, intent) for one, intent, time_s in present]:
             for one, _, time_s in present:
-                if word.nonce != one.roster.nonce:
-                    one.hear(word, time_s)
+                if peer_state.nonce != one.roster.nonce:
+                    one.receive(peer_state, time_s)
 
 
 def flying_team(size=3):
@@ -93,13 +93,13 @@ def test_no_cell_has_two_holders_whatever_the_network_does(seed):
                     one.begin(now_s)
                 is_armed = intents[index].is_armed or bool(one.claims.held.any())
                 intents[index] = wanting(random.uniform(0, 6, 2), now_s, now_s, is_armed=is_armed)
-            word = one.speak(now_s, intents[index])
+            peer_state = one.speak(now_s, intents[index])
             for other in (other for other in range(size) if other != index and hears[other, index]):
                 in_transit += [
-                    (now_s + random.uniform(0, 1.5), other, word) for _ in range(random.choice([0, 1, 1, 2]))
+                    (now_s + random.uniform(0, 1.5), other, peer_state) for _ in range(random.choice([0, 1, 1, 2]))
                 ]
-        for _, other, word in (entry for entry in in_transit if entry[0] <= now_s):
-            team[other].hear(word, now_s)
+        for _, other, peer_state in (entry for entry in in_transit if entry[0] <= now_s):
+            team[other].receive(peer_state, now_s)
         in_transit = [entry for entry in in_transit if entry[0] > now_s]
         held = [one.claims.held for one in team if now_s < one.roster.deadline_s]
         assert not any((a & b).any() for a, b in itertools.combinations(held, 2)), now_s
@@ -133,13 +133,13 @@ def test_a_silent_drones_space_is_free_only_after_it_must_be_down():
 def test_of_two_each_keeps_its_space_until_a_witness_or_the_operator_speaks():
     for by_operator in (False, True):
         (first, second), intents = flying_team(2)
-        witness, its_place = Watchdog(Settings()), intents[1].way
-        witness.hear(second.speak(3.0, intents[1]), 3.0)
+        watchdog, its_place = Watchdog(Settings()), intents[1].way
+        watchdog.receive(second.speak(3.0, intents[1]), 3.0)
         assert "says that it is flying" in first.ground("drone2", 3.0)
-        assert witness.speak(20.0) is None
+        assert watchdog.vouch(20.0) is None
         talk([first], [wanting(its_place[0], 3)], 3, 100)
         assert first.holds(intents[0].way, 100) and second.holds(its_place, 100) and not first.holds(its_place, 100)
-        assert not (first.ground("drone2", 100.0) if by_operator else first.hear(witness.speak(100.0), 100.0))
+        assert not (first.ground("drone2", 100.0) if by_operator else first.receive(watchdog.vouch(100.0), 100.0))
         talk([first], [wanting(its_place[0], 3)], 100, 101)
         assert first.holds(its_place, 101)
 
@@ -178,7 +178,7 @@ def test_a_team_does_not_start_without_a_drone_unless_it_is_told_to():
 
 def test_a_word_with_a_broken_claim_is_ignored():
     (first, second), intents = flying_team(2)
-    first.hear(dataclasses.replace(second.speak(4.0, intents[1]), claim=b"\x78\x9cno"), 4.0)
+    first.receive(dataclasses.replace(second.speak(4.0, intents[1]), claim=b"\x78\x9cno"), 4.0)
     assert first.roster.peers[0].word.time_s < 4
 
 
@@ -189,10 +189,10 @@ def test_all_that_was_searched_arrives_in_pieces_and_eight_drones_keep_to_their_
     sent_bytes = 0
     for now_s in np.arange(0, 60, 0.05).tolist():
         if team[0].is_due(now_s):
-            word = team[0].speak(now_s, intent)
-            sent_bytes += 7 * word.size_bytes
+            peer_state = team[0].speak(now_s, intent)
+            sent_bytes += 7 * peer_state.size_bytes
             if random.random() > 0.3:
-                team[1].hear(word, now_s)
+                team[1].receive(peer_state, now_s)
     assert sent_bytes / 60 < 20_000
     assert sorted(team[1].findings.searched().tolist()) == sorted(searched)
 

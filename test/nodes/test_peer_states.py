@@ -19,7 +19,7 @@ pytestmark = pytest.mark.ros
 from rclpy.serialization import deserialize_message, serialize_message  # noqa: E402
 
 from casmo_ros import msg  # noqa: E402
-from casmo_ros.nodes.words import from_word, to_word  # noqa: E402
+from casmo_ros.nodes.peer_states import from_message, to_message  # noqa: E402
 
 NOW_S = 1_800_000_000.1234567  # a real clock, which needs every bit
 PLACE = (500_001.25, -3.5, 1.0)  # a map in survey coordinates
@@ -46,15 +46,15 @@ def word_of(count):
 
 @pytest.mark.parametrize("count", range(8))
 def test_a_word_comes_back_whole_and_costs_no_more_than_it_says(count):
-    word = word_of(count)
-    data = serialize_message(to_word(word))
-    back = from_word(deserialize_message(data, msg.TeamWord))
+    peer_state = word_of(count)
+    data = serialize_message(to_message(peer_state))
+    back = from_message(deserialize_message(data, msg.TeamWord))
     for name in (field.name for field in dataclasses.fields(PeerState)):
         if name in ("way", "intended", "searched"):
-            np.testing.assert_allclose(getattr(back, name), getattr(word, name), rtol=0, atol=0.0101)
+            np.testing.assert_allclose(getattr(back, name), getattr(peer_state, name), rtol=0, atol=0.0101)
         else:
-            assert getattr(back, name) == getattr(word, name), name
-    assert len(data) + HEADER_BYTES <= word.size_bytes
+            assert getattr(back, name) == getattr(peer_state, name), name
+    assert len(data) + HEADER_BYTES <= peer_state.size_bytes
 
 
 def odd_values():
@@ -83,16 +83,16 @@ def test_no_malformed_word_stops_an_executor_in_flight():
         flight = team.flights[0]
         while flight.mission.state.value not in ("flying", "hovering"):
             team.step()
-        sound = to_word(flight.mission.traffic.member.roster.peers[0].word)
+        sound = to_message(flight.mission.traffic.member.roster.peers[0].word)
         for name, values in odd_values().items():
             for value in values:
                 message = copy.deepcopy(sound)
                 message.time_s = flight.drone.time_s + 0.01
                 message.way, message.needed = sound.way, 0 if name == "way" else sound.needed
                 setattr(message, name, value)
-                if (word := from_word(message)) is not None:
-                    flight.bus.send(Signal.HEARD, word)
-                    to_word(word)  # as the team node does
+                if (peer_state := from_message(message)) is not None:
+                    flight.bus.send(Signal.PEER_STATE, peer_state)
+                    to_message(peer_state)  # as the team node does
                     for _ in range(6):  # until it has spoken
                         flight.step()
         assert flight.drone.armed

@@ -1,4 +1,4 @@
-"""Between a team's Word and its message. Anyone on the network may have written the message."""
+"""Between a team's PeerState and its message. Anyone on the network may have written the message."""
 
 from __future__ import annotations
 
@@ -16,27 +16,29 @@ _FARTHEST_M = 1e8
 _MOST_ROWS = 1000  # far more than a drone sends; each costs time in the loop that carries the pose
 
 
-def to_word(word: PeerState) -> msg.TeamWord:
+def to_message(peer_state: PeerState) -> msg.TeamWord:
     return msg.TeamWord(
-        name=word.name,
-        state=word.state,
-        position=[float(value) for value in word.position],
+        name=peer_state.name,
+        state=peer_state.state,
+        position=[float(value) for value in peer_state.position],
         echoes=[
             msg.TeamEcho(nonce=int(echo.nonce), time_s=float(echo.time_s), down_by_s=float(echo.down_by_s))
-            for echo in word.echoes
+            for echo in peer_state.echoes
         ],
-        targets=[_to_find(find) for find in word.targets],
-        rejected=[_to_find(find) for find in word.rejected],
-        claim=array.array("B", word.claim),
-        **{name: float(getattr(word, name)) for name in _TIMES},
-        **{name: int(getattr(word, name)) for name in _COUNTS},
-        **{name: bool(getattr(word, name)) for name in _FLAGS},
-        **{name: array.array("h", packed(getattr(word, name), word.position).tobytes()) for name in _WIDTHS},
+        targets=[_to_find(find) for find in peer_state.targets],
+        rejected=[_to_find(find) for find in peer_state.rejected],
+        claim=array.array("B", peer_state.claim),
+        **{name: float(getattr(peer_state, name)) for name in _TIMES},
+        **{name: int(getattr(peer_state, name)) for name in _COUNTS},
+        **{name: bool(getattr(peer_state, name)) for name in _FLAGS},
+        **{
+            name: array.array("h", packed(getattr(peer_state, name), peer_state.position).tobytes()) for name in _WIDTHS
+        },
     )
 
 
-def from_word(message: msg.TeamWord) -> PeerState | None:
-    """None for what no drone would have said."""
+def from_message(message: msg.TeamWord) -> PeerState | None:
+    """None for what no drone would have sent."""
     if not _is_sound(message):
         return None
     position = tuple(message.position.tolist())
