@@ -17,7 +17,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m deselects
 def pytest_collection_modifyitems(items):
+    for item in items:
+        is_smoke_test = "flown" in item.fixturenames  # they share one flight, the only graph that `make test` starts
+        if item.get_closest_marker("mission") and not (is_smoke_test or item.get_closest_marker("gazebo")):
+            item.add_marker(pytest.mark.long)
     if importlib.util.find_spec("rclpy") is None:
         for item in items:
             if item.get_closest_marker("ros") or item.get_closest_marker("mission"):

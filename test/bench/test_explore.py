@@ -141,6 +141,7 @@ def test_what_cannot_be_flown_is_refused(words, remedy, capsys):
     assert remedy in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_speed_is_measured_in_a_half_explored_room():
     speed = measure(Settings().updated_from_file("fast"), "room", frames=2)
     assert 180 < speed["free_m3"] < 230

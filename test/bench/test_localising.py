@@ -5,6 +5,7 @@ import pytest
 from casmo_ros.cli import main
 
 
+@pytest.mark.long
 def test_matching_brings_wrong_poses_nearer_on_simulated_and_real_frames(data, tmp_path):
     pytest.importorskip("small_gicp")
     real, output = data / "realsense" / "posed_rgbd", tmp_path / "figures.json"

@@ -65,6 +65,7 @@ def test_gazebo_is_given_every_fault_in_turn_but_the_one_that_it_cannot_take():
     assert set(FAULTS) - given == {"stuck"}
 
 
+@pytest.mark.long
 def test_flights_in_one_process_are_compared_and_leave_paths_that_give_their_error(tmp_path, capsys):
     words = ["bench", "missions", "--config", "rough", "--scene", "flat", "--trials", "1", "--budget", "25"]
     assert main([*words, "--direct", "--compare", "--keep", str(tmp_path), "-o", str(tmp_path / "rows.json")]) == 0

@@ -33,6 +33,7 @@ def test_the_optimum_and_the_bound_against_every_route(seed):
 
 
 @pytest.mark.parametrize("trial", range(2))
+@pytest.mark.long
 def test_casmo_plus_is_within_two_percent_of_the_optimum(trial):
     result = against_optimum(Case(trial, cluttered(trial), START, quick(planner__ideal_vehicle=True)), 7)
     assert result["proven"]
@@ -54,6 +55,7 @@ def test_the_assembled_baseline_flies():
 
 
 @pytest.mark.parametrize("on_map", [False, True])
+@pytest.mark.long
 def test_the_command_prints_and_saves_its_tables(on_map, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     save_map(two_rooms(8), "room.npz")

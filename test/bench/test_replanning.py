@@ -30,6 +30,7 @@ def test_the_interval_is_that_of_the_paired_differences():
     assert summary["found"] == {"fixed": 8, "replanned": 8}
 
 
+@pytest.mark.long
 def test_a_seed_is_flown_both_ways_and_only_once(bench, weights, capsys):
     words = "--trials 1 --seed 3 --budget 20 --set planner.effort=0.05 --set sim.frame_rate_hz=1 --weights"
     results = bench(words, weights)

@@ -21,12 +21,14 @@ def test_every_room_of_a_floor_can_be_reached():
     assert len(np.unique(ground.subgoals.positions[:, :2] // (13.2, 9.15), axis=0)) == 4
 
 
+@pytest.mark.long
 def test_a_new_process_reports_its_plan_and_memory():
     result = in_new_process("room", quick(mission__budget_s=100))
     assert 0 < result["find_probability"] < 0.6
     assert result["peak_mb"] < 1000
 
 
+@pytest.mark.long
 def test_the_command_prints_and_saves_its_table(tmp_path, capsys):
     (tmp_path / "tiny.yaml").write_text("planner: {effort: 0.01, spacing_m: 3}\n")
     words = ["--only", "visibility", "selection", "plus", "--config", str(tmp_path / "tiny.yaml"), "--trials", "1"]

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from support.teams import world
 
 from casmo_ros.cli import main
@@ -14,6 +15,7 @@ def bench(tmp_path, *words):
     return json.loads((tmp_path / "out.json").read_text())["team_rows"]
 
 
+@pytest.mark.long
 def test_a_team_is_timed_beside_a_lone_drone(tmp_path, capsys):
     alone, team = bench(tmp_path, "--part", "planned", "--budget", "100")
     assert team["planned"][1][-1] > 1.1 * alone["planned"][1][-1]
@@ -22,6 +24,7 @@ def test_a_team_is_timed_beside_a_lone_drone(tmp_path, capsys):
     assert "Time to 90%" in printed and capsys.readouterr().out in printed
 
 
+@pytest.mark.long
 def test_a_lossy_mission_kills_a_drone_and_the_other_lands(tmp_path):
     (row,) = bench(tmp_path, "--part", "lossy", "--budget", "40", "--seed", "1")
     assert len(row["killed"]) == row["landed"] == 1 and row["nearest_drone_m"] >= 1.5

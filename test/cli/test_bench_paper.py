@@ -18,6 +18,7 @@ def bench(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_ex1_runs_every_method_and_resumes(bench, capsys):
     pytest.importorskip("pomdp_py")
     words = "ex1 --trials 2 --sizes 8 --targets 2 6 --budget 200 --simulations 20"
@@ -42,6 +43,7 @@ def test_only_the_pomdp_methods_need_the_extra(bench, capsys, monkeypatch):
     assert "[bench]" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_ex2_runs_every_method(bench, capsys):
     pytest.importorskip("pomdp_py")
     results = bench("ex2 --placements 2 --trials 1 --simulations 20")
@@ -52,6 +54,7 @@ def test_ex2_runs_every_method(bench, capsys):
     assert "(332)" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_ex2_takes_the_papers_map_and_finds_a_start(bench, data):
     results = bench("ex2 --placements 2 --trials 2 --methods CASMO --map", data / "maps" / "GEB.txt")
     assert len(results["settings"]["mission.start"]) == 3

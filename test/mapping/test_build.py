@@ -127,6 +127,7 @@ def test_real_frames_agree_with_one_that_was_held_out(data, tmp_path):
     assert flyable_cells(room, 0.4).any()
 
 
+@pytest.mark.long
 def test_a_carried_recording_gives_the_true_room(tmp_path):
     world, bag, _ = carry(tmp_path)
     room = build_map(bag)
@@ -150,6 +151,7 @@ def test_a_carried_recording_gives_the_true_room(tmp_path):
     assert kept > 0.5
 
 
+@pytest.mark.long
 def test_matching_takes_the_drift_out_of_a_walk(tmp_path):
     world, bag, _ = carry(tmp_path, **{"sim.yaw_drift_deg_m": 1.0, "sim.scale_error": 0.04})
     walls = world.centre_of(np.argwhere(world.cells == OCCUPIED))

@@ -25,6 +25,7 @@ EXTENTS = {
 
 
 @pytest.mark.parametrize("name", EXTENTS)
+@pytest.mark.long
 def test_each_loads_with_its_extent_and_gives_a_route_that_keeps_the_clearance(name, data):
     room = load_map(data / "maps" / name)
     assert np.allclose(room.high - room.origin, np.add(EXTENTS[name], 0.15), atol=0.151)

@@ -12,9 +12,10 @@ from support.flights import casmo, demo_words, read_result, running_demo, wait_u
 
 from casmo_ros.cli import main
 
-pytestmark = pytest.mark.mission
+pytestmark = pytest.mark.ros
 
 
+@pytest.mark.mission
 def test_the_default_demo_finds_both_targets_with_yolov5(flown):
     result = json.loads((flown / "result.json").read_text())
     assert (result["outcome"], result["detector"], result["landed"]) == ("all_found", "yolov5", True)
@@ -31,6 +32,7 @@ def test_the_default_demo_finds_both_targets_with_yolov5(flown):
     assert all(visit["hover_s"] >= 3 and visit["subgoal"] in selected for visit in result["visits"])
 
 
+@pytest.mark.mission
 def test_the_demo_tells_what_it_found_and_draws_the_flight(flown):
     output = flown.with_suffix(".txt").read_text()
     assert "searching" in output
@@ -60,6 +62,7 @@ def test_bad_input_is_refused_before_anything_starts(tmp_path, words, cause, cap
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.mission
 def test_ctrl_c_in_flight_lands_and_leaves_no_process(tmp_path):
     with running_demo(tmp_path, mission__budget_s=300) as (demo, said):
         said("searching")
@@ -72,6 +75,7 @@ def test_ctrl_c_in_flight_lands_and_leaves_no_process(tmp_path):
     assert (result["reason"], result["landed"], result["simulation"]["collisions"]) == ("interrupted", True, 0)
 
 
+@pytest.mark.mission
 def test_nodes_land_and_exit_when_the_command_is_killed(tmp_path):
     def is_gone(node):
         try:
@@ -87,6 +91,7 @@ def test_nodes_land_and_exit_when_the_command_is_killed(tmp_path):
     assert read_result(tmp_path)["landed"]
 
 
+@pytest.mark.mission
 def test_a_taken_port_is_named_without_a_traceback(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))

@@ -8,8 +8,6 @@ from support.flights import casmo, demo_words, read_result, small_room, small_se
 from casmo_ros.settings.sim import FAULTS
 from casmo_ros.sim.direct import DirectFlight
 
-pytestmark = pytest.mark.mission
-
 HOME, ON_THE_SPOT = True, False
 RESPONSES = {
     "pose_lost": ("pose_lost", ON_THE_SPOT),
@@ -59,7 +57,7 @@ def long_leg(tmp_path):
     return {"planner__subgoals": str(tmp_path / "subgoals.csv"), "mission__budget_s": 300}
 
 
-@pytest.mark.parametrize("fault", [fault for fault in RESPONSES if f"{fault}@8" not in THROUGH_THE_GRAPH])
+@pytest.mark.parametrize("fault", RESPONSES)
 def test_response_in_one_process(fault, tmp_path, long_leg):
     result = DirectFlight(small_room(), small_settings(sim__faults=f"{fault}@8", **long_leg)).fly()
     result.save(tmp_path / "out" / "result.json")
@@ -67,6 +65,7 @@ def test_response_in_one_process(fault, tmp_path, long_leg):
 
 
 @pytest.mark.parametrize("faults", THROUGH_THE_GRAPH)
+@pytest.mark.mission
 def test_response(faults, tmp_path, long_leg, request):
     *earlier, last = names_of(faults)
     if "detector_dead" in earlier:  # kill a real detector
@@ -93,6 +92,7 @@ def check_response(fault, result, earlier=()):
     assert result["visits"] == []
 
 
+@pytest.mark.mission
 def test_without_weights_it_says_so_keeps_the_last_run_and_goes_round_a_person(tmp_path, long_leg):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "result.json").write_text("the last run")

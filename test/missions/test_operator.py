@@ -53,7 +53,6 @@ def ask(node, until, start, **fields):
     return answer.result()
 
 
-@pytest.mark.long
 def test_the_operator_rejects_a_target_by_the_id_that_is_printed(tmp_path, ros):
     quick = {"mission__targets": "person, dog", "mission__budget_s": 3000, "localiser__enabled": False, "sim__seed": 3}
     node, until = ros
@@ -90,11 +89,13 @@ def play_rviz_and_another_localiser(node):
 
 def test_start_pause_resume_and_home_on_a_pose_from_rviz_and_another_localiser_s_transform(tmp_path, ros):
     node, until = ros
-    statuses = watch_status(node)
+    statuses, awaiting = watch_status(node), []
+    # A deep queue, since this node does not spin while a command runs.
+    node.create_subscription(msg.MissionStatus, names.STATUS, lambda status: awaiting.append(status.awaiting), 1000)
     click, listeners = play_rviz_and_another_localiser(node)
     values = {"mission__autostart": False, "mission__budget_s": 3000, "localiser__source": "tf"}
     with running_demo(tmp_path, sim__max_speed=4, **values) as (demo, said):
-        until(lambda: statuses[-1].awaiting == "start" and statuses[-1].detail == "ready" and listeners())
+        until(lambda: awaiting[-1:] == ["start"] and statuses[-1].detail == "ready" and listeners())
         click(3.8, 2.6)  # the pillar
         said("initialpose is refused")
         click(START[0] + 0.3, START[1])
@@ -104,7 +105,8 @@ def test_start_pause_resume_and_home_on_a_pose_from_rviz_and_another_localiser_s
         assert not any(status.in_flight for status in statuses)  # launching never arms
         assert casmo("start").returncode == 0
         until(lambda: statuses[-1].state == "flying")
-        awaited = [code for code, _ in itertools.groupby(status.awaiting for status in list(statuses))]
+        until(lambda: awaiting[-1] == "nothing")
+        awaited = [code for code, _ in itertools.groupby(awaiting)]
         after_start = awaited[awaited.index("start") :]
         assert after_start[:3] == ["start", "plan", "nothing"]  # it then awaits its first trajectory
         assert "under way" in casmo("start").stderr

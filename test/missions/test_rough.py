@@ -12,7 +12,6 @@ from casmo_ros.recording.tum import read_tum
 pytestmark = pytest.mark.mission
 
 
-@pytest.mark.long
 def test_a_rough_mission_places_its_target_and_replay_localises_it_again(tmp_path, weights):
     values = {"sim__ground_truth": False, "sim__image_width": 320, "mission__targets": "person"}
     values["sim__seed"] = 5  # which stands the person early on the route

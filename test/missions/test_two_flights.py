@@ -32,7 +32,6 @@ def launch(folder):
     return run_graph(dataclasses.replace(graph, settings=settings, nodes=nodes))
 
 
-@pytest.mark.long
 def test_a_second_start_flies_a_new_mission_and_leaves_the_first_one_whole(tmp_path, ros_domain):
     from support.flights import START, casmo, wait_until
 

@@ -23,6 +23,7 @@ base.run_node(lambda: Stuck("stuck"))
 """
 
 
+@pytest.mark.long
 def test_a_node_that_hangs_while_leaving_dds_still_ends_with_its_own_status(ros_domain):
     node = subprocess.run([sys.executable, "-c", STUCK_NODE], capture_output=True, text=True, timeout=240)
     assert (node.returncode, node.stdout) == (7, "closed\n")

@@ -181,6 +181,7 @@ def test_a_map_without_free_space_and_a_start_that_is_no_number_are_refused():
 
 
 @pytest.mark.parametrize("name", PLANNERS)
+@pytest.mark.long
 def test_a_real_building(name, data):
     voxel_map, options = load_map(data / "maps" / "geb079.bt"), quick(name)
     plan = Planner(voxel_map, options).plan(Pose(3, 0, 1.2), 200)

@@ -60,6 +60,7 @@ def test_it_beats_both_greedy_planners_clearly_in_a_room():
     assert plus.find_probability > 0.95
 
 
+@pytest.mark.long
 def test_a_budget_of_many_stretches_is_kept_and_an_endless_one_ends():
     voxel_map, options = hall(200), quick("casmo-plus", vehicle__speed_m_s=2, vehicle__hover_s=0.2, camera__range_m=1.5)
     options = options.updated({"planner.ideal_vehicle": True})

@@ -35,6 +35,7 @@ def frame_times_s(folder):
         return []
 
 
+@pytest.mark.long
 def test_a_killed_recorder_leaves_a_bag_that_reads(rig):
     start(rig)
     fly(rig)
@@ -46,6 +47,7 @@ def test_a_killed_recorder_leaves_a_bag_that_reads(rig):
     assert read_setup(Bag(rig.folder)).voxel_map.cells.shape == corridor().cells.shape
 
 
+@pytest.mark.long
 def test_a_full_disk_is_reported_and_ends_neither_the_node_nor_what_was_written(rig):
     start(rig)
     fly(rig)
@@ -72,7 +74,6 @@ def test_finishing_twice_is_harmless_and_the_report_follows(rig):
 
 
 @pytest.mark.mission
-@pytest.mark.long
 def test_a_mission_whose_bag_runs_out_of_room_flies_to_its_end(ros_domain, tmp_path):
     limit = 30_000
     with running_demo(tmp_path, mission__budget_s=30, localiser__enabled=False) as (demo, _):

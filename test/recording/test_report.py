@@ -161,12 +161,14 @@ def test_in_a_browser_the_slider_changes_the_view_and_labels_stay_text(mission, 
     assert abs(page.evaluate(eye) - unturned) > 0.1  # the orbit outlives the change
 
 
+@pytest.mark.long
 def test_in_a_browser_a_mission_that_never_flew_shows_its_reason(tmp_path, page):
     Result("aborted", "start_blocked", "the start is in a wall").save(tmp_path / "result.json")
     page.goto(write_report(tmp_path).as_uri())
     assert "the start is in a wall" in page.inner_text("#facts")
 
 
+@pytest.mark.long
 def test_in_a_browser_one_slider_moves_a_team_and_each_drone_has_its_report(tmp_path, page, monkeypatch):
     monkeypatch.setattr("plotly.offline.get_plotlyjs", lambda: PLOTLY_THAT_DRAWS_NOTHING)
     write_team_folder(record_team(tmp_path, {"ada": "<b>a #1", "bob": "bob"}, MARKUP))

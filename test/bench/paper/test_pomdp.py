@@ -21,6 +21,7 @@ def means(method):
 
 
 @pytest.mark.parametrize("method", POMDP_METHODS)
+@pytest.mark.long
 def test_with_a_long_range_each_planner_clearly_beats_random(method):
     found, detection_s, looks = means(method)
     random_found, random_detection_s, _ = means("Random")
