@@ -49,6 +49,7 @@ _FAULTY_SENSORS = {
     "sim.image_width": _DIRECT_WIDTH,
 }
 _FAULTS_WITHIN_S = 120.0
+_warm: set[tuple[object, ...]] = set()
 
 
 def fly_demo(settings: Settings, seed: int, keep: Path | None = None) -> Row:
@@ -85,6 +86,14 @@ def direct_settings(settings: Settings, seed: int, with_yolo: bool = False) -> S
     return Settings().updated({**small, **settings.changed(), "sim.seed": seed})
 
 
+def warm_up_once(settings: Settings) -> None:
+    """Or a process's first flight would be charged for compiling."""
+    kernels = (settings.planner.name, settings.flight.continuous, settings.mission.explore, settings.team.size > 1)
+    if kernels not in _warm:
+        warm_up(settings)
+        _warm.add(kernels)
+
+
 def land_once_found(flight: DirectFlight, _: Commands) -> None:
     if not flight.mission.log.missing():
         flight.mission.command("land", ALL_FOUND)
@@ -116,7 +125,7 @@ def fly_direct(
     Unless it `goes_home`, it lands where it has found the last target, which nearly halves the work.
     """
     settings = direct_settings(settings, seed, with_yolo)
-    warm_up(settings)  # or the first flight would be charged for compiling
+    warm_up_once(settings)
     with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
         voxel_map, settings = load_scene(settings)
         if misplaced:

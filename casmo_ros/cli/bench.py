@@ -12,6 +12,7 @@ _BENCHMARKS = {
     "speed": "visibility, selection, planning and detection times",
     "detector": "recall and precision on labelled pictures, and the sensor model that fits them",
     "missions": "whole simulated missions, with or without faults",
+    "hazards": "short flights at things, people and walkers that the map lacks",
     "explore": "searching without a map, beside having one and a frontier baseline; coverage; speed beside OctoMap",
     "team": "how much sooner a team searches; its safety on a bad network; and over real DDS",
     "localiser": "our matching of depth to the map, beside small_gicp's",
