@@ -40,7 +40,7 @@ def test_no_course_asks_the_impossible(kind):
     """Nothing is in the take-off column or within the gap from the start, unless it comes once the drone has left."""
     for seed in range(0, 600, len(ARMS)):
         course = Trial(kind, seed).course()
-        assert all(course.voxel_map.state_at(view) == FREE for view in (course.start, *course.views)), seed
+        assert all(course.voxel_map.state_at(view[:3]) == FREE for view in (course.start, *course.views)), seed
         assert all(course.voxel_map.state_at((one.x, one.y, 0.5)) == FREE for one in course.people), seed
         if course.ending is Ending.HOME:
             assert course.distance_m(*course.views[-1][:2]) > LATE_BEYOND_M + 0.5, seed

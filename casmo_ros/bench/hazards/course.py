@@ -9,6 +9,7 @@ from typing import Callable, NamedTuple, Sequence
 
 import numpy as np
 
+from casmo_ros.geometry import Pose
 from casmo_ros.maps import OCCUPIED, VoxelMap
 from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
@@ -64,14 +65,14 @@ class Ending(enum.Enum):
     PASS = enum.auto()  # cut at the finish line
     HOME = enum.auto()  # told to go home once the hazard is in place, and flown to the landing
     INTERRUPT = enum.auto()  # Ctrl-C near the hazard, and flown to the landing
-    ROAM = enum.auto()  # an ordinary search, cut after a while
+    ROAM = enum.auto()  # a search of the whole place, cut after a while
 
 
 @dataclass(frozen=True)
 class Course:
     voxel_map: VoxelMap  # without the hazard
     start: tuple[float, float, float]
-    views: Sequence[Sequence[float]] = ()  # x, y, z. Without any, the planner chooses
+    views: Sequence[Pose]  # the planner's subgoals
     finish_x: float = math.inf
     boxes: Sequence[Box] = ()
     people: Sequence[Person] = ()
@@ -114,7 +115,7 @@ def hall(
     if wall_x is not None:
         door = Box(wall_x, -DOOR_M / 2, 0, wall_x + WALL_M, DOOR_M / 2, _DOOR_HEIGHT_M)
         rooms = [whole._replace(x1=door.x0), door, whole._replace(x0=door.x1)]
-    return Course(indoors(rooms), (0.0, 0.0, height_m), [(goal_x, 0.0, height_m)], finish_x)
+    return Course(indoors(rooms), (0.0, 0.0, height_m), [Pose(goal_x, 0.0, height_m)], finish_x)
 
 
 def indoors(rooms: Sequence[Box], furniture: Sequence[Box] = ()) -> VoxelMap:

@@ -15,7 +15,7 @@ from typing import Iterator, NamedTuple
 import numpy as np
 
 from casmo_ros.bench.hazards import people, things, walkers
-from casmo_ros.bench.hazards.course import CEILING_M, Course
+from casmo_ros.bench.hazards.course import CEILING_M, Course, Ending
 from casmo_ros.bench.hazards.script import Script
 from casmo_ros.bench.missions import Row, direct_settings, warm_up_once
 from casmo_ros.settings import Settings
@@ -60,11 +60,9 @@ class Trial(NamedTuple):
         course = self.course()
         settings = self._settings_for(course)
         with tempfile.TemporaryDirectory(prefix="casmo-") as temporary:
-            if course.views:
-                path = Path(temporary, "views.csv")
-                views = _views(course, self.arm.has_map)
-                np.savetxt(path, views, "%.3f", ",", header="x,y,z,yaw", comments="")
-                settings = settings.updated({"planner.subgoals": str(path)})
+            path = Path(temporary, "views.csv")
+            np.savetxt(path, _views(course, self.arm.has_map), "%.3f", ",", header="x,y,z,yaw", comments="")
+            settings = settings.updated({"planner.subgoals": str(path)})
             flight = DirectFlight(course.voxel_map, settings)
         return flight, Script(course, settings, flight)
 
@@ -101,7 +99,7 @@ class Trial(NamedTuple):
         chosen = {
             "mission.budget_s": _BUDGET_S,
             "mission.targets": "dog",  # of which the simulator has no model, so that nobody is recognised
-            "planner.prior": "uniform" if course.views else base.planner.prior,  # a listed view may see no floor
+            "planner.prior": "uniform",  # a listed view may see no floor
             **_BRISK,
             **self.settings.changed(),
             "mission.start": course.start,
@@ -110,7 +108,7 @@ class Trial(NamedTuple):
         }
         if not self.arm.has_map:  # a smaller map is quicker to make
             chosen["mission.bounds"] = (*(low[:2] - 0.3), 0.0, *(high[:2] + 0.3), CEILING_M + 0.3)
-        elif course.views:  # or `fast`, which looks in passing, would turn back before the hazard
+        elif course.ending is not Ending.ROAM:  # or `fast`, which looks in passing, would turn back before the hazard
             chosen["planner.regions"] = (course.finish_x + base.camera.range_m - 0.2, *low[1:], *high, 100.0)
         return direct_settings(base.updated(chosen), self.seed)
 
@@ -122,8 +120,9 @@ def trials(kind: str, settings: Settings, case: str = "") -> Iterator[Trial]:
 
 
 def _views(course: Course, has_map: bool) -> list[tuple[float, ...]]:
-    """All look along the hall. A drone without a map goes only where it has seen, so it gets some on the way too."""
-    views = [(*view, 0.0) for view in course.views]
-    last_x, _, z = course.views[-1]
-    steps = np.arange(last_x, 0.5, -_LANE_STEP_M) if not has_map else ()
-    return views + list(itertools.product(steps, (-_LANE_STEP_M, 0.0, _LANE_STEP_M), {z, course.start[2]}, [0.0]))
+    """A drone without a map goes only where it has seen, so along a hall it gets some on the way too."""
+    if has_map or course.ending is Ending.ROAM:
+        return [tuple(view) for view in course.views]
+    last = course.views[-1]
+    steps, heights = np.arange(last.x, 0.5, -_LANE_STEP_M), {last.z, course.start[2]}
+    return [*course.views, *itertools.product(steps, (-_LANE_STEP_M, 0.0, _LANE_STEP_M), heights, [0.0])]

@@ -14,7 +14,7 @@ _SET_OFF_M = 0.2
 _TAKE_OFF_S, _LANDING_S, _ROAM_S = 45.0, 60.0, 30.0
 _DETOUR, _PATIENCE_S = 1.5, 20.0  # a course gets this many times its straight time, and this much more
 _SHUT_PATIENCE_S = 15.0
-_ROAMED_M = 1.5
+_ROAMED_M = 1.0
 
 
 class Script:

@@ -81,7 +81,7 @@ def describe(row: Row) -> str:
         facts.append("LANDED ON A THING")
     if row["nearest_person_m"] is not None:
         facts.append(f"gap {row['nearest_person_m']:.2f} m")
-    if row["over_person_s"]:
+    if row["over_person_s"] and row["kind"] != "walkers":  # with whom any contact counts as that too
         facts.append(f"OVER A PERSON for {row['over_person_s']:.1f} s")
     facts.append({True: "got through", False: "DID NOT GET THROUGH", None: "no way through"}[row["got_through"]])
     case = f"{row['case']} {row['variant']}".strip()

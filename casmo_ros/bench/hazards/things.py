@@ -20,6 +20,7 @@ from casmo_ros.bench.hazards.course import (
     hall,
     landing_at_home,
 )
+from casmo_ros.geometry import Pose
 
 _PAST_M = 0.5  # from a thing's far side to the finish line
 _ROD_M = 0.02
@@ -63,13 +64,13 @@ def _pendant_lamp(random: Generator) -> Course:
 def _lamp_over_steep_leg(random: Generator) -> Course:
     """The leg climbs at 45 degrees or more, above what a level camera sees."""
     x, z = random.uniform(0.7, 1.0), random.uniform(2.0, 2.1)
-    course = _steep(random, 1.0, (x, 0.0, z))
+    course = _steep(random, 1.0, Pose(x, 0.0, z))
     return _with(random, course, _lamp(random, 0.75 * x, random.uniform(-0.15, 0.15), random.uniform(1.65, 1.85)))
 
 
 def _box_under_steep_leg(random: Generator) -> Course:
     x, width_m = random.uniform(0.9, 1.2), random.uniform(0.35, 0.5)
-    course = _steep(random, random.uniform(1.6, 1.8), (x, 0.0, 0.6))
+    course = _steep(random, random.uniform(1.6, 1.8), Pose(x, 0.0, 0.6))
     return _with(random, course, [Box.about(x, random.uniform(-0.15, 0.15), width_m, 0, random.uniform(0.6, 0.85))])
 
 
@@ -106,10 +107,10 @@ def _hall(random: Generator, far_x: float, height_m: float | None = None, wall_x
     return hall(random, far_x + _PAST_M, random.uniform(1.35, 1.6, 2).tolist(), height_m, wall_x)
 
 
-def _steep(random: Generator, start_z: float, view: tuple[float, float, float]) -> Course:
+def _steep(random: Generator, start_z: float, view: Pose) -> Course:
     """The last view is at the first one's height, so the drone has to change height even if it skips that."""
-    course = _hall(random, view[0] + 0.25, start_z)
-    return replace(course, views=[view, *((x, y, view[2]) for x, y, _ in course.views)])
+    course = _hall(random, view.x + 0.25, start_z)
+    return replace(course, views=[view, course.views[-1]._replace(z=view.z)])
 
 
 def _lamp(random: Generator, x: float, y: float, low_z: float) -> list[Box]:
