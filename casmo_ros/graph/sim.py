@@ -18,6 +18,7 @@ from casmo_ros.sim.gazebo.install import ensure_gazebo
 from casmo_ros.sim.link import free_port
 from casmo_ros.sim.render import import_mujoco
 from casmo_ros.sim.scene import load_scene, true_world
+from casmo_ros.sim.sensors import SMALL_DEPTH_TOPIC
 from casmo_ros.sim.simulation import check_team_vehicle, flies_px4, unfit_fault
 
 
@@ -53,7 +54,7 @@ def _drone(voxel_map: VoxelMap, settings: Settings, taken_ports: set[int]) -> tu
         {
             # Whatever the settings say, a simulation never opens the link to a real drone.
             "flight.autopilot": f"udpin://127.0.0.1:{port}",
-            "topics.safety_depth": "sim/small_depth/image_raw",
+            "topics.safety_depth": SMALL_DEPTH_TOPIC,
             "recording.report": False,  # the demo node writes it, once it has added the score
         }
     )

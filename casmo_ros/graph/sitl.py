@@ -14,6 +14,7 @@ from casmo_ros.settings import Settings
 from casmo_ros.sim.gazebo.install import ensure_gazebo, find_gazebo
 from casmo_ros.sim.gazebo.programs import bridge_program, check_px4_address, find_bridge, find_px4
 from casmo_ros.sim.scene import load_scene
+from casmo_ros.sim.sensors import SMALL_DEPTH_TOPIC
 
 
 def sitl_defaults() -> Settings:
@@ -50,7 +51,9 @@ def _bridged_graph(settings: Settings) -> Graph:
     bridge_program(settings, Path(), "/")  # raises if it is not installed
     if settings.sim.faults:
         raise SettingsError("ros_gz_bridge cannot inject sim.faults. Set gazebo.bridge to builtin.")
-    voxel_map, settings = load_scene(settings)
+    if settings.sim.walkers or settings.sim.dark:
+        raise SettingsError("ros_gz_bridge cannot show sim.walkers or sim.dark. Set gazebo.bridge to builtin.")
+    voxel_map, settings = load_scene(settings.updated({"topics.safety_depth": SMALL_DEPTH_TOPIC}))
     notes = (*check_scene(voxel_map, settings), "Flying over ros_gz_bridge, so without a score.")
     load_detector(settings)
     if not settings.gazebo.attach:

@@ -18,7 +18,7 @@ from casmo_ros.team.findings import is_same, merged
 NO_RESULT = "no_result"  # the reason of a drone whose result.json is missing or cannot be read
 _CUT_OFF = (NO_RESULT, "executor_lost")
 _SHARED = ("backend", "autopilot", "truth", "decoys")
-_SUMMED = ("collisions", "commands_after_takeover", "returns_to_offboard")
+_SUMMED = ("collisions", "over_person_s", "commands_after_takeover", "returns_to_offboard")
 _LEAST = ("nearest_drone_m", "nearest_person_m", "real_time_factor")
 
 
@@ -151,6 +151,7 @@ def _score(scores: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     return {
         **{key: given(key)[0] for key in _SHARED if given(key)},
         **{key: sum(given(key)) for key in _SUMMED},
+        "contacts": sorted((one for ones in given("contacts") for one in ones), key=lambda one: one["time_s"]),
         "nearest_drone_m": None,
         **{key: min(given(key)) for key in _LEAST if given(key)},
         "landed_on_furniture": any(given("landed_on_furniture")),

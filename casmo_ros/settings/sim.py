@@ -29,6 +29,7 @@ FAULTS = (
     "person_at_home",
     "thing_at_home",
 )
+MOST_WALKERS = 20
 DECOYS = ("poster", "screen", "mirror")
 POSTURES = ("standing", "sitting", "lying", "child")
 
@@ -52,7 +53,9 @@ class SimSettings(Section):
         (), f"Things on the walls that look like targets: {', '.join(DECOYS)}. `poster:3` hangs three.", item=str
     )
     postures: tuple[str, ...] = setting(("standing",), f"The seed gives each person one of: {', '.join(POSTURES)}.")
-    walkers: int = setting(0, "People who walk about at 1.0 to 1.6 m/s. A third of them never look up.", "", 0, 20)
+    walkers: int = setting(
+        0, "People who walk about at 1.0 to 1.6 m/s. A third of them never look up.", "", 0, MOST_WALKERS
+    )
     dark: tuple[float, ...] = setting(
         (), "Solid, unmapped boxes that give no depth, each as low x, y, z, then high x, y, z.", "m", group=6
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Sequence, Tuple
 
+import cv2
 import numpy as np
 
 from casmo_ros.geometry import Intrinsics
@@ -15,7 +16,7 @@ from casmo_ros.sim.solids import BOX, CAPSULE, CENTRE, ELLIPSOID, HALF, ROTATION
 
 _NEAR_M = 1e-3
 _FAR_M = DEPTH_RANGE_M[1]
-_SAME_SURFACE_M = 0.02  # between another renderer's depth and ours
+_SAME_SURFACE_M = 0.05  # between another renderer's depth and ours
 
 _Lens = Tuple[int, int, float, float, float, float]
 _Vector = Tuple[float, float, float]
@@ -48,19 +49,18 @@ class DepthCamera:
         self._boxes = np.hstack([centres, half_sizes]).astype(float, order="C").reshape(-1, 6)
 
     def cast(self, map_from_optical: np.ndarray, bodies: Sequence[Body]) -> TrueDepth:
-        return self._cast(map_from_optical, self._boxes, bodies)
-
-    def blank_dark(self, depth_m: np.ndarray, map_from_optical: np.ndarray, bodies: Sequence[Body]) -> None:
-        """Take the readings of dark surfaces out of another renderer's image."""
-        if dark := [body for body in bodies if body.label == DARK]:
-            depth_m[self._cast(map_from_optical, self._boxes[:0], dark).depth_m < depth_m + _SAME_SURFACE_M] = np.nan
-
-    def _cast(self, map_from_optical: np.ndarray, boxes: np.ndarray, bodies: Sequence[Body]) -> TrueDepth:
-        depth_m = _cast_boxes(boxes, map_from_optical, self._lens)
+        depth_m = _cast_boxes(self._boxes, map_from_optical, self._lens)
         owners = np.zeros(depth_m.shape, np.int16)
         for number, body in enumerate(bodies, 1):
             _cast_shapes(body.rows, map_from_optical, self._lens, depth_m, owners, number)
         return TrueDepth(map_from_optical, depth_m, owners, bodies)
+
+
+def blank_dark(depth_m: np.ndarray, lens: Intrinsics, map_from_optical: np.ndarray, bodies: Sequence[Body]) -> None:
+    """Take the readings of dark surfaces out of another renderer's image, with a pixel to spare round them."""
+    if dark := [body for body in bodies if body.label == DARK]:
+        dark_m = DepthCamera(lens, np.empty((0, 3)), np.empty((0, 3))).cast(map_from_optical, dark).depth_m
+        depth_m[cv2.erode(dark_m, np.ones((3, 3), np.uint8)) < depth_m + _SAME_SURFACE_M] = np.nan
 
 
 @kernel

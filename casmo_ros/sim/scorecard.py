@@ -24,10 +24,12 @@ _ROUND_CONTACT_M = 0.3  # beyond the rim: the part of the scenery that counts as
 
 
 class Scorecard:
-    def __init__(self, world: World, lens: Intrinsics, in_map: Callable[[np.ndarray], list[float]]) -> None:
-        """`lens` is that of the frames given to `note_view`."""
-        self._world, self._lens, self._in_map = world, lens, in_map
-        self._views: deque[tuple[float, float, TrueDepth]] = deque()
+    def __init__(
+        self, world: World, lens: Intrinsics, period_s: float, in_map: Callable[[np.ndarray], list[float]]
+    ) -> None:
+        """`lens` and `period_s` are those of the frames given to `note_view`."""
+        self._world, self._lens, self._period_s, self._in_map = world, lens, period_s, in_map
+        self._views: deque[tuple[float, TrueDepth]] = deque()
         self.clear()
 
     def clear(self) -> None:
@@ -37,8 +39,8 @@ class Scorecard:
         self.over_person_s = 0.0
         self._touched_s: dict[Body | None, float] = {}
 
-    def note_view(self, time_s: float, period_s: float, view: TrueDepth) -> None:
-        self._views.append((time_s, period_s, view))
+    def note_view(self, time_s: float, view: TrueDepth) -> None:
+        self._views.append((time_s, view))
         while self._views[0][0] <= time_s - _VIEW_WINDOW_S:
             self._views.popleft()
 
@@ -69,14 +71,13 @@ class Scorecard:
 
     def _contact(self, time_s: float, state: BodyState, body: Body | None) -> dict[str, Any]:
         position, label = state.map_from_body[:3, 3], STRUCTURE if body is None else body.label
-        recent = [(period_s, view) for seen_s, period_s, view in self._views if seen_s > time_s - _VIEW_WINDOW_S]
+        recent = [view for seen_s, view in self._views if seen_s > time_s - _VIEW_WINDOW_S]
+        in_view_s = self._period_s * sum(self._shows(view, body, position) for view in recent)
         return {
             "time_s": round(time_s, 2),
             "with": label if label in (*PEOPLE, DARK, STRUCTURE, "drone") else "object",
             "speed_m_s": round(float(np.linalg.norm(state.velocity)), 3),
-            "in_view_s": round(
-                float(sum(period_s for period_s, view in recent if self._shows(view, body, position))), 2
-            ),
+            "in_view_s": round(min(in_view_s, _VIEW_WINDOW_S), 2),
             "position": self._in_map(position),
         }
 

@@ -14,11 +14,12 @@ from casmo_ros.flight.signals import OdometrySample
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import SimSettings
-from casmo_ros.sim.airframe import BodyState
+from casmo_ros.sim.airframe import STEP_S, BodyState
 
 _COVARIANCE = np.diag([1e-3] * 3 + [1e-3] * 3)
 _HOLE_PIXELS = 8
 SMALL_WIDTH, SMALL_HOLE_PIXELS = 80, 1  # an eighth of 640 px, so that a hole spans the same angle
+SMALL_DEPTH_TOPIC = "sim/small_depth/image_raw"  # as in bridge.yaml
 _NOISE_ACROSS, _EDGE_SHARE = 80, 0.1
 _D435_NEAREST_M = 0.28  # at its largest resolution
 DEPTH_RANGE_M = (0.2, 10.0)  # a D435i's at this resolution
@@ -36,6 +37,12 @@ class Frame(NamedTuple):
     map_from_optical: np.ndarray
 
 
+class SmallFrame(NamedTuple):
+    time_s: float
+    map_from_optical: np.ndarray
+    depth_m: np.ndarray | None  # None leaves it to the ray caster
+
+
 class FrameClock:
     """Keeps a rate on average, though frames can only be taken at the simulation's steps."""
 
@@ -47,6 +54,11 @@ class FrameClock:
             return False
         self._due_s = (self._due_s if time_s - self._due_s < self._period_s else time_s) + self._period_s
         return True
+
+
+def small_rate_hz(settings: Settings) -> float:
+    """The real camera's, as far as the simulation's steps allow."""
+    return min(settings.camera.frame_rate_hz, 1 / STEP_S)
 
 
 def lens_of(settings: Settings, width: int = 0) -> Lens:
@@ -123,7 +135,8 @@ def add_stereo_errors(depth_m: np.ndarray, noise_m: float, random: np.random.Gen
     """A D435's: noise that grows with the square of the range, pixels that fly at edges, and nothing too near."""
     height, width = depth_m.shape
     for near, far in ((depth_m[:, :-1], depth_m[:, 1:]), (depth_m[:-1], depth_m[1:])):
-        edges = np.nonzero(np.abs(far - near) > _EDGE_SHARE * near)
+        is_edge = np.abs(far - near) > _EDGE_SHARE * near
+        edges = np.divmod(np.flatnonzero(is_edge), is_edge.shape[1])  # ten times quicker than np.nonzero
         shares = np.maximum(random.uniform(-1, 1, len(edges[0])), 0)  # half of them fly
         near[edges] += (shares * (far[edges] - near[edges])).astype(np.float32)
     # Stereo matches windows, so neighbours err together, and a larger image is no kinder.

@@ -37,11 +37,12 @@ from casmo_ros.sim.sensors import (
     SMALL_HOLE_PIXELS,
     SMALL_WIDTH,
     Frame,
-    FrameClock,
+    SmallFrame,
     Tracker,
     add_stereo_errors,
     lens_of,
     punch_holes,
+    small_rate_hz,
 )
 from casmo_ros.sim.walkers import DroneSeen, Walker
 from casmo_ros.sim.world import World, solid_cells
@@ -121,13 +122,12 @@ class Simulation:
         self._ground_truth, self._index = ground_truth, settings.team.index() if ground_truth else 0
         # One world, and each drone's own noise and drift.
         self._settings = sim = replace(settings.sim, seed=(settings.sim.seed + _SEEDS_APART * self._index) % 2**31)
-        self.camera, self._color = lens_of(settings), color
+        self.camera, self._color = lens_of(settings), color or sim.backend == "gazebo"
         small = lens_of(settings, SMALL_WIDTH).intrinsics
         self._small_camera = DepthCamera(small, *scenery(self.world.voxel_map, self.world.decoys)[:2])
-        self._small_clock = FrameClock(settings.camera.frame_rate_hz)
-        self._time_s = self._small_s = 0.0
+        self._time_s = 0.0
         _warm_up(self._small_camera, self.world)
-        self.scorecard = Scorecard(self.world, small, self._in_map)
+        self.scorecard = Scorecard(self.world, small, 1 / small_rate_hz(settings), self._in_map)
         ground = self.world.spot._replace(z=self.world.floor_z + settings.flight.rest_height_m)
         self.map_from_world = np.eye(4)
         self._believed_spot = settings.mission.start_pose()._replace(z=settings.mission.floor_z_m)
@@ -185,7 +185,8 @@ class Simulation:
         path = [(float(x), float(y)) for x, y in path_xy]
         if not (path and np.isfinite(path).all() and 0 < speed_m_s < math.inf):
             raise SettingsError("a walker needs a path of finite places, and a speed above 0.")
-        self.world.walkers.append(Walker(path, self.world.floor_z, speed_m_s, attentive, self._looks))
+        name = f"walker_{len(self.world.walkers)}_of_{self._index}"
+        self.world.walkers.append(Walker(name, path, self.world.floor_z, speed_m_s, attentive, self._looks))
 
     def score_in_frame_of(self, known: VoxelMap) -> None:
         """The frame of a map that the drone makes hangs on where it was put down. The truth is then given in that."""
@@ -222,17 +223,15 @@ class Simulation:
         for sample in odometry:
             self.paths.add_odometry(sample)
         self._bodies.append((time_s, body))
-        frame, small = self._backend.frame(time_s, map_from_body), None
+        frame, small = self._backend.frame(time_s, map_from_body), self._backend.small_frame(time_s, map_from_body)
         if "camera_lost" in self.active_faults:
-            frame = None
-        elif self._small_clock.is_due(time_s):
-            small = self._small_depth(time_s, map_from_body @ self.camera.body_from_optical)
+            frame = small = None
         if frame is not None:
             frame = self._expose(frame)
             if self._settings.depth_noise:
                 add_stereo_errors(frame.depth_m, self._settings.depth_noise, self._random)
             punch_holes(frame.depth_m, self._settings.depth_holes, self._random)
-        return Step([] if "pose_lost" in self.active_faults else odometry, frame, faults, small)
+        return Step([] if "pose_lost" in self.active_faults else odometry, frame, faults, small and self._sense(small))
 
     def true_view(self, time_s: float) -> TrueView:
         """The camera's true pose and motion in a recent frame."""
@@ -277,17 +276,26 @@ class Simulation:
         drones = [
             DroneSeen(at[0], at[1], world.radius_m, armed and at[2] > self._ground.z + _ALOFT_M) for at, armed in places
         ]
-        for walker in world.walkers:
+        truth, count = self._ground_truth, self._settings.walkers
+        leads = truth is None or not count or truth.leads_walkers(self._index, self._time_s)
+        ours = world.walkers[0 if leads else count :]
+        for walker in ours:
             walker.advance(step_s, drones, world.floor)
+        self._backend.move(ours)
+        if truth is not None and count and leads:
+            truth.put_walkers(self._index, self._time_s, [(one.feet, one.phase) for one in ours[:count]])
+        elif truth is not None:
+            for walker, state in zip(world.walkers[:count], truth.walkers()):
+                walker.follow(*state)
 
-    def _small_depth(self, time_s: float, map_from_optical: np.ndarray) -> Depth:
-        view = self._small_camera.cast(map_from_optical, self.world.bodies())
-        self.scorecard.note_view(time_s, time_s - self._small_s, view)
-        self._small_s, depth_m = time_s, view.reading()
+    def _sense(self, frame: SmallFrame) -> Depth:
+        view = self._small_camera.cast(frame.map_from_optical, self.world.bodies())
+        self.scorecard.note_view(frame.time_s, view)
+        depth_m = view.reading() if frame.depth_m is None else frame.depth_m
         if self._settings.depth_noise:
             add_stereo_errors(depth_m, self._settings.depth_noise, self._small_random)
         punch_holes(depth_m, self._settings.depth_holes, self._small_random, SMALL_HOLE_PIXELS)
-        return Depth(time_s, depth_m, self._small_camera.intrinsics)
+        return Depth(frame.time_s, depth_m, self._small_camera.intrinsics)
 
     def _expose(self, frame: Frame) -> Frame:
         _, body = min(self._bodies, key=lambda then: abs(then[0] - frame.time_s))

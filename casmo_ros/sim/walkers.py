@@ -39,6 +39,7 @@ class Walker:
 
     def __init__(
         self,
+        name: str,
         path: Sequence[Place],
         floor_z: float,
         speed_m_s: float,
@@ -47,7 +48,7 @@ class Walker:
         wanders: bool = False,
     ) -> None:
         """They begin at the path's first place. At its end they stand, unless they wander."""
-        self.speed_m_s, self.attentive = speed_m_s, attentive
+        self.name, self.speed_m_s, self.attentive = name, speed_m_s, attentive
         self.gait = figures.gait(random)
         self._gait_rows = [solids.rows_of(shapes) for shapes in self.gait]
         self._random, self._wanders = random, wanders
@@ -70,6 +71,11 @@ class Walker:
         self.feet, self.phase = feet, phase
         self.rows = solids.moved(self._gait_rows[phase], *map(float, feet))
 
+    def follow(self, feet: Pose, phase: int) -> None:
+        """Be where another simulator says. If this one takes over, they set off afresh from there."""
+        self._ahead.clear()
+        self.put(feet, phase)
+
     def advance(self, step_s: float, drones: Sequence[DroneSeen], floor: Callable[[], Floor]) -> None:
         self._pause_s -= step_s
         if self._wanders and (not self._ahead or self._waited_s > _PATIENCE_S):
@@ -78,9 +84,8 @@ class Walker:
             self._ahead = deque(floor().walk_from(self.feet[:2], self._random))
         is_free = bool(self._ahead) and self._pause_s <= 0
         minded = [drone for drone in drones if self.attentive or not drone.is_flying]
-        if is_free and (drone := self._in_the_way(self._ahead, minded)):
-            # They keep their patience for a way that is truly shut, and look again once a second.
-            looks = self._waited_s % 1.0 < step_s
+        if is_free and (drone := self._in_the_way(minded)):
+            looks = self._waited_s % 1.0 < step_s  # for a way round, at once and then every second
             is_free = looks and self._step_round(drone, minded, floor())
             self._waited_s += step_s
         if is_free:
@@ -105,25 +110,17 @@ class Walker:
         phase = round(self._walked_m / _STRIDE_M * len(self.gait)) % len(self.gait)
         self.put(Pose(x, y, z, wrap_angle(yaw + turn)), phase)
 
-    def _in_the_way(self, ahead: Sequence[Place], drones: Sequence[DroneSeen]) -> DroneSeen | None:
-        """A near drone that the next stretch of the way leads closer to than is comfortable."""
-        for drone in drones:
-            start, left_m = self.feet[:2], _NOTICES_M + drone.radius_m
-            now_m = math.dist(start, drone[:2])
-            for end in ahead if now_m < left_m else ():
-                if _passes_at_m(start, end, drone[:2]) < min(drone.radius_m + _BERTH_M, now_m - 1e-6):
-                    return drone
-                start, left_m = end, left_m - math.dist(start, end)
-                if left_m <= 0:
-                    break
-        return None
+    def _in_the_way(self, drones: Sequence[DroneSeen]) -> DroneSeen | None:
+        """A near drone that the way leads closer to than is comfortable."""
+        here = self.feet[:2]
+        near = (drone for drone in drones if math.dist(here, drone[:2]) < _NOTICES_M + drone.radius_m)
+        return next((drone for drone in near if _close_legs([here, *self._ahead], drone)), None)
 
     def _step_round(self, drone: DroneSeen, drones: Sequence[DroneSeen], floor: Floor) -> bool:
         """Pass it on either side, if the floor has room, and rejoin the way beyond it."""
         here, wide_m, ahead = self.feet[:2], drone.radius_m + _BERTH_M + 0.15, list(self._ahead)
-        while ahead and math.dist(ahead[0], drone[:2]) < wide_m:
-            del ahead[0]
-        if not ahead or (length_m := math.dist(here, ahead[0])) < 1e-6:
+        ahead = ahead[_close_legs([here, *ahead], drone)[-1] :]
+        if math.dist(ahead[0], drone[:2]) < drone.radius_m + _BERTH_M or (length_m := math.dist(here, ahead[0])) < 1e-6:
             return False
         along_x, along_y = ((end - start) / length_m * wide_m for start, end in zip(here, ahead[0]))
         sides = [
@@ -134,28 +131,37 @@ class Walker:
             for side in (-1, 1)
         ]
         for beside in sorted(sides, key=lambda places: math.dist(here, places[0])):
-            legs = zip([here, *beside], [*beside, ahead[0]])
-            if not self._in_the_way(beside + ahead, drones) and all(floor.is_clear(*leg) for leg in legs):
+            way = [here, *beside, ahead[0]]
+            if not any(_close_legs(way, one) for one in drones) and all(map(floor.is_clear, way, way[1:])):
                 self._ahead = deque(beside + ahead)
                 return True
         return False
 
 
 def wanderers(count: int, floor: Floor, spots: Sequence[Pose], seed: int) -> list[Walker]:
-    """They begin anywhere that one can walk to from the first of the drones' spots, but not near any."""
-    places = floor.places_from(spots[0][:2])
-    for spot in spots:
-        places = places[np.linalg.norm(places - spot[:2], axis=1) >= _FROM_DRONES_M]
-    if not len(places):
+    """They begin away from the drones' spots: where one can walk to from the first, unless it is shut in."""
+    for places in (floor.places_from(spots[0][:2]), floor.places):
+        for spot in spots:
+            places = places[np.linalg.norm(places - spot[:2], axis=1) >= _FROM_DRONES_M]
+        if len(places):
+            break
+    else:
         raise SettingsError(
             f"the map has no floor for a walker {_FROM_DRONES_M} m from the start. Use a larger map, or no sim.walkers."
         )
     walkers = []
-    for random in (np.random.default_rng([seed, 11, number]) for number in range(count)):
+    for number in range(count):
+        random = np.random.default_rng([seed, 11, number])
         x, y = random.choice(places).tolist()
         speed_m_s, attentive = random.uniform(*SPEEDS_M_S), random.random() >= _INATTENTIVE_SHARE
-        walkers.append(Walker([(x, y)], spots[0].z, speed_m_s, attentive, random, wanders=True))
+        walkers.append(Walker(f"walker_{number}", [(x, y)], spots[0].z, speed_m_s, attentive, random, wanders=True))
     return walkers
+
+
+def _close_legs(way: Sequence[Place], drone: DroneSeen) -> list[int]:
+    """Someone who is too close already may still walk away."""
+    least_m = min(drone.radius_m + _BERTH_M, math.dist(way[0], drone[:2]) - 1e-6)
+    return [leg for leg, (start, end) in enumerate(zip(way, way[1:])) if _passes_at_m(start, end, drone[:2]) < least_m]
 
 
 def _passes_at_m(start: Place, end: Place, point: Place) -> float:

@@ -146,7 +146,7 @@ class World:
         if self._floor is None or self._floor[0] != count:
             reaches = [(thing.position, (*[0.7 * thing.radius_m] * 2, thing.height_m / 2)) for thing in self.things]
             things = np.reshape([(*middle - half, *middle + half) for middle, half in reaches], (-1, 6))
-            self._floor = count, Floor(self.voxel_map, self.floor_z, np.vstack([self.boxes, self._added, things]))
+            self._floor = count, Floor(self.voxel_map, self.floor_z, np.vstack([self.boxes, self._added]), things)
         return self._floor[1]
 
     def hull(self, position: np.ndarray) -> Cylinder:

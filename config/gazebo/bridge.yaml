@@ -19,6 +19,16 @@
   ros_topic_name: camera/color/camera_info
   ros_type_name: sensor_msgs/msg/CameraInfo
   direction: GZ_TO_ROS
+- gz_topic_name: /casmo/small_depth/image
+  gz_type_name: gz.msgs.Image
+  ros_topic_name: sim/small_depth/image_raw
+  ros_type_name: sensor_msgs/msg/Image
+  direction: GZ_TO_ROS
+- gz_topic_name: /casmo/small_depth/camera_info
+  gz_type_name: gz.msgs.CameraInfo
+  ros_topic_name: sim/small_depth/camera_info
+  ros_type_name: sensor_msgs/msg/CameraInfo
+  direction: GZ_TO_ROS
 - gz_topic_name: /casmo/odometry
   gz_type_name: gz.msgs.OdometryWithCovariance
   ros_topic_name: odom

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings, wait_until
 from support.gazebo import own_world
+from support.steering import steer, take_off
 
 from casmo_ros.geometry import Pose, transform_points
 from casmo_ros.maps import OCCUPIED, load_map
@@ -27,18 +28,6 @@ def simulating(voxel_map, settings):
 
 def next_frame(simulation):
     return wait_until(lambda: (step := simulation.step()) and step.frame)
-
-
-def steer(simulation, setpoint, seconds):
-    """Fly without the flight code, on a perfect pose. The places on the way."""
-    autopilot, places = simulation.drone.autopilot, []
-    until_s = autopilot.time_s + seconds
-    while autopilot.time_s < until_s:
-        autopilot.receive_vision(Pose(*autopilot.airframe.place))
-        autopilot.receive_setpoint(setpoint)
-        if simulation.step():
-            places.append(autopilot.airframe.place.copy())
-    return np.array(places)
 
 
 def test_the_vehicle_answers_as_px4_does_and_gazebo_stops_it_at_a_wall_and_counts_that():
@@ -90,6 +79,26 @@ def test_two_runs_side_by_side_each_see_their_own_world(tmp_path):
             assert seen[:, 0].max() == pytest.approx(5.0, abs=0.02) and seen[:, 2].min() == pytest.approx(0, abs=0.02)
             just_behind = transform_points(boxes.map_from_optical, lens.unproject(boxes.depth_m + 0.05))
             assert (room.state_at(just_behind - (0, 0, 0.01)) == OCCUPIED).mean() > 0.95
+
+
+def test_walkers_dark_boxes_and_added_things_show_in_gazebos_small_depth_and_are_scored_on_contact():
+    with simulating(small_room(), in_gazebo(sim__dark=(2.4, 1.5, 0, 2.6, 1.9, 1.5))) as simulation:
+        next_frame(simulation)
+        take_off(simulation, Pose(*START))
+        simulation.add_box((2.4, 0.5, 0, 2.6, 0.7, 1.5))
+        simulation.add_person(4.5, 0.3)
+        simulation.add_walker([(4.0, 1.2), (0.5, 1.2)], 1.0, attentive=False)
+        depths = []
+        steer(simulation, Pose(*START), 4, depths)
+        assert len(depths) == pytest.approx(4 * 15, abs=4)
+        ahead_m = [depth.depth_m[20, 40] for depth in depths[10:31:20]]
+        assert ahead_m[0] - ahead_m[1] == pytest.approx(20 / 15, abs=0.15) and ahead_m[0] < 2.5
+        row = depths[-1].depth_m[22]
+        assert np.isnan(row[8:26]).all() and row[66] == pytest.approx(1.2, abs=0.05) and 3 < row[56] < 3.4
+        (contact,) = simulation.contacts
+        assert contact["with"] == "walker" and contact["in_view_s"] == pytest.approx(2.4, abs=0.3)
+        steer(simulation, Pose(2.5, 1.7, 1.0), 3)
+        assert simulation.contacts[1]["with"] == "dark" and simulation.contacts[1]["speed_m_s"] > 0.3
 
 
 def test_a_person_who_steps_into_the_route_appears_in_gazebos_depth():

@@ -59,7 +59,7 @@ def test_two_drones_see_and_hit_each_other_and_the_world_ends_with_the_last(tmp_
         assert behind.contacts == ahead.contacts == []
 
         for one in hover:  # so that Gazebo's contacts alone count
-            monkeypatch.setattr(one.world, "meets_drone", lambda _position: False)
+            monkeypatch.setattr(one.world, "meets_drone", lambda *_: False)
         steer({**hover, behind: AHEAD}, lambda: behind.contacts and ahead.contacts)
         assert off_m(behind, AHEAD) == pytest.approx(2 * settings.vehicle.radius_m, abs=0.1)
 

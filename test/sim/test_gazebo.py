@@ -128,7 +128,7 @@ def test_each_vehicle_of_a_team_stands_on_the_true_floor_and_has_topics_of_its_o
     vehicles = ElementTree.parse(tmp_path / "casmo.sdf").findall("world/model/plugin/odom_frame/../..")
     assert np.allclose([numbers(one, "pose")[:3] for one in vehicles], [(x, y, 0.2) for x, y, _ in starts])
     own = [{part.text for part in one.iter() if part.tag.endswith(("topic", "Namespace"))} for one in vehicles]
-    assert len(set.union(*own)) == 3 * len(own[0]) == 18
+    assert len(set.union(*own)) == 3 * len(own[0]) == 21
 
 
 @pytest.mark.parametrize("name", ["gazebo.attach", "sim.autopilot", "gazebo.px4"])
@@ -168,6 +168,8 @@ def test_the_bridge_takes_the_topics_that_gazebo_makes_of_the_model(tmp_path):
         odometry: "OdometryWithCovariance",
         world.findtext(".//tf_topic"): "Pose_V",
     }
+    small = world.findtext(".//sensor[@type='depth_camera']/topic")
+    offered.update({small: "Image", small.rpartition("/")[0] + "/camera_info": "CameraInfo"})
     bridged = yaml.safe_load(config_path("gazebo/bridge.yaml").read_text())
     assert {entry["gz_topic_name"]: entry["gz_type_name"].rpartition(".")[2] for entry in bridged} == offered
     assert odometry != "/model/casmo_x500/odometry_with_covariance"  # which PX4 would fuse beside our own feed

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections import deque
+from typing import Sequence
 
 import numpy as np
 
 from casmo_ros.errors import SettingsError
-from casmo_ros.geometry import Pose
+from casmo_ros.geometry import Intrinsics, Pose
+from casmo_ros.perception.poses import PoseBuffer
 from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import FED_SHARE, NO_MOTION, POSITION_GAIN, VELOCITY_GAIN, Airframe, BodyState
+from casmo_ros.sim.depth_camera import blank_dark
 from casmo_ros.sim.figures import Placed
-from casmo_ros.sim.gazebo.elements import document, thing_model
+from casmo_ros.sim.gazebo.elements import document, thing_model, walker_model
 from casmo_ros.sim.gazebo.programs import PX4_API_PORT
 from casmo_ros.sim.gazebo.session import Report, Session
 from casmo_ros.sim.gazebo.shared import Seat
 from casmo_ros.sim.gazebo.vehicle import MASS_KG, ROTOR_DRAG_PER_S, model_name, topic_root
-from casmo_ros.sim.sensors import Frame, drop_out_of_range, lens_of
+from casmo_ros.sim.sensors import SMALL_WIDTH, Frame, SmallFrame, drop_out_of_range, lens_of
+from casmo_ros.sim.walkers import Walker
 from casmo_ros.sim.world import World
 
-_KEPT_REPORTS = 64
+_QUEUED_SMALL_IMAGES = 2
 
 
 class GazeboAirframe(Airframe):
@@ -67,7 +70,9 @@ class GazeboBackend:
         self.time_s = 0.0
         self._world, self._with_px4 = world, with_px4
         self._lens, self._rest_height_m = lens_of(settings), settings.flight.rest_height_m
-        self._reports = deque([Report(0.0, self.airframe.state(), True, False)], _KEPT_REPORTS)
+        self._small = lens_of(settings, SMALL_WIDTH).intrinsics
+        self._report, self._poses = Report(0.0, self.airframe.state(), True, False), PoseBuffer()
+        self._spawned: set[str] = set()
         self._driven_s, self._push = 0.0, np.zeros(3)
         self._session = Session(world, settings, with_px4, seat)
         self._server = self._session.server
@@ -78,20 +83,20 @@ class GazeboBackend:
             self._drive()
         report = self._session.next_report()
         if report is not None:
-            report = _with_turning(report, self._reports[-1])
-            self._reports.append(report)
+            self._report = report = _with_turning(report, self._report)
+            self._poses.add(report.time_s, report.body.map_from_body)
             self.time_s = report.time_s
             self.airframe.move_to(report.body)
         return report is not None
 
     def rest_z(self, position: np.ndarray) -> float:
         """The legs say when it is down; the map only how soon that will be."""
-        if self._reports[-1].standing:
+        if self._report.standing:
             return float(position[2])
         return min(self._world.surface_below(position) + self._rest_height_m, float(position[2]) - 0.01)
 
     def collides(self, position: np.ndarray) -> bool:
-        return self._reports[-1].hit
+        return self._report.hit
 
     def frame(self, time_s: float, map_from_body: np.ndarray) -> Frame | None:
         """The newest, which was taken a little while ago."""
@@ -100,20 +105,46 @@ class GazeboBackend:
             images = queue.popleft()
         if images is None:
             return None
-        taken_s, (width, height) = images.time_s, self._lens.intrinsics[:2]
-        if len(images.color) != width * height * 3:
-            raise SettingsError("Gazebo's camera is not of the size that the settings give. Write the world again.")
-        depth_m = np.frombuffer(images.depth, np.float32).reshape(height, width).copy()
-        drop_out_of_range(depth_m)
-        color = np.frombuffer(images.color, np.uint8).reshape(height, width, 3)
-        then = min(self._reports, key=lambda report: abs(report.time_s - taken_s))
-        return Frame(taken_s, color, depth_m, then.body.map_from_body @ self._lens.body_from_optical)
+        lens = self._lens.intrinsics
+        depth_m, map_from_optical = self._depth(images.time_s, images.depth, lens)
+        color = np.frombuffer(images.color, np.uint8).reshape(lens.height, lens.width, 3)
+        return Frame(images.time_s, color, depth_m, map_from_optical)
+
+    def small_frame(self, time_s: float, map_from_body: np.ndarray) -> SmallFrame | None:
+        """One a step, though they may come in bursts."""
+        queue = self._session.small_images
+        while len(queue) > _QUEUED_SMALL_IMAGES and queue[_QUEUED_SMALL_IMAGES][0] <= time_s:
+            queue.popleft()
+        if not queue or queue[0][0] > time_s + 1e-6:
+            return None
+        taken_s, pixels = queue.popleft()
+        depth_m, map_from_optical = self._depth(taken_s, pixels, self._small)
+        return SmallFrame(taken_s, map_from_optical, depth_m)
 
     def add(self, thing: Placed) -> None:
-        self._server.command("spawn", document(thing_model(thing, len(self._world.things))))
+        self._server.command("spawn", document(thing_model(thing, len(self._world.solids()))))
+
+    def move(self, walkers: Sequence[Walker]) -> None:
+        poses = {f"casmo_{one.name}": tuple(one.feet) for one in walkers if one.name in self._spawned}
+        if poses:
+            self._server.command("move", poses)
+        for walker in (one for one in walkers if one.name not in self._spawned):
+            self._spawned.add(walker.name)
+            self._server.command("spawn", document(walker_model(walker)), False)
 
     def close(self) -> None:
         self._session.close()
+
+    def _depth(self, taken_s: float, pixels: bytes, lens: Intrinsics) -> tuple[np.ndarray, np.ndarray]:
+        """What the sensor reads, and the camera's pose at that time."""
+        if len(pixels) != lens.width * lens.height * 4:
+            raise SettingsError("Gazebo's camera is not of the size that the settings give. Write the world again.")
+        then = self._poses.at(taken_s)
+        map_from_optical = (self._report.body.map_from_body if then is None else then) @ self._lens.body_from_optical
+        depth_m = np.frombuffer(pixels, np.float32).reshape(lens.height, lens.width).copy()
+        drop_out_of_range(depth_m)
+        blank_dark(depth_m, lens, map_from_optical, self._world.obstacles)
+        return depth_m, map_from_optical
 
     def _drive(self) -> None:
         self._driven_s, push = self.time_s, self.airframe.push[:3].copy()

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-import numpy as np
-
 from casmo_ros.geometry import quaternion_from_rotation
 from casmo_ros.sim.figures import Placed, Shape
+from casmo_ros.sim.walkers import Walker
 
 
 def add(parent: Element, path: str, *values: float | str) -> Element:
@@ -50,9 +49,14 @@ def static_model(name: str, visuals: Iterable[Shape], collisions: Iterable[Shape
 
 
 def thing_model(thing: Placed, number: int) -> Element:
-    """It is as solid as the built-in simulator takes it to be: all of its upright cylinder."""
-    solid = Shape("cylinder", (thing.radius_m, thing.height_m / 2), thing.position, np.eye(3), ())
-    return static_model(f"{thing.label.replace(' ', '_')}_{number}", thing.shapes, [solid])
+    return static_model(f"{thing.label.replace(' ', '_')}_{number}", thing.shapes, thing.shapes)
+
+
+def walker_model(walker: Walker) -> Element:
+    """In mid-stride, and not solid: a solid that is moved by its pose would fling the vehicle away."""
+    model = static_model(f"casmo_{walker.name}", walker.gait[1], [])
+    add(model, "pose", *walker.feet[:3], 0, 0, walker.feet.yaw)
+    return model
 
 
 def document(content: Element) -> str:

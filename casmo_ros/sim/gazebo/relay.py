@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import math
 import sys
 import threading
 import time
@@ -50,6 +51,7 @@ class Listener:
             f"{self._root}/odometry": (odometry, self._on_odometry),
             f"{self._root}/camera/image": (image, lambda one: self._send("color", _seconds(one), one.data)),
             f"{self._root}/camera/depth_image": (image, lambda one: self._send("depth", _seconds(one), one.data)),
+            f"{self._root}/small_depth/image": (image, lambda one: self._send("small", _seconds(one), one.data)),
         }
 
         def hear(topic: str, callback: Callable[[Any], None], message: Any) -> None:
@@ -105,7 +107,8 @@ class Commander:
 
     def await_cameras(self) -> None:
         """Says when Gazebo may step: a step that is asked for while it sets its cameras up can deadlock it."""
-        while not {f"{root}/camera/image" for root in self._twist} <= set(self._node.topic_list()):
+        cameras = {f"{root}/{camera}/image" for root in self._twist for camera in ("camera", "small_depth")}
+        while not cameras <= set(self._node.topic_list()):
             time.sleep(0.1)
         # Each answer takes a turn of its main loop, which stands still until the first render has ended.
         empty, state, turns = _type("empty", "Empty"), _type("serialized_map", "SerializedStepMap"), 0
@@ -127,8 +130,17 @@ class Commander:
         entity, wrench = {"name": model, "type": "MODEL"}, {"force": dict(zip("xyz", force))}
         self._wrench.publish(_type("entity_wrench", "EntityWrench")(entity=entity, wrench=wrench))
 
-    def spawn(self, sdf: str) -> None:
-        self._request("create", _type("entity_factory", "EntityFactory")(sdf=sdf, allow_renaming=True))
+    def spawn(self, sdf: str, allow_renaming: bool = True) -> None:
+        """Without renaming, nothing happens if the name is taken."""
+        self._request("create", _type("entity_factory", "EntityFactory")(sdf=sdf, allow_renaming=allow_renaming))
+
+    def move(self, poses: dict[str, tuple[float, float, float, float]]) -> None:
+        """Puts models, by name, at an x, y, z and yaw."""
+        request = _type("pose_v", "Pose_V")()
+        for name, (x, y, z, yaw) in poses.items():
+            turn = {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+            request.pose.add(name=name, position={"x": x, "y": y, "z": z}, orientation=turn)
+        self._request("set_pose_vector", request)
 
     def show(self, position: list[float], xyzw: list[float]) -> None:
         """Puts the window's camera here, and says so. Nothing happens until the window is up."""

@@ -19,10 +19,12 @@ from casmo_ros.sim.gazebo.programs import relay_program
 from casmo_ros.sim.gazebo.server import WARM_UP_POLL_S, Server
 from casmo_ros.sim.gazebo.shared import Seat, SharedServer
 from casmo_ros.sim.gazebo.world import timing_s
+from casmo_ros.sim.sensors import small_rate_hz
 from casmo_ros.sim.world import World
 
 _REPORTS_AHEAD = 2  # so that Gazebo works on the next while we work on this one
 _IMAGE_LAG_S = 0.25  # how far the physics may run past an image that is still being rendered
+_SMALL_LAG_S = 0.05
 # In real time.
 _POLL_S = 0.05
 _SILENCE_S = 180.0
@@ -46,14 +48,16 @@ class Session:
 
     def __init__(self, world: World, settings: Settings, with_px4: bool, seat: Seat | None = None) -> None:
         self.images: deque[Images] = deque()
+        self.small_images: deque[tuple[float, bytes]] = deque()
         self.vehicle = seat.vehicle if seat else 0
         self._attached = settings.gazebo.attach
         _, self._report_s = timing_s(with_px4)
         self._image_period_s = 1 / settings.sim.frame_rate_hz
+        self._small_period_s = 1 / small_rate_hz(settings)
         self._reports: deque[Report] = deque()
         self._halves: dict[float, dict[str, bytes]] = {}  # colour and depth come apart
         self._time_s = 0.0
-        self._imaged_s = -math.inf
+        self._imaged_s = self._small_imaged_s = -math.inf
         self._is_warm = False
         self._heard_wall_s = time.monotonic()
         gazebo = ensure_gazebo(settings.gazebo.download)
@@ -89,11 +93,13 @@ class Session:
 
     @property
     def _is_heard(self) -> bool:
-        return self._imaged_s >= 0 and bool(self._reports)
+        return min(self._imaged_s, self._small_imaged_s) >= 0 and bool(self._reports)
 
     @property
     def _awaits_image(self) -> bool:
-        return self._imaged_s >= 0 and self._time_s > self._imaged_s + self._image_period_s + _IMAGE_LAG_S
+        due_s = self._imaged_s + self._image_period_s + _IMAGE_LAG_S
+        small_due_s = self._small_imaged_s + self._small_period_s + _SMALL_LAG_S
+        return self._imaged_s >= 0 and self._time_s > min(due_s, small_due_s)
 
     def _warm_up(self) -> None:
         """The renderer takes some seconds to start, and messages are lost until Gazebo has found our relay."""
@@ -105,6 +111,7 @@ class Session:
         while len(self._reports) > 1:
             self._reports.popleft()
         self.images.clear()  # it is older than the first pose that we give
+        self.small_images.clear()
 
     def _receive(self, timeout_s: float) -> None:
         while self._listener.poll(timeout_s):
@@ -115,6 +122,9 @@ class Session:
                 return  # the relay has ended, which the next check reports
             if kind == "state":
                 self._reports.append(_report(*content))
+            elif kind == "small":
+                self.small_images.append((content[0], content[1]))
+                self._small_imaged_s = content[0]
             else:
                 self._add_image(kind, *content)
 

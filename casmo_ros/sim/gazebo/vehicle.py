@@ -14,7 +14,7 @@ from casmo_ros.settings import Settings
 from casmo_ros.sim.airframe import VELOCITY_GAIN
 from casmo_ros.sim.figures import Shape
 from casmo_ros.sim.gazebo.elements import add, add_shape
-from casmo_ros.sim.sensors import DEPTH_RANGE_M, lens_of
+from casmo_ros.sim.sensors import DEPTH_RANGE_M, SMALL_WIDTH, lens_of, small_rate_hz
 from casmo_ros.sim.world import BODY_HALF_HEIGHT_M
 
 MODEL = "casmo_x500"  # px4.env files name it
@@ -63,7 +63,8 @@ def vehicle_model(settings: Settings, report_s: float, for_px4: bool, vehicle: i
     inertia = MASS_KG * arm_m / _MASS_ARM_PER_INERTIA * np.array([1.0, 1.0, 1.85])
     _add_mass(body, MASS_KG - len(_ROTORS) * _ROTOR_KG, inertia)
     _add_hull(body, radius_m, arm_m, leg_height_m(settings))
-    _set_camera(body, settings)
+    _set_camera(body, "rgbd", settings, settings.sim.image_width, settings.sim.frame_rate_hz)
+    _set_camera(body, "small_depth", settings, SMALL_WIDTH, small_rate_hz(settings))
     add(model, "plugin/odom_publish_frequency", 1 / report_s)
     for number in range(len(_ROTORS)):
         _add_rotor(model, number, arm_m, radius_m * _PROPELLER_SHARE)
@@ -94,11 +95,11 @@ def _add_hull(body: Element, radius_m: float, arm_m: float, leg_m: float) -> Non
         add_shape(body, "visual", f"post_{number}", post)
 
 
-def _set_camera(body: Element, settings: Settings) -> None:
-    camera, lens = settings.camera, lens_of(settings).intrinsics
-    (sensor,) = body.findall("sensor[@type='rgbd_camera']")
+def _set_camera(body: Element, name: str, settings: Settings, width: int, rate_hz: float) -> None:
+    camera, lens = settings.camera, lens_of(settings, width).intrinsics
+    (sensor,) = body.findall(f"sensor[@name='{name}']")
     add(sensor, "pose", *camera.position, 0, math.radians(camera.pitch_down_deg), 0)
-    add(sensor, "update_rate", settings.sim.frame_rate_hz)
+    add(sensor, "update_rate", rate_hz)
     add(sensor, "camera/horizontal_fov", math.radians(camera.horizontal_fov_deg))
     add(sensor, "camera/image/width", lens.width)
     add(sensor, "camera/image/height", lens.height)

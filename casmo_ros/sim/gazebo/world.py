@@ -49,7 +49,7 @@ def write_world(world: World, settings: Settings, folder: Path, for_px4: bool, t
     add(content, "physics/max_step_size", step_s)
     add(content, "physics/real_time_factor", min(settings.sim.max_speed, 1.0 if for_px4 else 100.0))
     spots = [_on_true_floor(settings, spot) for spot in team] or [world.spot]
-    added = [thing_model(target, number) for number, target in enumerate(world.targets)]
+    added = [thing_model(target, number) for number, target in enumerate((*world.targets, *world.obstacles))]
     added += [static_model(f"decoy_{number}", decoy.shapes, []) for number, decoy in enumerate(world.decoys.things)]
     floorless = [spot.z for spot in spots if not _has_floor(world, settings, spot.position)]
     if floorless:  # many maps have none, and a landing may come anywhere
