@@ -81,7 +81,7 @@ class SimNode(CasmoNode):
         self._depth = self.create_publisher(Image, topics.depth, 2)
         self._camera_info = self.create_publisher(CameraInfo, topics.camera_info, 2)
         if topics.safety_depth:
-            self._small_depth = self.create_publisher(Image, topics.safety_depth, 2)
+            self._small_depth = self.create_publisher(Image, topics.safety_depth, 3)
             self._small_info = self.create_publisher(CameraInfo, camera_info_beside(topics.safety_depth), 2)
         self._score = self.create_publisher(String, names.SCORE, LATCHED)
         self.create_subscription(msg.DetectionArray, names.DETECTIONS, self._on_detections, 5)

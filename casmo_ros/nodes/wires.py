@@ -83,11 +83,13 @@ class Wires:
         map_to_odom = (TransformStamped, LATCHED, convert.from_map_to_odom, self._to_transform)
         targets = (msg.TargetArray, LATCHED, convert.from_targets, lambda found: convert.to_targets(*found))
         peer_state = (msg.TeamWord, sensor_qos(_PEER_STATES_QUEUED), peer_states.from_message, peer_states.to_message)
+        # A simulator that runs faster than real time sends its frames in bursts.
+        safety_qos = sensor_qos(3 if topics.safety_depth else 1)
         return {
             Signal.CONFIDENCE: _Wire(topics.confidence, UInt8, sensor_qos(1), lambda message: message.data),
             Signal.ODOMETRY: _Wire(topics.odometry, Odometry, sensor_qos(10), self._from_odometry),
             Signal.DEPTH: _Wire(topics.depth, Image, sensor_qos(1), self._from_depth),
-            Signal.SAFETY_DEPTH: _Wire(topics.safety_depth or topics.depth, Image, sensor_qos(1), self._from_depth),
+            Signal.SAFETY_DEPTH: _Wire(topics.safety_depth or topics.depth, Image, safety_qos, self._from_depth),
             Signal.PLACE: _Wire(names.INITIAL_POSE, PoseWithCovarianceStamped, _QUEUED, self._from_place),
             Signal.GUESS: _Wire(names.START_GUESS, *map_to_odom),
             Signal.TIE: _Wire(names.MAP_TO_ODOM, *map_to_odom),

@@ -71,6 +71,7 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     lines += [f"  {thing.describe()}" for thing in result.not_found]
     lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
     lines += [f"Explored: {explored_text(result.explored)}."] if result.explored else []
+    lines += [_contact(contact) for contact in score.get("contacts", [])[:_PLACES_NAMED]]
     if error := score.get("position_error_m"):
         lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")
     lines.append(
@@ -111,6 +112,14 @@ def _found(target: FoundTarget, truth: list[dict[str, Any]]) -> str:
     return (
         f"{target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
         f"{target.confidence:.2f}, {error_m(target, truth):.2f} m from the truth"
+    )
+
+
+def _contact(contact: dict[str, Any]) -> str:
+    x, y, z = contact["position"]
+    return (
+        f"Contact ({contact['with']}) at ({x:.2f}, {y:.2f}, {z:.2f}) and {contact['speed_m_s']:.2f} m/s, "
+        f"after {contact['in_view_s']:.1f} s in view."
     )
 
 
