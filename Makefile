@@ -3,6 +3,7 @@
 # make test    set up .venv, lint, check types and run the tests; ARGS goes to pytest
 # make test-long      the longest flights, which `make test` leaves out
 # make test-gazebo    the tests that run a real Gazebo
+# make figures        fly the scoreboard and write docs/results.md; it resumes, and ARGS goes to `casmo bench figures`
 PYTHON ?= python3
 BIN := .venv/bin
 DEV_EXTRAS := sim,realsense,scans,bench,dev
@@ -23,7 +24,7 @@ TEST_PACKAGES = libusb-1.0-0 $(shell grep -qs bookworm /etc/os-release && echo c
 CASMO_WEIGHTS ?= $(abspath $(wildcard ../shared/data/models/yolov5n.onnx))
 CASMO_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
 
-.PHONY: demo gazebo test test-long test-gazebo setup setup-dev lint
+.PHONY: demo gazebo test test-long test-gazebo figures setup setup-dev lint
 
 demo: setup
 	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo demo $(ARGS)
@@ -42,6 +43,9 @@ test-gazebo: setup-dev
 	@scripts/system-packages $(GAZEBO_PACKAGES)
 	$(BIN)/python -c "from casmo_ros.sim.gazebo.install import ensure_gazebo; ensure_gazebo(download=True)"
 	CASMO_TEST_DATA="$(CASMO_TEST_DATA)" $(BIN)/pytest -q -n 2 --dist worksteal --timeout 900 test/gazebo $(ARGS)
+
+figures: setup
+	CASMO_WEIGHTS="$(CASMO_WEIGHTS)" $(BIN)/casmo bench figures $(ARGS)
 
 lint: setup-dev
 	$(BIN)/ruff check .

@@ -130,7 +130,7 @@ setup(
     packages=find_namespace_packages(include=[NAME, f"{NAME}.*"]),
     # An editable install then puts the checkout on sys.path, where it extends into the package's generated half.
     package_dir={"": "."},
-    package_data={f"{NAME}.recording.page": ["report.*"]},
+    package_data={f"{NAME}.recording.page": ["report.*"], f"{NAME}.bench.hazards": ["*.json"]},
     data_files=shared_files,
     install_requires=requirements + (ROS_RUNTIME if HAS_ROS_WHEELS else []),
     extras_require=EXTRAS,

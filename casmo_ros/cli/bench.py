@@ -6,6 +6,7 @@ import argparse
 import importlib
 
 _BENCHMARKS = {
+    "figures": "the scoreboard of docs/results.md; it resumes after a stop",
     "ex1": "the paper's simulated worlds (Tables II and III)",
     "ex2": "the paper's room (Table IV)",
     "planners": "the planners against each other and the optimum",

@@ -57,9 +57,7 @@ def add_trial_options(parser: argparse.ArgumentParser, name: str, trials: int) -
     parser.add_argument(
         "--trials", type=number_within(1, 10_000), default=trials, metavar="N", help="of each case (%(default)s)"
     )
-    parser.add_argument(
-        "--jobs", type=number_within(1, 1024), default=_cores(), metavar="N", help="processes (one for each core)"
-    )
+    add_jobs_option(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -71,6 +69,12 @@ def add_trial_options(parser: argparse.ArgumentParser, name: str, trials: int) -
     parser.add_argument("--fresh", action="store_true", help="run the finished trials again too")
     add_setting_option(parser, "--seed", "sim.seed")
     add_config_options(parser)
+
+
+def add_jobs_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs", type=number_within(1, 1024), default=_cores(), metavar="N", help="processes (one for each core)"
+    )
 
 
 def _cores() -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, Dict, Sequence
 
 import numpy as np
@@ -52,16 +53,16 @@ def still_cells(rows: Sequence[Row]) -> list[str]:
         share_text([gap_m >= GAP_M for gap_m in gaps]),
         f"{min(gaps):.2f} m" if gaps else "",
         str(sum(row["over_person_s"] > 0 for row in rows)) if gaps else "",
-        _through_text(rows),
+        through_text(rows),
     ]
 
 
 def walker_cells(rows: Sequence[Row]) -> list[str]:
     return [
         str(len(rows)),
-        *(_speeds_text(walker_contacts(rows, was_seen)) for was_seen in (True, False)),
+        *(speeds_text(walker_contacts(rows, was_seen)) for was_seen in (True, False)),
         str(sum(len(still_contacts(row)) for row in rows)),
-        _through_text(rows),
+        through_text(rows),
     ]
 
 
@@ -69,7 +70,9 @@ def table(rows: Sequence[Row], by: str) -> tuple[list[str], list[list[str]]]:
     """A line for each value of the key `by`, and one for all. The flights are all with walkers, or all without."""
     header, cells = (WALKER_HEADER, walker_cells) if rows[0]["kind"] == "walkers" else (STILL_HEADER, still_cells)
     groups = {name: [row for row in rows if row[by] == name] for name in sorted({row[by] for row in rows})}
-    return [by.capitalize(), *header], [[name, *cells(group)] for name, group in {**groups, "All": rows}.items()]
+    lines = [[by.capitalize(), *header], *([name, *cells(group)] for name, group in {**groups, "All": rows}.items())]
+    filled = [list(itertools.compress(line, lines[-1])) for line in lines]  # without the columns that stay empty
+    return filled[0], filled[1:]
 
 
 def describe(row: Row) -> str:
@@ -92,11 +95,11 @@ def share_text(flags: Sequence[bool]) -> str:
     return f"{sum(flags)} of {len(flags)} ({100 * sum(flags) / len(flags):.1f} %)" if flags else ""
 
 
-def _through_text(rows: Sequence[Row]) -> str:
+def through_text(rows: Sequence[Row]) -> str:
     return share_text([row["got_through"] for row in rows if row["got_through"] is not None])
 
 
-def _speeds_text(contacts: Sequence[Contact]) -> str:
+def speeds_text(contacts: Sequence[Contact]) -> str:
     speeds = [contact["speed_m_s"] for contact in contacts]
     return f"{len(speeds)}, at a median of {np.median(speeds):.2f} m/s and up to {max(speeds):.2f}" if speeds else "0"
 

@@ -76,14 +76,14 @@ def run_trials(
     if len(waiting) < len(trials):
         on_resumed(len(trials) - len(waiting))
     batches = [list(batch) for _, batch in itertools.groupby(waiting, lambda trial: trial.batch())]
-    _append(journal, "\n")  # ends a line that a crash cut short, and shows early if the path is unusable
+    append_to_journal(journal, "\n")  # ends a line that a crash cut short, and shows early if the path is unusable
     with contextlib.closing(
         in_parallel(_run_batch, batches, min(workers, len(batches)), in_order=False)
     ) as finished_batches:
         for finished in finished_batches:
             outcomes.update(finished)
             lines = [json.dumps({"trial": json.loads(key), **finished[key]._asdict()}) + "\n" for key in finished]
-            _append(journal, "".join(lines))
+            append_to_journal(journal, "".join(lines))
             on_progress(len(finished))
     return [outcomes[_key(trial)] for trial in trials]
 
@@ -101,13 +101,13 @@ def _read_journal(journal: Path, kind: Any) -> dict[str, Any]:
     return outcomes
 
 
-def _append(journal: Path, text: str) -> None:
+def append_to_journal(journal: Path, text: str) -> None:
     try:
         journal.parent.mkdir(parents=True, exist_ok=True)
         with open(journal, "a", encoding="utf-8") as file:
             file.write(text)
     except OSError as cause:
-        raise CasmoError(f"{journal}: cannot be written ({cause.strerror}). Choose another -o.") from cause
+        raise CasmoError(f"{journal}: cannot be written ({cause.strerror}). Choose another path.") from cause
 
 
 def in_parallel(

@@ -1,0 +1,1 @@
+"""The scoreboard: the flights behind docs/results.md. To add a row, declare it in `rows`."""
