@@ -11,9 +11,9 @@ from casmo_ros.bench.figures.rows import Figure
 
 _WIDTH = 140
 _METHOD = (
-    "Every flight is simulated [in one process](simulator.md#flights-in-one-process), where plans and path searches take a "
-    "modelled time, so a seed repeats exactly. Settings are the defaults but for those named, and the detector is the "
-    "stand-in unless YOLOv5n is named. A target that is missed counts as the whole budget. Intervals are 95 %."
+    "Every flight is simulated [in one process](simulator.md#flights-in-one-process), where plans and path searches "
+    "take a modelled time, so a seed repeats exactly. Settings are the defaults but for those named, and the detector "
+    "is the stand-in unless YOLOv5n is named. A target that is missed counts as the whole budget. Intervals are 95 %."
 )
 
 
