@@ -5,7 +5,6 @@
     flight:
       autopilot: serial:///dev/ttyTHS0:921600  # the 40-pin header's UART, wired to TELEM2
       rest_height_m: 0.1  # of the autopilot, with the drone standing on the floor
-      obstacle_margin_m: 0.6  # with the clearance, 1 m from the drone's centre to a person
     vehicle:
       clearance_m: 0.4  # from the centre to a propeller's tip, plus 0.15 m or more
     # Positions are from the autopilot: forward, left, up, in metres.

@@ -53,7 +53,7 @@ def simulated_cases(settings: Settings, count: int) -> Iterator[Case]:
     for seed in range(settings.sim.seed, settings.sim.seed + count):
         voxel_map, chosen = load_scene(settings.updated({"sim.scene": "flat", "sim.seed": seed}))
         world, random = true_world(voxel_map, chosen), np.random.default_rng(seed)
-        airspace, surfels = Airspace(world.voxel_map, chosen.vehicle.clearance_m), Placer(voxel_map).surfels
+        airspace, surfels = Airspace(world.voxel_map, chosen.vehicle.route_clearance_m), Placer(voxel_map).surfels
         views: list[View] = []
         with contextlib.closing(Camera(world.voxel_map, world.things, chosen)) as camera:
             while len(views) < _FRAMES_A_FLAT:

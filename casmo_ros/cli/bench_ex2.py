@@ -71,7 +71,7 @@ def _with_start(settings: Settings) -> Settings:
     """A map given without a start gets the one that `casmo map info` suggests."""
     if settings.mission.start or not settings.map.path:
         return settings
-    voxel_map, clearance_m = load_map(settings.map.path, settings.map), settings.vehicle.clearance_m
+    voxel_map, clearance_m = load_map(settings.map.path, settings.map), settings.vehicle.route_clearance_m
     start = suggest_start(voxel_map, flyable_cells(voxel_map, clearance_m), clearance_m)
     if start is None:
         raise MapError(f"{settings.map.path}: the drone fits nowhere in it. Check it with `casmo map info`.")

@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _info(arguments: argparse.Namespace, settings: Settings) -> None:
     if arguments.at and not arguments.slices:
         raise CasmoError("--at gives the heights of a picture's slices. Add --slices PICTURE.")
-    voxel_map, clearance_m = _load(settings), settings.vehicle.clearance_m
+    voxel_map, clearance_m = _load(settings), settings.vehicle.route_clearance_m
     flyable = flyable_cells(voxel_map, clearance_m)
     flyable_m3 = np.count_nonzero(flyable) * voxel_map.resolution**3
     suggested = suggest_start(voxel_map, flyable, clearance_m)

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     voxel_map, settings = load_scene(settings_from(arguments, sitl_defaults()))
     for note in (*voxel_map.notes, *unmodelled_notes(settings)):
         print(note, file=sys.stderr)
-    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), settings.mission.start_pose())
+    check_takeoff(Airspace(voxel_map, settings.vehicle.route_clearance_m), settings.mission.start_pose())
     world = true_world(voxel_map, settings)
     write_world(world, settings, arguments.out, for_px4=True)
     for target in world.targets:

@@ -6,7 +6,7 @@ import math
 
 from casmo_ros.settings.flight import FlightSettings
 
-_LANDING_S = 15.0
+_LANDING_S = 35.0  # with a look at the spot
 # Until the drain has been measured: ten minutes from full to empty, weighing as much as 10 s of readings.
 _ASSUMED_PERCENT_S, _ASSUMED_WEIGHT_S = 100 / 600, 10.0
 

@@ -14,10 +14,9 @@ import numpy as np
 
 from casmo_ros.errors import StartBlockedError
 from casmo_ros.flight import frames
-from casmo_ros.flight.column import intrusion
 from casmo_ros.flight.ground_pose import PUT_BACK, GroundPose, on_spot, put_back_within
 from casmo_ros.flight.mission import LONGEST_STEP_S, Mission
-from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.flight.path_planner import PathPlanner, Submit, at_once
 from casmo_ros.flight.pose_guard import PoseGuard
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import Result
@@ -25,10 +24,10 @@ from casmo_ros.flight.signals import Commands, Fault, Observation, OdometrySampl
 from casmo_ros.flight.states import ON_GROUND
 from casmo_ros.flight.thoroughness import explored, not_found
 from casmo_ros.flight.timer import Timer
-from casmo_ros.flight.ways import Submit, Ways, at_once
+from casmo_ros.flight.warm_up import warm_up
 from casmo_ros.geometry import Intrinsics, Pose, body_from_optical, invert, wrap_angle
 from casmo_ros.mapping.fit import PoseEstimate
-from casmo_ros.maps.bounds import check_box, is_take_off_map
+from casmo_ros.maps.bounds import check_box
 from casmo_ros.maps.voxel_map import FREE, VoxelMap
 from casmo_ros.perception.evidence import Candidate
 from casmo_ros.perception.poses import PoseBuffer
@@ -38,10 +37,14 @@ from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.team.member import Intent, Member
 from casmo_ros.team.peer_state import PeerState
+from casmo_ros.world.grid import NOISE_M
+from casmo_ros.world.local_world import LocalWorld
+from casmo_ros.world.scan import depth_scan
 
 _MIN_DEPTH_SHARE = 0.05  # with fewer readings the lens is covered, or the camera has failed
 _MAX_TILT_DEG = 15.0
 _CATCH_UP_EVERY_S = 1.0
+_ON_MAP_M = (0.07, 0.2)  # a reading this near a mapped surface is that surface: at least, and at most
 _MISMATCH_M, _MISMATCH_RAD, _MISMATCH_S = 0.5, math.radians(45), 0.5
 
 
@@ -60,14 +63,11 @@ class MissionController:
         self._settings, self.explores = settings, settings.mission.explore
         check_box(settings, voxel_map)
         self._voxel_map, airspace = voxel_map, airspace_of(voxel_map, settings)
-        self._obstacles = ObstacleMemory(airspace, settings.flight.obstacle_margin_m, settings.mission.explore)
-        self._ways = Ways(settings, airspace, self._obstacles, submit)
-        self._has_no_map = settings.mission.explore and is_take_off_map(voxel_map)
+        self._paths = PathPlanner(settings, airspace, submit)
         self._catching_up: tuple[float, Future[None]] | None = None
         self.team = Member(settings, voxel_map) if settings.team.size > 1 else None
         self._start = start = settings.mission.start_pose()
         self._ground = self._ground_below(start)
-        self._obstacles.floor_z = self._ground.z - settings.flight.rest_height_m
         self._within = put_back_within(settings.localiser)
         self._ground_pose: GroundPose | None = None  # from the first take-off on
         self._body_from_optical = body_from_optical(settings.camera.position, settings.camera.pitch_down_deg)
@@ -76,10 +76,7 @@ class MissionController:
         self._seen = Observation(0.0, Telemetry(), self._ground, Fault("pose_lost", "no odometry has arrived"))
         self._update(team_problem=self.team.roster.problem(0.0) if self.team else "")
         self._mismatch = Timer()
-        # Compile or load now what the loop uses: in flight the wait would starve the autopilot of its pose.
-        self._airspace.keeps(start, start, self._airspace.distances(start.position[None], 0.1)[0])
-        self._airspace.distance(start, 0.1)
-        self._ways.seconds([start.position] * 3)
+        warm_up(settings, self._paths, start)
 
     @property
     def map_from_odom(self) -> np.ndarray:
@@ -87,7 +84,7 @@ class MissionController:
 
     @property
     def _airspace(self) -> Airspace:
-        return self._ways.airspace
+        return self._paths.airspace
 
     def build_flight_grid(self) -> None:
         """Slow. Done before the flight, it spares the first path search that wait."""
@@ -98,7 +95,7 @@ class MissionController:
         """A slow job for a worker: it adds how well the mission so far has searched, and how much it has mapped."""
         assert self.mission is not None
         missing, looks = list(self.mission.log.missing()), copy.deepcopy(self.mission.looks)
-        voxel_map, settings, obstacles = self._voxel_map, self._settings, self._obstacles.points
+        voxel_map, settings, obstacles = self._voxel_map, self._settings, self._paths.world.unmapped_things()
         return lambda result: dataclasses.replace(
             result,
             not_found=not_found(voxel_map, settings, missing, looks, obstacles) if missing else [],
@@ -161,14 +158,11 @@ class MissionController:
             self._ground_pose = self._ground_pose.for_next_flight()
             self._frames.map_from_odom, ground = self._ground_pose.map_from_odom, self._ground_pose.pose
         self.armed_s = self.tied_s = None
-        self._ways.people = np.empty((0, 2))
-        self._has_no_map &= is_take_off_map(self._voxel_map)
-        self._obstacles.clear()
-        self._obstacles.floor_z = self._ground.z - self._settings.flight.rest_height_m
+        self._paths.begin(LocalWorld(self._ground.z - self._settings.flight.rest_height_m, self._seen.now_s))
         self._update(targets=(), candidates=(), glimpses=(), looked_time_s=None, fit=None)
         if self.team is not None:
             self.team.begin(self._seen.now_s)
-        self.mission = Mission(self._settings, self._ways, self._start, ground, budget_s, self.team)
+        self.mission = Mission(self._settings, self._paths, self._start, ground, budget_s, self.team)
         return self.mission
 
     def word(self) -> PeerState | None:
@@ -179,7 +173,7 @@ class MissionController:
         down = [(peer.word, peer.may_fly) for peer in team.roster.peers if peer.word is not None]
         parked = [(*word.position[:2], self._ground.z) for word, may_fly in down if not (word.is_armed and may_fly)]
         flying = [word.position for word, may_fly in down if word.is_armed and may_fly]
-        self._obstacles.see_drones(np.reshape(parked, (-1, 3)), np.reshape(flying, (-1, 3)))
+        self._paths.world.see_drones(np.reshape(parked, (-1, 3)), np.reshape(flying, (-1, 3)))
         self._update(team_problem=team.roster.problem(seen.now_s))
         intent = self.mission.intent(seen, self.in_flight) if self.mission else None
         return team.speak(seen.now_s, intent or Intent(State.IDLE.value, self._ground.position))
@@ -202,18 +196,18 @@ class MissionController:
         self._update(detector_time_s=time_s)
         if posed and self.is_busy and self.tied_s is not None and time_s >= self.tied_s:
             self._update(looked_time_s=time_s, glimpses=self._seen.glimpses + glimpses)
-            for one in glimpses if self._settings.mission.explore else ():
+            for one in glimpses:
                 if one.label == "person" and one.confidence >= self._settings.detector.threshold:
-                    self._ways.see_person(one.position)
+                    self._paths.world.see_person(one.position, time_s)
             if (odom_from_body := self._poses.at(time_s)) is not None and self.mission and not self._seen.pose_fault:
                 self.mission.looks.add(time_s, Pose.from_matrix(self.map_from_odom @ odom_from_body))
 
     def on_map(self, time_s: float, voxel_map: VoxelMap) -> None:
-        self._voxel_map = self._ways.newest_map = voxel_map
+        self._voxel_map = self._paths.newest_map = voxel_map
         self._update(map_time_s=time_s, mapped_m3=int((voxel_map.cells == FREE).sum()) * voxel_map.resolution**3)
         last = self._catching_up
         if last is None or (last[1].done() and abs(time_s - last[0]) >= _CATCH_UP_EVERY_S):
-            self._catching_up = time_s, self._ways.catch_up()
+            self._catching_up = time_s, self._paths.submit()
 
     def on_fit(self, fit: PoseEstimate) -> None:
         self._update(localiser_time_s=fit.time_s)
@@ -235,7 +229,7 @@ class MissionController:
             self._tie_frames(telemetry)
         else:
             self._follow_fit(now_s)
-        self._look_for_obstacles()
+        self._take_in_depth()
         map_from_local = self._frames.map_from_local
         pose = frames.move(map_from_local, telemetry.pose)
         fault = self.pose_guard.fault(now_s) or self._implausibility(now_s, pose, telemetry)
@@ -281,7 +275,6 @@ class MissionController:
         if self.tied_s is None and mission.state is State.TAKING_OFF:
             mission.shift(fit.map_from_odom @ invert(self.map_from_odom))
             self._frames.map_from_odom, self.tied_s = fit.map_from_odom, now_s
-            self._obstacles.clear()
         elif self.tied_s is not None and self.is_busy:
             dt_s = min(max(now_s - self._seen.now_s, 0.0), LONGEST_STEP_S)
             self._frames.slew(fit.map_from_odom, Pose.from_matrix(sample.odom_from_body), dt_s)
@@ -303,29 +296,34 @@ class MissionController:
                 return ""
         return f"the way up from where the drone stands is too near an obstacle: {PUT_BACK}"
 
-    def _look_for_obstacles(self) -> None:
+    def _take_in_depth(self) -> None:
+        """The newest image whose pose has come."""
         for index in reversed(range(len(self._depth))):
             time_s, depth_m, intrinsics = self._depth[index]
             odom_from_body = self._poses.at(time_s)
             if odom_from_body is not None:
-                if self.mission is not None and self.is_busy:
-                    if self.tied_s is None:
-                        self._obstacles.clear()  # whoever set the drone down has walked off, or the frame is wrong
-                    map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-                    self._obstacles.use(self._airspace, self._ways.bystanders)
-                    self._obstacles.observe(depth_m, intrinsics, map_from_optical, self._deviation_m())
-                    self.mission.pace.observe(time_s, depth_m, intrinsics, map_from_optical)
-                self._update(depth_time_s=time_s, intrusion=self._intrusion(depth_m, intrinsics, odom_from_body))
+                if self.mission is not None and self.is_busy and not self.mission.flight.may_descend:
+                    world, map_from_body = self._paths.world, self.map_from_odom @ odom_from_body
+                    world.observe(depth_scan(time_s, depth_m, intrinsics, map_from_body @ self._body_from_optical))
+                    world.note_drone(map_from_body[:3, 3].tolist(), time_s)
+                    world.label(time_s, self._is_on_map, is_surveyed=not self.explores and self._is_placed)
+                self._update(depth_time_s=time_s)
                 for _ in range(index + 1):
                     self._depth.popleft()
                 return
 
-    def _intrusion(self, depth_m: np.ndarray, intrinsics: Intrinsics, odom_from_body: np.ndarray) -> str:
-        is_up = self.is_busy and self.mission is not None and self.mission.state not in (*ON_GROUND, State.TAKING_OFF)
-        if is_up or not self._has_no_map:
-            return ""
-        map_from_optical = self.map_from_odom @ odom_from_body @ self._body_from_optical
-        return intrusion(self._settings, self._start, depth_m, intrinsics, map_from_optical)
+    @property
+    def _is_placed(self) -> bool:
+        """Until the first fit, the map says little of which surface is which."""
+        return self.tied_s is not None or not self._settings.localiser.enabled
+
+    def _is_on_map(self, points: np.ndarray, ranges_m: np.ndarray) -> np.ndarray:
+        """As tight as the pose and the depth allow: furniture that has moved by less is flown past as if it had not."""
+        most_m = min(_ON_MAP_M[1], 0.6 * self._airspace.passage_m)  # so that some of a shut door shows
+        within_m = np.minimum(_ON_MAP_M[0] + 2 * self._deviation_m() + NOISE_M * ranges_m**2, most_m)
+        is_inside = self._airspace.voxel_map.state_at(points) == FREE
+        is_inside[is_inside] = self._airspace.distances(points[is_inside], most_m) >= within_m[is_inside] - 1e-9
+        return ~is_inside
 
     def _deviation_m(self) -> float:
         """Of the frames in use, which may still be on their way to the fit."""

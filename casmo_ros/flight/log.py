@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import enum
 import math
 from collections import Counter
 from typing import Any, Iterable, Mapping
 
-from casmo_ros.flight.result import ABORTED, ALL_FOUND, Event, FoundTarget, Result, Unsearched, Visit
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, Event, FoundTarget, Limited, Result, Unsearched, Visit
 from casmo_ros.flight.signals import Spotted
+from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.evidence import BY_OPERATOR, Candidate
 from casmo_ros.planning.plan import Region
+from casmo_ros.safety.monitor import Limit
 
 _SAME_REGION_M = 1.0
+_BRIEF_S, _NOTABLE_S = 0.3, 2.0  # a limit is left out of the result, and is an event
 
 
 class Severity(enum.IntEnum):
@@ -40,6 +44,7 @@ class MissionLog:
         self.localisation: dict[str, Any] = {}
         self._tracking = (0, 0.0, 0.0)  # the count of errors, the sum of their squares, and the greatest
         self._off_path_m = 0.0
+        self._limits: list[Limited] = []  # the newest first
         self.outcome = self.reason = self.detail = ""
         self.severity = Severity.UNDECIDED
         self._endings: list[tuple[Severity, str, str, str]] = []
@@ -116,6 +121,21 @@ class MissionLog:
         if fit.is_usable:
             record["worst_deviation_m"] = max(record.get("worst_deviation_m", 0.0), round(fit.deviation_m, 3))
 
+    def see_limit(self, limit: Limit | None, here: Pose, dt_s: float) -> None:
+        """Adds up how long each cause has held the drone back at each place."""
+        if limit is None:
+            return
+        cause, place = limit.cause.value, here[:3] if limit.where is None else limit.where.tolist()
+        known = (one for one in self._limits if one.cause == cause and math.dist(one.position, place) < _SAME_REGION_M)
+        entry = next(known, None)
+        if entry is None:
+            entry = Limited(cause, tuple(round(part, 2) for part in place), round(self.elapsed_s, 2), 0.0, math.inf)
+            self._limits.insert(0, entry)
+        was_brief, entry.seconds = entry.seconds < _NOTABLE_S, round(entry.seconds + dt_s, 3)
+        entry.speed_m_s = min(entry.speed_m_s, round(limit.speed_m_s, 2))
+        if was_brief and entry.seconds >= _NOTABLE_S:
+            self.note("limited", entry.describe())
+
     def see_tracking(self, error_m: float, off_path_m: float) -> None:
         self._off_path_m = max(self._off_path_m, min(off_path_m, error_m))
         count, squares, worst_m = self._tracking
@@ -142,6 +162,7 @@ class MissionLog:
             result.unsearched += [Unsearched(region.position, region.volume_m3, cause) for region in regions]
         for one in self._discounted():
             result.discount(one, self._on_clock(one.time_s))
+        result.limits = [copy.copy(one) for one in reversed(self._limits) if one.seconds > _BRIEF_S]
         result.localisation = dict(self.localisation) or None
         count, squares, worst_m = self._tracking
         if count:

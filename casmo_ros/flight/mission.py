@@ -7,26 +7,24 @@ from collections import Counter
 
 import numpy as np
 
-from casmo_ros.flight.ascent import NOT_LOCALISED, Ascent
-from casmo_ros.flight.follower import Follower
-from casmo_ros.flight.log import MissionLog, Severity
-from casmo_ros.flight.pace import Pace
+from casmo_ros.flight.behaviours.context import Context
+from casmo_ros.flight.behaviours.take_off import column_problem, low_start
+from casmo_ros.flight.log import Severity
+from casmo_ros.flight.path_planner import PathPlanner
 from casmo_ros.flight.preflight import missing_for_arming
-from casmo_ros.flight.result import ABORTED
-from casmo_ros.flight.route import Route
-from casmo_ros.flight.search import Crew, Search
+from casmo_ros.flight.result import ABORTED, NOT_LOCALISED
+from casmo_ros.flight.search import Search
 from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
-from casmo_ros.flight.states import ENDING, ON_GROUND, SEARCHING, Status
+from casmo_ros.flight.states import ENDING, ON_GROUND, SEARCHING
 from casmo_ros.flight.timer import Timer
-from casmo_ros.flight.traffic import Traffic
-from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
 from casmo_ros.mapping.fit import EstimateState
 from casmo_ros.planning.airspace import Airspace
-from casmo_ros.planning.looks import Looks
-from casmo_ros.planning.motion import CREEP_M_S
 from casmo_ros.planning.plan import Plan
+from casmo_ros.safety.landing import Floor, survey
+from casmo_ros.safety.monitor import Limit
 from casmo_ros.settings import Settings
+from casmo_ros.stopping import CREEP_M_S
 from casmo_ros.team.member import Intent, Member
 
 LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
@@ -37,30 +35,38 @@ _STRAY_S, _STRAY_OVER_THINGS_S = 3.0, 10.0
 _LANDING_S = 60.0
 _TURN_S = 180.0  # of waiting for its turn to take off
 _NO_PILOT = Fault("transmitter_lost", "the transmitter was lost, so the pilot cannot take over")
-_BLOWN = "blown beside something, so it waits to land. Say land again to land at once."
+_SEEKING_S, _SEEKING_ON_RESERVE_S = 75.0, 15.0  # for clear floor
+_ONE_SIGNAL_S = 1.0  # one Ctrl-C may come twice, from the terminal and from the launcher
 _LATE_ARMING_S = 4.0  # an arm command that timed out may still be carried out
 
 
 class Mission:
+    """The link to the autopilot, from the plan to disarming. In the air, `Search` flies."""
+
     def __init__(
-        self, settings: Settings, ways: Ways, start: Pose, ground: Pose, budget_s: float, team: Member | None = None
+        self,
+        settings: Settings,
+        paths: PathPlanner,
+        start: Pose,
+        ground: Pose,
+        budget_s: float,
+        team: Member | None = None,
     ) -> None:
-        self.log = MissionLog(settings.mission.wanted())
-        self.looks, self.pace = Looks(settings), Pace(settings, ways.obstacles)
-        self.budget_s = budget_s
+        low = low_start(settings, start, paths.world.floor_z)
+        if settings.flight.continuous and team is None and paths.airspace.is_clear(low, low):
+            start = low  # a plan from higher up would begin with a climb that the camera cannot see along
+        self.flight = flight = Context(settings, paths, start, ground, budget_s, team)
+        self.log, self.looks, self.traffic, self.budget_s = flight.log, flight.looks, flight.traffic, budget_s
         self.plan: Plan | None = None
         self.landed = True
         self.may_be_armed = False
-        self._settings, self._ways, self._start = settings, ways, start
-        self._obstacles = ways.obstacles
-        self._status, self._follower, self._ground_z = Status(self.log), Follower(settings, ground), ground.z
-        self.traffic = None if team is None else Traffic(settings, team, self.log, self._follower, start)
-        self._ascent: Ascent | None = None
-        self._search: Search | None = None
-        self._plan_request: PlanRequest | None = PlanRequest(self._start, budget_s * (1 - settings.flight.time_reserve))
-        self._streaming = self._was_offboard = self._pilot_lost = self._is_told_to_land = False
+        self._settings, self._status, self._follower = settings, flight.status, flight.follower
+        self._search = Search(flight)
+        flight.replanning.request = PlanRequest(start, budget_s * (1 - settings.flight.time_reserve))
+        self._streaming = self._was_offboard = self._pilot_lost = False
         self._tries: Counter[Action] = Counter()
         self._since_step, self._since_action, self._unplaced, self._astray = Timer(), Timer(), Timer(), Timer()
+        self._descending, self._told_to_land = Timer(), Timer()
 
     @property
     def state(self) -> State:
@@ -72,20 +78,27 @@ class Mission:
 
     @property
     def _airspace(self) -> Airspace:
-        return self._ways.airspace
+        return self.flight.paths.airspace
 
     @property
     def views_left(self) -> int:
-        if self._search is not None:
-            return len(self._search.route.views())
-        return sum(point.is_view for point in self.plan.route) if self.plan else 0
+        return len(self.flight.route.views())
+
+    @property
+    def limit(self) -> Limit | None:
+        """What holds the drone back now."""
+        return self._follower.limit
 
     @property
     def is_planning(self) -> bool:
         """Whether it waits for a plan, a replan or a way."""
-        return self.state is State.PLANNING or (
-            self.state in SEARCHING and self._search is not None and self._search.is_planning
-        )
+        is_waiting = self._status.is_planning or self.flight.replanning.is_waiting
+        return self.state is State.PLANNING or (self._is_flown and is_waiting)
+
+    @property
+    def _is_flown(self) -> bool:
+        """By the behaviours."""
+        return self.state not in (*ON_GROUND, State.RELEASED, State.DONE) and not self.flight.may_descend
 
     def step(self, seen: Observation) -> Commands:
         since_s, self.log.now_s = self._since_step.elapsed_s(seen.now_s), seen.now_s
@@ -93,31 +106,34 @@ class Mission:
         if not self._since_step.is_running or clock_went_back:
             self._status.timer.restart(seen.now_s)
             self._since_action.stop()
+            self._descending.stop()
         self._since_step.restart(seen.now_s)
-        commands, follower = Commands(), self._follower
-        if self.state in ON_GROUND:
-            commands.action = self._prepare(seen)
-        elif self.state not in ENDING:
+        commands, follower, replanning = Commands(), self._follower, self.flight.replanning
+        self.flight.observe(seen, dt_s)
+        if self.state not in (*ON_GROUND, *ENDING):
             if not seen.pose_fault:  # the detector places targets by the same odometry
                 self.log.see(seen.targets)
             self.log.see_candidates(seen.candidates)
             if seen.fit is not None:
                 self.log.see_fit(seen.fit)
-            if clock_went_back:
-                self._release("clock_jump", "the clock went backwards")
-            else:
-                self._fly(seen, dt_s)
-        follower.end_tick(dt_s, is_urgent=self.state is State.LANDING)
+        if self.state in ON_GROUND:
+            commands.action = self._prepare(seen)
+        elif self._is_flown and clock_went_back:
+            self._release("clock_jump", "the clock went backwards")
+        elif self._is_flown:
+            self._fly(seen)
+        if self._streaming:
+            follower.tick(seen, dt_s, self._search.judge, is_urgent=self.flight.may_descend)
+            self.log.see_limit(follower.limit, follower.setpoint, dt_s)
         if self.state in SEARCHING and not seen.pose_fault and seen.telemetry.position_age_s < LONGEST_STEP_S:
             self.log.see_tracking(follower.error_m(seen.pose), follower.deviation_m(seen.pose))
-        if self.state in (State.LANDING, State.RELEASED):
+        if self.state in (State.LANDING, State.RELEASED) and not self._is_flown:
             commands.action = self._come_down(seen)
-        if self.state in (State.LANDING, State.RELEASED):
             self._tell_of_lost_pilot(seen)
         if self._streaming:
             commands.setpoint = follower.setpoint
             commands.velocity, commands.acceleration = follower.velocity.tolist(), follower.acceleration.tolist()
-        commands.plan_request, self._plan_request = self._plan_request, None
+        commands.plan_request, replanning.request = replanning.request, None
         return commands
 
     def intent(self, seen: Observation, is_armed: bool) -> Intent | None:
@@ -125,18 +141,14 @@ class Mission:
         if self.traffic is None:
             return None
         is_armed |= not self.landed or self.state is State.ARMING
-        if self._search is not None:
-            self.traffic.views = self._search.route.views()
-        elif self.plan is not None:
-            self.traffic.views = [point for point in self.plan.route if point.is_view]
+        self.traffic.views, self.traffic.is_committed = self.flight.route.views(), self.flight.may_descend
         return self.traffic.intent(seen, self.state, self.state is not State.DONE or is_armed, is_armed, self.budget_s)
 
     def shift(self, correction: np.ndarray) -> None:
         """The first fit has moved the map's frame under a drone that is taking off."""
-        assert self._ascent is not None
         spot = self._follower.setpoint
         self._follower.shift(correction)
-        self._ascent.shift(correction)
+        self.flight.world.shift(correction)
         moved = self._follower.setpoint
         off_m, off_deg = math.dist(spot[:2], moved[:2]), math.degrees(wrap_angle(moved.yaw - spot.yaw))
         self.log.localisation.update(start_error_m=round(off_m, 3), start_error_deg=round(off_deg, 1))
@@ -144,41 +156,50 @@ class Mission:
 
     def accept_plan(self, plan: Plan | Fault) -> bool:
         """The planner's answer. True if it is now the plan being flown."""
-        if self._search is not None:
+        if self.state in SEARCHING:
             if isinstance(plan, Fault):
                 self.log.note("replan_failed", plan.detail)
-            return self._search.accept_replan(plan)
+            return self.flight.replanning.hear(plan)
         if self.state is not State.PLANNING:
             return False
         if isinstance(plan, Fault):
             self._abort_on_ground(*plan)
             return False
         self.plan, self.log.planning_s, self.log.unreachable = plan, plan.planning_s, plan.unreachable
+        self.flight.route.replace(plan.route[1:])
         self._status.enter(State.PREFLIGHT)
         return True
 
     def command(self, name: str, reason: str = "") -> str:
         """The operator's pause, resume, home or land. Returns why it is refused, or nothing."""
-        if self.detail == _BLOWN and (name, reason) == ("land", ""):  # a signal, unlike this, may simply come twice
-            self._is_told_to_land, self._status.detail = False, "told to land at once"
+        flight = self.flight
+        if flight.is_landing and self._is_flown and name == "land":
+            if self._told_to_land.start(self.log.now_s):  # this is the first order, though it was landing anyway
+                self._status.detail = "landing on clear floor. Say land again to land at once."
+            elif not reason or self._told_to_land.elapsed_s(self.log.now_s) > _ONE_SIGNAL_S:
+                self.log.note("operator_land", "told to land at once")
+                flight.may_descend, self._status.detail = True, "told to land at once"
             return ""
         if self.state in ENDING:
             return f"the mission is {self.state.value}"
         reason, detail = reason or f"operator_{name}", f"told to {name.replace('home', 'go home')}"
         if name in ("pause", "resume"):
-            if self._search is None:
+            if self.state not in SEARCHING:
                 return f"the mission is {self.state.value}; use land to stop it"
-            if self._search.paused == (name == "pause"):
+            if flight.is_paused == (name == "pause"):
                 return "the mission is paused already" if name == "pause" else "the mission is not paused"
-            self._search.paused = name == "pause"
+            flight.is_paused = name == "pause"
             self.log.note(reason, detail)
         elif self.state in ON_GROUND:
             self._abort_on_ground(reason, detail)
-        elif name == "home" and self._search is not None:
-            self._search.go_home(ABORTED, reason, detail)
+        elif self.state is State.TAKING_OFF:  # it is over the floor that it stood on
+            self._land_at_once(reason, detail)
+        elif name == "home":
+            flight.go_home(ABORTED, reason, detail)
+            flight.is_paused = False
         else:
-            self._is_told_to_land = self._search is not None
-            self._land(reason, detail)
+            self._told_to_land.start(self.log.now_s)
+            flight.land(reason, detail)
         return ""
 
     def reject(self, target_id: int) -> str:
@@ -191,12 +212,11 @@ class Mission:
         telemetry = seen.telemetry
         if self.may_be_armed and telemetry.armed and telemetry.mode is Mode.OFFBOARD:
             self.landed = False
-            self._ascent = Ascent(self._settings, self._airspace, self._obstacles, self._follower, self._start)
             self._status.enter(State.TAKING_OFF)
             return None
         missing = missing_for_arming(seen, self._settings)
-        if self._obstacles.crowds(self._follower.setpoint.position):
-            missing.append("something that the map lacks is next to the drone")
+        if crowded := column_problem(self.flight):
+            missing.append(crowded)
         timed_out = self._status.timer.elapsed_s(seen.now_s) > self._settings.flight.preflight_timeout_s
         if self.traffic is not None and (crowded := self.traffic.column_problem(seen)):
             is_queueing = set(missing) <= {seen.team_problem} and self.state is State.PREFLIGHT
@@ -235,37 +255,25 @@ class Mission:
             self._abort_on_ground("arming_failed", self.detail)
         return None
 
-    def _fly(self, seen: Observation, dt_s: float) -> None:
-        loss = self._loss_of_control(seen)
-        if loss:
+    def _fly(self, seen: Observation) -> None:
+        flight = self.flight
+        if loss := self._loss_of_control(seen):
             self._release(*loss)
-            return
-        emergency = self._emergency(seen)
-        if emergency:
-            self._land(*emergency)
-            return
-        fault = self._place_fault(seen)
-        trouble = fault.detail if fault else "off the route" * self._astray.is_running
-        if self._search is None:
-            self._take_off(seen, dt_s, trouble)
-            return
-        if trouble:
-            self._search.hold(trouble)
+        elif emergency := self._emergency(seen):
+            self._land_at_once(*emergency)
         else:
-            self._plan_request = self._search.step(seen, dt_s)
-
-    def _take_off(self, seen: Observation, dt_s: float, trouble: str) -> None:
-        ascent = self._ascent
-        if trouble or ascent is None or self.plan is None:
-            return
-        failure, self._status.detail = ascent.step(seen, dt_s), ascent.detail
-        if failure or seen.intrusion:
-            self._land(*(failure or Fault("takeoff_failed", seen.intrusion)))
-        elif ascent.is_over:
-            self.log.start_clock()
-            crew = Crew(self._status, self.log, self._ways, self._follower, self.pace, self.looks, self.traffic)
-            route = Route(self._ways, self._start, ascent.landing_spot)
-            self._search = Search(self._settings, crew, route, self.plan, self.budget_s)
+            percent, patience_s = seen.telemetry.battery_percent, _SEEKING_S
+            if percent <= self._settings.flight.battery_land_percent:
+                patience_s = _SEEKING_ON_RESERVE_S
+                if not flight.is_landing:
+                    flight.land("low_battery", f"the battery is at {percent:.0f} %")
+            if flight.is_landing and self._status.timer.elapsed_s(seen.now_s) > patience_s:
+                self.log.note("landing_unseen", "it found no clear floor in time")
+                flight.may_descend = True
+                return
+            fault = self._place_fault(seen)
+            flight.trouble = fault.detail if fault else "off the route" if self._astray.is_running else ""
+            self._search.step()
 
     def _loss_of_control(self, seen: Observation) -> Fault | None:
         """Any way out of offboard is final: PX4 would hand control back to new setpoints, even from the pilot."""
@@ -276,7 +284,7 @@ class Mission:
             return Fault("link_lost", f"nothing from the autopilot for {telemetry.link_age_s:.1f} s")
         if telemetry.mode is Mode.OTHER and telemetry.armed:
             return Fault("pilot_takeover", "the flight mode was changed")
-        if self.state is State.LANDING:
+        if self.flight.may_descend:
             return None
         if not telemetry.armed:
             return Fault("disarmed", "the autopilot disarmed")
@@ -287,8 +295,6 @@ class Mission:
         flight, telemetry = self._settings.flight, seen.telemetry
         if telemetry.position_age_s > flight.link_timeout_s + 0.2:  # later than link_lost, which explains it too
             return Fault("telemetry_lost", "the autopilot's position stopped arriving")
-        if telemetry.battery_percent <= flight.battery_land_percent:
-            return Fault("low_battery", f"the battery is at {telemetry.battery_percent:.0f} %")
         if flight.require_transmitter and not telemetry.transmitter:
             self._pilot_lost = True
             return _NO_PILOT
@@ -299,7 +305,7 @@ class Mission:
                 self.log.note("holding", fault.detail)
             return fault if self._unplaced.elapsed_s(seen.now_s) >= flight.pose_hold_s else None
         self._unplaced.stop()
-        if self._search is not None and not self._airspace.is_in_free_cell(seen.pose):
+        if self.state is not State.TAKING_OFF and not self._airspace.is_in_free_cell(seen.pose):
             return Fault("left_map", "the drone is outside the map's free space")
         deviation_m = self._follower.deviation_m(seen.pose)
         self._astray.run_while(deviation_m > flight.corridor_m, seen.now_s)
@@ -311,12 +317,13 @@ class Mission:
 
     def _is_clear_below(self, pose: Pose) -> bool:
         """A drone that is blown about would come down on the edge of what stands there, and drift as far again."""
-        margin_m, setpoint = self._airspace.clearance_m, self._follower.setpoint
-        drifted = Pose(2 * pose.x - setpoint.x, 2 * pose.y - setpoint.y, min(pose.z, self._ground_z + margin_m))
-        return all(
-            self._airspace.keeps(pose, low, margin_m) and self._obstacles.gap_m(low.position) > margin_m
-            for low in (pose._replace(z=drifted.z), drifted)
-        )
+        flight, margin_m, setpoint = self.flight, self._airspace.clearance_m, self._follower.setpoint
+        drifted = Pose(2 * pose.x - setpoint.x, 2 * pose.y - setpoint.y, pose.z)
+        places, margins = np.array([pose[:3], drifted[:3]]), flight.monitor.margins
+        if (survey(flight.surroundings, margins, flight.world.parked, places, math.inf) == Floor.TAKEN).any():
+            return False
+        low_z = min(pose.z, flight.world.floor_z + self._settings.flight.rest_height_m + margin_m)
+        return all(self._airspace.keeps(pose, place._replace(z=low_z), margin_m) for place in (pose, drifted))
 
     def _place_fault(self, seen: Observation) -> Fault | None:
         """Why the drone does not know where it is."""
@@ -336,7 +343,8 @@ class Mission:
             self.log.note(*_NO_PILOT)
 
     def _come_down(self, seen: Observation) -> Action | None:
-        telemetry, waited_s = seen.telemetry, self._status.timer.elapsed_s(seen.now_s)
+        self._descending.start(seen.now_s)
+        telemetry, waited_s = seen.telemetry, self._descending.elapsed_s(seen.now_s)
         heard = telemetry.link_age_s <= self._settings.flight.link_timeout_s
         if heard and not telemetry.armed and not telemetry.in_air and (not self.landed or waited_s > _LATE_ARMING_S):
             self.landed, self.may_be_armed = True, False
@@ -360,22 +368,11 @@ class Mission:
             return self._try(Action.DISARM) if self._may_try(Action.DISARM, seen) else None
         elif self._follower.speed_m_s > CREEP_M_S + 1e-6:  # PX4 would brake straight on, off the curve
             return None
-        elif self._waits_out_gust(seen):
-            self._status.detail = _BLOWN
         elif self._streaming and self._may_try(Action.LAND, seen):
-            self._status.detail = self.log.detail if self.detail == _BLOWN else self.detail
             return self._try(Action.LAND)
         elif self._streaming and self._is_exhausted(Action.LAND, seen):
             self._release("land_refused", f"{telemetry.refusal or 'no answer to land'}; left to the failsafe")
         return None
-
-    def _waits_out_gust(self, seen: Observation) -> bool:
-        """An order to land can wait a moment, as an emergency cannot."""
-        is_late = self._status.timer.elapsed_s(seen.now_s) > _STRAY_OVER_THINGS_S
-        if not self._is_told_to_land or self._tries[Action.LAND] or is_late or self._emergency(seen):
-            return False
-        is_blown = self._follower.deviation_m(seen.pose) > self._settings.flight.corridor_m / 4
-        return is_blown and not self._is_clear_below(seen.pose)
 
     def _may_try(self, action: Action, seen: Observation) -> bool:
         due = not self._tries[action] or self._may_retry(seen)
@@ -394,12 +391,12 @@ class Mission:
 
     def _abort_on_ground(self, reason: str, detail: str) -> None:
         self.log.conclude(Severity.LAND, ABORTED, reason, detail)
-        self._streaming = False
+        self._streaming, self.flight.may_descend = False, True
         self._status.enter(State.LANDING if self.may_be_armed else State.DONE, detail)
 
-    def _land(self, reason: str, detail: str) -> None:
-        self.log.conclude(Severity.LAND, ABORTED, reason, detail)
-        self._status.enter(State.LANDING, detail)
+    def _land_at_once(self, reason: str, detail: str) -> None:
+        self.flight.land(reason, detail)
+        self.flight.may_descend = True
 
     def _release(self, reason: str, detail: str) -> None:
         """Send nothing more. Unless a pilot has the drone, the autopilot's offboard failsafe lands it."""

@@ -15,7 +15,7 @@ MAPPER_SILENT_S = 4.0
 def missing_for_arming(seen: Observation, settings: Settings) -> list[str]:
     """What is not ready, in words. Position health flags are not among the checks: indoors they mean nothing."""
     flight, topics, telemetry = settings.flight, settings.topics, seen.telemetry
-    missing = [seen.misplaced, seen.intrusion, seen.team_problem]
+    missing = [seen.misplaced, seen.team_problem]
     if telemetry.link_age_s > flight.link_timeout_s:
         missing.append(f"no autopilot on {flight.autopilot}")
     else:

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from typing import Sequence
+from typing import Iterator, Sequence
 
 import numpy as np
 
 from casmo_ros.errors import BudgetTooSmallError
 from casmo_ros.flight.log import MissionLog
-from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.flight.path_planner import PathPlanner
 from casmo_ros.flight.result import ABORTED, EXPLORED, PLAN_COMPLETE, TIME_LIMIT
-from casmo_ros.flight.signals import Fault, Observation, PlanRequest, Spotted
+from casmo_ros.flight.signals import Fault, Observation, PlanRequest, Spotted, is_same_thing
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose
+from casmo_ros.perception.evidence import Candidate
 from casmo_ros.planning.plan import Plan
+from casmo_ros.planning.registry import capabilities
 from casmo_ros.settings import Settings
 from casmo_ros.team.member import Member
 
-_SAME_GLIMPSE_M = 1.0
 _CONFIRMING_S = 1.0  # a glimpse that is younger may yet be confirmed as it is
 _LATE_S = 10.0
 _WORTH_ANOTHER_LOOK_S = 20.0
@@ -29,35 +31,39 @@ _WORTH_EXPLORING_S = 5.0
 _GROWN_M3, _GROWING_S = 2.0, 2.5  # both must pass before a flight in passing asks again
 _STILL_BEFORE_S = 0.5  # the drone has all but stopped this long before a hover begins
 _TURN_S = 15.0
-_WHEN_RUNNING_OUT = ("budget is left over", "no view is left")
+_NO_VIEW = "no view is left"
 _NO_ANSWER = Fault("planner_lost", "the planner did not answer")
 _IN_PASSING_S = (1.5, 30.0)  # the least and the most between the replans of a continuous flight
 
 
 class Replanning:
+    """A behaviour that can take a plan asks within `asking`, waits while `is_waiting`, and reads `answer`."""
+
     def __init__(
         self,
         settings: Settings,
         log: MissionLog,
-        obstacles: ObstacleMemory,
+        paths: PathPlanner,
         home: Pose,
         budget_s: float,
         team: Member | None = None,
     ) -> None:
         self.cause = ""  # why it should ask at the next chance
-        self._explores, is_plus = settings.mission.explore, settings.planner.name == "casmo-plus"
-        self._is_eager = self._explores or (settings.flight.replan and is_plus)  # or else only when views run out
+        self.request: PlanRequest | None = None  # for the mission to send
+        self.answer: Plan | None = None
+        self._explores, is_nimble = settings.mission.explore, capabilities(settings).replans_in_passing
+        self._is_eager = self._explores or (settings.flight.replan and is_nimble)  # or else only when views run out
         self._team, self._turn_s = team, math.inf
         self.is_enabled = self._is_eager or team is not None
         # Alone, the paper's planners only spend the time that obstacles have freed. Listed subgoals have no others,
         # and without a localiser the obstacles may be the walls of a map that is askew.
         may_mend = settings.flight.replan and settings.localiser.enabled and not settings.planner.subgoals
         self._mends = may_mend and not self.is_enabled
-        self.in_passing = self._is_eager and is_plus and settings.flight.continuous
+        self.in_passing = self._is_eager and is_nimble and settings.flight.continuous
         self.pause_s = _PAUSE_TO_PLAN_S if self.in_passing else settings.vehicle.hover_s
         self.has_more = not self._mends  # the last answer had a view, or there is something to mend
         self._share = 1 - settings.flight.time_reserve
-        self._log, self._obstacles, self._home, self._budget_s = log, obstacles, home, budget_s
+        self._log, self._paths, self._home, self._budget_s = log, paths, home, budget_s
         self._known_targets = self._pauses = 0  # the pauses are those since the last answer with a view
         self._mapped_m3 = self._planned_m3 = 0.0
         self._refusal: Fault | None = None
@@ -73,7 +79,7 @@ class Replanning:
             self.cause = "a target was found" if more > 0 else "a target was rejected"
         for glimpse in seen.glimpses:
             known = (*self._glimpses, *self._log.found)
-            is_new = all(math.dist(glimpse.position, other.position) > _SAME_GLIMPSE_M for other in known)
+            is_new = not any(is_same_thing(glimpse, other) for other in known)
             if is_new and glimpse.label in self._log.missing():
                 self._glimpses.append(glimpse)
 
@@ -97,18 +103,19 @@ class Replanning:
         is_refused = self._explores and self._refusal is not None
         has_grown = self._mapped_m3 - self._planned_m3 > _GROWN_M3 and since_s > _GROWING_S
         unsent = self._unexplained(self._glimpses[self._glimpses_sent :])
-        causes = [
-            self.cause,
-            "the map has grown" * (self._explores and (is_hovering or has_grown)),
-            "something was glimpsed"
-            * any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent),
-            "a glimpse was explained" * (self._unexplained(self._planned_for) != self._planned_for),
-            "the flight runs late" * (budget_s - route_s < -_LATE_S),
-            "budget is left over" * (is_running_out and not is_refused and self.wants_more(leaves_in_s + route_s)),
-            "the next stretch is due" * (is_due and self.has_more and budget_s > _IN_PASSING_S[1]),
-        ]
-        causes = causes if self._is_eager else [cause for cause in causes if cause in _WHEN_RUNNING_OUT]
-        return ", ".join(filter(None, [*causes, "a drone has left" * (self._log.now_s >= self._turn_s)]))
+        is_glimpsed = any(is_hovering or self._log.now_s - one.time_s > _CONFIRMING_S for one in unsent)
+        has_time = is_running_out and not is_refused and self.wants_more(leaves_in_s + route_s)
+        causes = {
+            self.cause: bool(self.cause) and (self._is_eager or self.cause == _NO_VIEW),
+            "the map has grown": self._explores and (is_hovering or has_grown),
+            "something was glimpsed": self._is_eager and is_glimpsed,
+            "a glimpse was explained": self._is_eager and self._unexplained(self._planned_for) != self._planned_for,
+            "the flight runs late": self._is_eager and budget_s - route_s < -_LATE_S,
+            "budget is left over": has_time,
+            "the next stretch is due": is_due and self.has_more and budget_s > _IN_PASSING_S[1],
+            "a drone has left": self._log.now_s >= self._turn_s,
+        }
+        return ", ".join(cause for cause, holds in causes.items() if holds)
 
     def wants_more(self, home_in_s: float) -> bool:
         return self.has_more and self._left_s(home_in_s) > (
@@ -124,14 +131,19 @@ class Replanning:
         may_pause = self.in_passing or self._explores or self._mends or self._team is not None
         if not (may_pause and self.wants_more(home_in_s)):
             return False
-        self._pauses, self.cause = self._pauses + 1, "no view is left"
+        self._pauses, self.cause = self._pauses + 1, _NO_VIEW
         self.has_more = self._explores and self._pauses < _MOST_PAUSES
         return True
 
-    def hear(self, answer: Plan | Fault) -> None:
+    def hear(self, answer: Plan | Fault) -> bool:
+        """Whether it is a plan, and one that is still awaited."""
+        if not self.is_waiting:
+            return False
+        self._waiting.stop()
+        self.answer = None if isinstance(answer, Fault) else answer
         has_view = not isinstance(answer, Fault) and any(point.is_view for point in answer.route)
         self._refusal = answer if isinstance(answer, Fault) else None
-        self._pauses *= not has_view
+        self._pauses = 0 if has_view else self._pauses
         if self._explores:  # only a drone that has stopped, and has the whole map, takes no for an answer
             may_pass = self._refusal is not None and self._refusal.code != BudgetTooSmallError.code
             self.has_more = not self._pauses or (may_pass and self.has_more)
@@ -139,6 +151,7 @@ class Replanning:
             self.has_more = has_view
         elif self._mends:
             self.has_more = False
+        return self.answer is not None
 
     def ending(self, skipped_for: str) -> tuple[str, str, str]:
         """The outcome, reason and detail of a search that has no view left."""
@@ -150,7 +163,22 @@ class Replanning:
             return ABORTED, "replan_failed", self._refusal.detail
         return PLAN_COMPLETE, EXPLORED, "nothing that can be reached is left to map or to search"
 
-    def request(self, causes: str, start: Pose, leaves_in_s: float, seen_from: Sequence[Pose]) -> PlanRequest:
+    @contextlib.contextmanager
+    def asking(self) -> Iterator[None]:
+        """If the asker is cut short, its answer is dropped, and asked for again at the next chance."""
+        self.answer = None
+        try:
+            yield
+        except GeneratorExit:
+            if self.is_waiting or self.answer is not None:
+                self.cause = "the last plan was not flown"
+            raise
+        finally:
+            self._waiting.stop()
+
+    def ask(self, causes: str, start: Pose, leaves_in_s: float, seen_from: Sequence[Pose]) -> None:
+        if not causes:
+            return
         self._log.note("replan", causes)
         self._waiting.restart(self._log.now_s)
         self._planned_m3, self._refusal = self._mapped_m3, _NO_ANSWER
@@ -160,21 +188,17 @@ class Replanning:
         self._planned_for = self._unexplained(self._glimpses)  # the planner drops those that a view has since been on
         glimpses = np.reshape([glimpse.position for glimpse in self._planned_for], (-1, 3))
         fresh = [one for one in self._log.targets if self.in_passing and self._asked_s - one.time_s < _STILL_THERE_S]
-        columns = self._obstacles.with_people((one.position for one in fresh if one.label == "person"), start.z).columns
-        found = tuple(target.label for target in self._log.found)
-        return PlanRequest(start, self._left_s(leaves_in_s), self._home, tuple(seen_from), columns, glimpses, found)
+        known = self._paths.obstacles(one.position for one in fresh if one.label == "person")
+        history = (tuple(seen_from), known.points, glimpses, tuple(target.label for target in self._log.found))
+        self.request = PlanRequest(start, self._left_s(leaves_in_s), self._home, *history)
 
     @property
     def is_waiting(self) -> bool:
         return self._waiting.age_s(self._log.now_s) < _PATIENCE_S
 
-    def stop_waiting(self) -> None:
-        self._waiting.stop()
-
     def _left_s(self, from_in_s: float) -> float:
         return (self._budget_s - self._log.elapsed_s - from_in_s) * self._share
 
     def _unexplained(self, glimpses: list[Spotted]) -> list[Spotted]:
-        known = [one.position for one in self._log.found]
-        known += [one.position for one in self._log.candidates]  # a doubtful one gets a look of its own
-        return [one for one in glimpses if all(math.dist(one.position, at) > _SAME_GLIMPSE_M for at in known)]
+        known: list[Spotted | Candidate] = [*self._log.found, *self._log.candidates]  # a doubt gets a look of its own
+        return [one for one in glimpses if not any(is_same_thing(one, other) for other in known)]

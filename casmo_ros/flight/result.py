@@ -15,7 +15,19 @@ from casmo_ros.perception.evidence import Candidate
 FORMAT_VERSION = 1
 JPEG_URL = "data:image/jpeg;base64,"
 ALL_FOUND, PLAN_COMPLETE, TIME_LIMIT, ABORTED = "all_found", "plan_complete", "time_limit", "aborted"
+OBSTACLE, NOT_LOCALISED = "obstacle", "not_localised"  # reasons
 EXPLORED = "explored"  # the reason of a complete plan, when nothing that can be reached is left
+LIMITS = {
+    "unseen": "space that it has not seen",
+    "no_depth": "something that gives no depth",
+    "thing": "a thing",
+    "person": "a person",
+    "walker": "someone who walks",
+    "blind_corner": "a blind corner",
+    "teammate": "a teammate's space",
+    "stale_depth": "late depth",
+    "lagging": "a late detector or localiser",
+}
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,21 @@ class Unsearched:
         return f"{self.volume_m3:.0f} m3 round ({x:.1f}, {y:.1f}, {z:.1f}) were not searched: {why}"
 
 
+@dataclass
+class Limited:
+    """Where the safety monitor held the drone back."""
+
+    cause: str
+    position: tuple[float, ...]  # of the cause, if it has one, or else of the drone
+    time_s: float  # when it first did
+    seconds: float
+    speed_m_s: float  # the least that it allowed
+
+    def describe(self) -> str:
+        (x, y, z), how = self.position, f"slowed to {self.speed_m_s:g} m/s" if self.speed_m_s else "stopped"
+        return f"{how} by {LIMITS.get(self.cause, self.cause)} at ({x:.1f}, {y:.1f}, {z:.1f})"
+
+
 @dataclass(frozen=True)
 class NotFound:
     label: str
@@ -101,6 +128,7 @@ class Result:
     )
 
     explored: dict[str, float] | None = None  # mapped_m3, searched_m3 and frontiers_left
+    limits: list[Limited] = field(default_factory=list)
 
     def discount(self, one: Candidate, time_s: float) -> None:
         picture = JPEG_URL + base64.b64encode(one.picture).decode() if one.picture else None
@@ -127,6 +155,7 @@ class Result:
                 ("events", Event),
                 ("unsearched", Unsearched),
                 ("not_found", NotFound),
+                ("limits", Limited),
             ):
                 fields[name] = [kind(**entry) for entry in fields.get(name, [])]
             return cls(**fields)

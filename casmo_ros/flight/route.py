@@ -9,7 +9,7 @@ from typing import Iterable
 
 import numpy as np
 
-from casmo_ros.flight.ways import Path, Ways
+from casmo_ros.flight.path_planner import Path, PathPlanner
 from casmo_ros.geometry import Pose
 from casmo_ros.planning.motion import rest_s
 from casmo_ros.planning.plan import Waypoint
@@ -22,25 +22,61 @@ _DOUBT_S = 30.0  # by which the way home may have grown, beyond the distance flo
 
 
 class Route:
-    def __init__(self, ways: Ways, start: Pose, spot: Pose) -> None:
+    """What outlasts a behaviour: where the drone is bound, and how it has fared on the way."""
+
+    def __init__(self, paths: PathPlanner, start: Pose) -> None:
         self.waypoints: deque[Waypoint] = deque()  # the first is the one being flown to
-        self.start, self.spot = start, spot  # where plans begin and end, and above where it took off
-        self._ways, self._motion = ways, ways.motion
+        self.start = start  # where plans begin and end
+        self.is_homeward = False
+        self.is_loaded = False  # whether the follower has the trajectory of these waypoints
+        self.reason, self.skips = "", False  # why it has not, and whether the next view is to be left out
+        self.skipped_for = ""
+        self.passed = self.detours = self.misses = 0  # waypoints; and the troubles since the last view
+        self.hovered_at: list[Pose] = []
+        self._paths, self._motion = paths, paths.motion
+        self._unflown: list[Waypoint] = []  # of the search, when the drone turned for home
+        self._estimating: tuple[Pose, float, Future[float]] | None = None
+        self.begin(start)
+
+    def begin(self, spot: Pose) -> None:
+        """From above where it took off, which is also where it is to land."""
+        self.spot = spot
         self._trail = [spot.position]  # the corners flown, without the excursions that came back
         self._estimated_at, self._estimate_s = spot.position, 0.0
-        self._estimating: tuple[Pose, float, Future[float]] | None = None
 
     def of_plan(self, waypoints: Iterable[Waypoint]) -> list[Waypoint]:
-        """A plan ends at the start, and a flight above the spot."""
-        planned = list(waypoints)
-        end = planned[-1].pose if planned else self.start
-        return [*planned, *[Waypoint(*self.spot)] * (math.dist(end[:3], self.spot[:3]) > _ON_SPOT_M)]
+        """A plan ends at the start, and a flight low above the spot."""
+        planned, spot = list(waypoints), Waypoint(*self.spot)
+        if planned and math.dist(planned[-1].pose[:3], self.spot[:3]) < _ON_SPOT_M:
+            return planned
+        if len(planned) > 1 and not planned[-1].is_view and self._paths.airspace.is_clear(planned[-2].pose, self.spot):
+            planned.pop()
+        return [*planned, spot]
 
     def views(self) -> list[Waypoint]:
         return [point for point in self.waypoints if point.is_view]
 
+    def replace(self, waypoints: Iterable[Waypoint]) -> None:
+        self.waypoints = deque(waypoints)
+
+    def leave(self, reason: str = "", skips: bool = False) -> None:
+        """The drone needs a new way to the rest."""
+        self.is_loaded, self.reason, self.skips = False, reason or self.reason, skips or self.skips
+
+    def turn_home(self, is_on_the_way: bool = False) -> None:
+        self.is_homeward, self.detours, self._unflown = True, 0, list(self.waypoints)
+        self.is_loaded &= is_on_the_way
+
+    def turn_back(self, first: list[Waypoint]) -> None:
+        """To the search that it had left."""
+        self.is_homeward, self.detours = False, 0
+        self.replace(first + self._unflown)
+        self.leave()
+
     def pass_waypoint(self) -> None:
-        point = self.waypoints.popleft()
+        point, self.passed = self.waypoints.popleft(), self.passed + 1
+        if point.is_view:
+            self.detours = self.misses = 0
         if not self._motion.is_continuous:
             self.mark(point.pose)
 
@@ -48,7 +84,7 @@ class Route:
         """A curve has no corners to mark."""
         if self._motion.is_continuous and math.dist(here[:3], self._trail[-1]) > _CROSSING_M:
             near = np.linalg.norm(np.array(self._trail) - here.position, axis=1) < _CROSSING_M
-            if near.any() and self._ways.airspace.is_clear(self._trail[near.argmax()], here):
+            if near.any() and self._paths.airspace.is_clear(self._trail[near.argmax()], here):
                 del self._trail[near.argmax() + 1 :]
             self._trail.append(here.position)
 
@@ -70,7 +106,7 @@ class Route:
         if self._estimate_s + moved_s + _DOUBT_S < limit_s:
             return False
         if moved_s > _FRESH_S and self._estimating is None:
-            self._estimating = here, now_s, self._ways.homeward_s(self.way_back(here))
+            self._estimating = here, now_s, self._paths.homeward_s(self.way_back(here))
         if self._estimating is not None and self._estimating[2].done():
             (asked_at, asked_s, answer), self._estimating = self._estimating, None
             self._estimated_at, self._estimate_s = asked_at.position, answer.result() + _JOBS * (now_s - asked_s)

@@ -14,6 +14,7 @@ from casmo_ros.mapping.fit import PoseEstimate
 from casmo_ros.perception.evidence import Candidate
 
 STILL = (0.0, 0.0, 0.0)
+_SAME_THING_M = 1.0
 
 
 class State(str, enum.Enum):
@@ -92,6 +93,11 @@ class Spotted(NamedTuple):
     id: int = 0  # of a target
 
 
+def is_same_thing(one: Spotted | Candidate, other: Spotted | Candidate) -> bool:
+    """Near enough that one look serves for both."""
+    return one.label == other.label and math.dist(one.position, other.position) < _SAME_THING_M
+
+
 @dataclass(frozen=True)
 class Observation:
     now_s: float
@@ -113,7 +119,6 @@ class Observation:
     map_time_s: float | None = None  # the stamp of the mapper's last map
     mapped_m3: float = 0.0
     team_problem: str = ""  # why the team cannot take this drone
-    intrusion: str = ""  # what depth shows in the air that a drone without a map takes to be free
 
     def age_s(self, stamp_s: float | None) -> float:
         """What has never come is older than any limit."""

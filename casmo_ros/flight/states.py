@@ -26,6 +26,7 @@ class Status:
 
     def __init__(self, log: MissionLog) -> None:
         self.state, self.detail = State.PLANNING, ""
+        self.is_planning = False  # it waits for a way
         self.timer = Timer()
         self._log = log
 

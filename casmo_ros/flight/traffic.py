@@ -16,13 +16,13 @@ from casmo_ros.planning.motion import STEP_S
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.trajectory import Trajectory
 from casmo_ros.settings import Settings
+from casmo_ros.stopping import COAST_S
 from casmo_ros.team.member import Intent, Member
 from casmo_ros.team.peer_state import Find
 from casmo_ros.team.reservation_grid import STRAY_M
 
 TEAM_LOST = "team_lost"
 LANDING_S = 15.0  # to stop, and to come down from under a ceiling
-_REACTION_S = 0.3
 _MARK_M, _MOST_MARKS = 0.3, 100
 _NEEDED_S, _NEEDED_M = 8.0, 5.0  # the least that a way shows, and how much more of it is asked for at once
 _OVERTIME_S = 180.0
@@ -35,6 +35,9 @@ class Traffic:
         self.searched: list[Sequence[float]] = []
         self.views: Sequence[Waypoint] = ()  # still to take
         self.is_searching = True
+        self.is_committed = False  # to come down where it is
+        self.siding: Waypoint | None = None  # where it waits for another to pass
+        self.trouble = 0  # on the way to one view
         self.ticket_s = math.inf
         self.borrowed_s = math.inf  # the ticket of a drone for which we make way, so that others make way for us
         self._settings, self._log, self._follower = settings, log, follower
@@ -79,6 +82,9 @@ class Traffic:
 
     def pass_view(self, view: Waypoint, now_s: float) -> None:
         """Its turn is over. Views in passing are too many for that, while another drone is in the way."""
+        if view == self.siding:
+            return
+        self.trouble = 0
         others = [word.position[:2] for _, word in self.member.active() if word.is_armed]
         apart_m = np.linalg.norm(self._way()[0][:, None] - np.reshape(others, (-1, 2)), axis=2)
         if view.hover_s or not (apart_m < 2 * self.member.floor.radius_m).any():
@@ -118,7 +124,7 @@ class Traffic:
         if state in (State.PREFLIGHT, State.ARMING, State.TAKING_OFF):
             intent.body = intent.way = self._take_off
             intent.needed, intent.more_m = len(self._take_off), self._settings.localiser.start_within_m
-        elif state in (State.LANDING, State.RELEASED, State.DONE):
+        elif self.is_committed or state in (State.RELEASED, State.DONE):
             intent.body, intent.more_m = self._body(position), STRAY_M
             intent.way, intent.needed, intent.ticket_s = position[None], 0, -math.inf
         elif state is not State.PLANNING:
@@ -127,12 +133,12 @@ class Traffic:
 
     def _body(self, position: np.ndarray) -> np.ndarray:
         """What it cannot give up. A drone whose clock stands needs no room to stop."""
-        tempo = self._follower.tempo
-        return np.vstack([position, self._stretch()[: None if tempo.rate or tempo.coming_rate else 1]])
+        scaling = self._follower.scaling
+        return np.vstack([position, self._stretch()[: None if scaling.rate or scaling.coming_rate else 1]])
 
     def _stretch(self, trajectory: Trajectory | None = None) -> np.ndarray:
         follower = self._follower
-        until_s = min(follower.clock_s + follower.tempo.stopping_s + _REACTION_S, follower.halt_s)
+        until_s = min(follower.clock_s + COAST_S, follower.halt_s)
         points = (trajectory or follower.trajectory).positions_between(follower.clock_s, until_s - STEP_S)
         return np.vstack([follower.setpoint.position, points[::-3][::-1]])
 

@@ -32,7 +32,7 @@ def limits_notes(voxel_map: VoxelMap, settings: Settings) -> list[str]:
     """What the drone takes for granted, and the box that it stays in."""
     mission, box, notes = settings.mission, box_of(settings, voxel_map), []
     if mission.explore and is_take_off_map(voxel_map):
-        height_m = mission.start_pose().z + settings.vehicle.clearance_m - mission.floor_z_m
+        height_m = mission.start_pose().z + settings.vehicle.route_clearance_m - mission.floor_z_m
         notes.append(
             f"There is no map. The drone ASSUMES that the air is empty within {assumed_radius_m(settings):.2f} m of "
             f"its take-off spot, from the floor up to {height_m:.2f} m. Beyond that it flies only where it has seen."

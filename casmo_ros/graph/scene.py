@@ -25,7 +25,7 @@ def check_scene(voxel_map: VoxelMap, settings: Settings) -> list[str]:
     told, start = drone_settings(settings), settings.mission.start_pose()
     known = known_map(told)
     warnings = check_mission(known, told)
-    check_takeoff(Airspace(voxel_map, settings.vehicle.clearance_m), start)
+    check_takeoff(Airspace(voxel_map, settings.vehicle.route_clearance_m), start)
     partial, scene = partial_map_path(settings), f"the built-in {settings.sim.scene}"
     scene += f" of seed {settings.sim.seed}" * (settings.sim.scene == "flat")
     world = true_map_path(settings) or scene

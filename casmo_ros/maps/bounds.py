@@ -55,13 +55,13 @@ def free_only_within(voxel_map: VoxelMap, box: np.ndarray | None) -> VoxelMap:
 
 def assumed_radius_m(settings: Settings) -> float:
     """The farthest from the start's upright that `take_off_map` has free."""
-    return settings.vehicle.clearance_m + resolution_of(settings.map) * (1 + math.sqrt(0.5))
+    return settings.vehicle.route_clearance_m + resolution_of(settings.map) * (1 + math.sqrt(0.5))
 
 
 def take_off_map(settings: Settings) -> VoxelMap:
     """The one assumption: the column of air in which the drone climbs is empty. All else is unknown."""
     start, floor_z, cell_m = settings.mission.start_pose(), settings.mission.floor_z_m, resolution_of(settings.map)
-    clearance_m = settings.vehicle.clearance_m
+    clearance_m = settings.vehicle.route_clearance_m
     if start.z - floor_z < clearance_m + cell_m:
         raise StartBlockedError(
             f"the start is {start.z - floor_z:.2f} m over the floor, and needs {clearance_m + cell_m:.2f} m. "
@@ -96,7 +96,7 @@ def check_box(settings: Settings, voxel_map: VoxelMap) -> None:
     box, camera = box_of(settings, voxel_map), settings.camera
     if box is None or not (settings.mission.start or settings.mission.explore):
         return
-    start, room_m = settings.mission.start_pose(), settings.vehicle.clearance_m + voxel_map.resolution
+    start, room_m = settings.mission.start_pose(), settings.vehicle.route_clearance_m + voxel_map.resolution
     if (start.position - room_m < box[:3]).any() or (start.position + room_m > box[3:]).any():
         raise StartBlockedError(
             f"the start {tuple(start[:3])} must lie {room_m:g} m within mission.bounds, {box.round(2).tolist()}. "

@@ -34,7 +34,7 @@ def flyable(voxel_map: VoxelMap, settings: Settings) -> VoxelMap:
     box = box_of(settings, voxel_map)
     if not settings.mission.explore:
         return free_only_within(voxel_map, box)
-    spare_m = min(_FLAT_M, settings.vehicle.clearance_m - _LEAST_ABOVE_AND_BELOW_M)
+    spare_m = min(_FLAT_M, settings.vehicle.route_clearance_m - _LEAST_ABOVE_AND_BELOW_M)
     cells = voxel_map.cells.copy()
     for _ in range(int(spare_m / voxel_map.resolution + 1e-6)):
         padded = np.pad(cells, ((0, 0), (0, 0), (2, 2)), constant_values=UNKNOWN)
@@ -46,7 +46,9 @@ def flyable(voxel_map: VoxelMap, settings: Settings) -> VoxelMap:
 
 
 def airspace_of(voxel_map: VoxelMap, settings: Settings) -> Airspace:
-    return Airspace(flyable(voxel_map, settings), settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
+    return Airspace(
+        flyable(voxel_map, settings), settings.vehicle.route_clearance_m, settings.vehicle.passage_clearance_m
+    )
 
 
 def expectation(voxel_map: VoxelMap, settings: Settings) -> Expectation:

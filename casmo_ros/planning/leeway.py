@@ -13,9 +13,9 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.motion import ACCELERATION_GAIN, ACCELERATION_LEAD_S, STEP_S, Motion
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.solids import Solids, length_between, point_distance, point_of, segment_keeps
+from casmo_ros.stopping import COAST_S
 
-# If the executor dies, PX4 flies on at the last velocity and acceleration until its failsafe, and stops this far on.
-COAST_S, _COAST_S2 = 1.35, 0.6
+_COAST_S2 = 0.6  # a dead executor leaves its last acceleration in force too
 _COAST_INTO_CLEARANCE_M = 0.1
 _TIGHT_M, ROOMY_M = 0.05, 0.15  # over the clearance: in a door, and where there is room for full speed
 _TIGHT_M_S = 0.5

@@ -6,15 +6,18 @@ import math
 from typing import NamedTuple
 
 from casmo_ros.settings import Settings
+from casmo_ros.stopping import CREEP_M_S
 
 STEP_S = 0.05  # between a trajectory's samples
-CREEP_M_S = 0.2  # the speed into space that depth has not shown
 YAW_LAG_S = 0.5  # how far PX4's heading trails its setpoint, which has no feed-forward
 # PX4 gives less than the acceleration that is fed forward, and gives it late.
 ACCELERATION_GAIN, ACCELERATION_LEAD_S = 1.2, 0.2
 SHORT_LEG_M = 0.15  # too short sideways to have a direction
 _EDGE_OF_VIEW_RAD = math.radians(7)  # the way ahead stays this far inside the picture
-_SLOPE_IN_VIEW = 0.8
+_SLOPE_IN_VIEW = 0.8  # of the picture's edge
+_PRICED_SLOPE = 0.4  # of that: at the start of a steeper leg, the whole body's way does not show
+_LEVEL_M = 0.01
+_LOOK_FIRST_S = (4.0, 10.0)  # what a steeper leg costs in looks from elsewhere, and more for each metre of height
 
 
 class Motion(NamedTuple):
@@ -29,6 +32,7 @@ class Motion(NamedTuple):
     slopes: tuple[float, float]  # the steepest descent and climb that the camera sees along
     settle_s: float  # for the heading, after a turn on the spot
     look_s: float  # for a picture along the leg, before it is flown
+    steep_s: tuple[float, float] = (0.0, 0.0)  # see _LOOK_FIRST_S
 
     @classmethod
     def of(cls, settings: Settings) -> Motion:
@@ -46,7 +50,7 @@ class Motion(NamedTuple):
             blend_s=blend_s,
             ease_s=ease_s,
             sweep_rad=aside_rad * flight.continuous if flight.face_travel else math.pi,
-            slopes=(down, up) if flight.face_travel else (-2.0, 2.0),
+            slopes=(down, up) if flight.face_travel else (-9.0, 9.0),
             settle_s=ease_s / 2 + YAW_LAG_S,
             look_s=0.5 / settings.detector.rate_hz,
         )
@@ -58,6 +62,11 @@ class Motion(NamedTuple):
         if not settings.planner.ideal_vehicle:
             return real
         return cls(real.speed_m_s, real.yaw_rate_rad_s, real.is_continuous, 0.0, 0.0, math.pi, (-2.0, 2.0), 0.0, 0.0)
+
+    def shy_of_slopes(self) -> Motion:
+        """For choosing views. Before a steep leg the drone may have to go and look at it from elsewhere."""
+        slopes = (_PRICED_SLOPE * self.slopes[0], _PRICED_SLOPE * self.slopes[1])
+        return self._replace(slopes=slopes, steep_s=_LOOK_FIRST_S) if self.blend_s else self
 
 
 def rest_s(motion: Motion) -> float:
@@ -75,6 +84,7 @@ def leg_phases(
     """
     dx, dy, dz = offset
     is_steep = not motion.slopes[0] * length_m <= dz <= motion.slopes[1] * length_m
+    is_steep = is_steep and abs(dz) > _LEVEL_M
     speed_m_s = min(motion.speed_m_s, CREEP_M_S) if is_steep else motion.speed_m_s
     before = after = 0.0
     turn = to_yaw - yaw
@@ -89,6 +99,8 @@ def leg_phases(
     turn -= math.tau * math.floor(turn / math.tau + 0.5)
     rate = motion.yaw_rate_rad_s
     move_s = max(length_m / speed_m_s, abs(turn) / rate)
+    if is_steep:
+        move_s += motion.steep_s[0] + motion.steep_s[1] * abs(dz)
     return abs(before) / rate, move_s, abs(after) / rate, yaw + before, yaw + before + turn
 
 

@@ -106,6 +106,9 @@ class Trajectory:
     def acceleration_at(self, time_s: float) -> np.ndarray:
         return self._between(self._rates[1], time_s)
 
+    def fastest_m_s(self, from_s: float, to_s: float) -> float:
+        return float(self._speeds_m_s[self._index(from_s) : self._index(to_s) + 2].max()) if to_s > from_s else 0.0
+
     def poses_at(self, times_s: np.ndarray) -> np.ndarray:
         """[n, 4], with headings that are not wrapped."""
         steps = np.clip((times_s - self.begins_s) / STEP_S, 0, len(self.poses) - 1)
@@ -126,6 +129,10 @@ class Trajectory:
         padded = np.vstack([self.poses[:1, :3], self.poses[:, :3], self.poses[-1:, :3]])
         velocities, accelerations = (padded[2:] - padded[:-2]) / (2 * STEP_S), np.diff(padded, 2, axis=0) / STEP_S**2
         return velocities.round(6), accelerations.round(6)  # at rest, they are 0
+
+    @cached_property
+    def _speeds_m_s(self) -> np.ndarray:
+        return np.linalg.norm(self._rates[0], axis=1)
 
     def _index(self, time_s: float) -> int:
         return min(max(int((time_s - self.begins_s) / STEP_S + 1e-6), 0), len(self.poses) - 1)

@@ -47,7 +47,7 @@ def rounded(values: Any) -> Any:
 
 def timed(plans: Sequence[Plan], voxel_map: VoxelMap | None, settings: Settings) -> list[Trajectory]:
     """Bags and older plans hold only the route. A replan is drawn as if from rest."""
-    clearances_m = (settings.vehicle.clearance_m, settings.vehicle.passage_clearance_m)
+    clearances_m = (settings.vehicle.route_clearance_m, settings.vehicle.passage_clearance_m)
     airspace = None if voxel_map is None or not plans else Airspace(voxel_map, *clearances_m)
     routes = (plan.route or (Waypoint(0.0, 0.0, 0.0, 0.0),) for plan in plans)
     return [Trajectory.along(route, Motion.priced(settings), airspace, settings.planner.compute_s) for route in routes]

@@ -18,6 +18,7 @@ from casmo_ros.settings.perception import CameraSettings, DetectorSettings, Trac
 from casmo_ros.settings.planning import PlannerSettings
 from casmo_ros.settings.recording import RecordingSettings
 from casmo_ros.settings.retired import RETIRED, remedy_for
+from casmo_ros.settings.safety import SafetySettings
 from casmo_ros.settings.schema import Declaration
 from casmo_ros.settings.sim import SimSettings
 from casmo_ros.settings.team import TeamSettings
@@ -44,6 +45,7 @@ class Settings:
     gazebo: GazeboSettings = dataclasses.field(default_factory=GazeboSettings)
     localiser: LocaliserSettings = dataclasses.field(default_factory=LocaliserSettings)
     team: TeamSettings = dataclasses.field(default_factory=TeamSettings)
+    safety: SafetySettings = dataclasses.field(default_factory=SafetySettings)
 
     def declarations(self) -> dict[str, Declaration]:
         return {

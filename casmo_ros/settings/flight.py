@@ -23,7 +23,6 @@ class FlightSettings(Section):
     arrival_m: float = setting(0.12, "How near a waypoint counts as there.", "m", 0.02, 1)
     arrival_yaw_deg: float = setting(10.0, "How near a subgoal's heading counts as there.", "deg", 1, 45)
     corridor_m: float = setting(0.3, "How far the drone may stray from its trajectory.", "m", 0.05, 2)
-    obstacle_margin_m: float = setting(0.25, "Kept from unmapped things, on top of the clearance.", "m", 0.1, 3)
     preflight_timeout_s: float = setting(20.0, "How long the checks, and then arming, may take.", "s", 1, 600)
     link_timeout_s: float = setting(
         0.8, "Silence that means the link is lost. Keep it under PX4's COM_OF_LOSS_T.", "s", 0.2, 10

@@ -10,6 +10,7 @@ from casmo_ros.geometry import Pose
 from casmo_ros.settings.schema import Section, setting
 
 _START_HEIGHT_M = 1.0
+_LEAST_MARGIN_M, _USUAL_MARGIN_M = 0.05, 0.15  # beyond the radius. No drone holds its line better than the first.
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class VehicleSettings(Section):
     yaw_rate_deg_s: float = setting(120.0, "Turn rate.", "deg/s", 5, 200)
     hover_s: float = setting(3.0, "Time spent looking at each selected subgoal.", "s", 0.1, 60)
     clearance_m: float = setting(
-        0.4, "The drone's radius plus a margin: the route keeps this far from all that is not free.", "m", 0.05, 5
+        0.0, "What a route keeps from all that is not free. 0 means the radius and 0.15 m.", "m", 0, 5
     )
     passage_clearance_m: float = setting(
         0.0,
@@ -92,8 +93,26 @@ class VehicleSettings(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.passage_clearance_m > self.clearance_m:
+        for name in ("clearance_m", "passage_clearance_m"):
+            if 0 < getattr(self, name) < self.least_clearance_m:
+                raise SettingsError(
+                    f"vehicle.{name} is {getattr(self, name):g}, and a drone of vehicle.radius_m {self.radius_m:g} "
+                    f"needs {self.least_clearance_m:g} or more. Raise it, or correct the radius."
+                )
+        if self.passage_clearance_m > self.route_clearance_m:
             raise SettingsError("vehicle.passage_clearance_m must not exceed vehicle.clearance_m.")
+
+    @property
+    def least_clearance_m(self) -> float:
+        return round(self.radius_m + _LEAST_MARGIN_M, 6)
+
+    @property
+    def route_clearance_m(self) -> float:
+        return self.clearance_m or round(self.radius_m + _USUAL_MARGIN_M, 6)
+
+    @property
+    def door_clearance_m(self) -> float:
+        return self.passage_clearance_m or self.route_clearance_m
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ class CameraSettings(Section):
     imu: bool = setting(True, "Publish the camera's IMU, if it has one.")
     rectified: bool = setting(False, "The images are already rectified, so ignore the distortion in the camera info.")
 
+    def slopes(self) -> tuple[float, float]:
+        """Of the picture's lower and upper edge: the rise over the level distance."""
+        low_deg, high_deg = (side * self.vertical_fov_deg / 2 - self.pitch_down_deg for side in (-1, 1))
+        return math.tan(math.radians(max(low_deg, -89.0))), math.tan(math.radians(min(high_deg, 89.0)))
+
 
 @dataclass(frozen=True)
 class TrackerSettings(Section):

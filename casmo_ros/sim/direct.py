@@ -7,6 +7,7 @@ from collections import deque
 from concurrent.futures import Future
 from typing import Any, Callable
 
+from casmo_ros.autopilots.px4.firmware import firmware_problem
 from casmo_ros.errors import CasmoError
 from casmo_ros.flight.controller import MissionController
 from casmo_ros.flight.mission import Mission
@@ -180,6 +181,7 @@ class _DirectLink:
             self._heard_s = now_s
             news.update(armable=autopilot.armable, battery_percent=round(autopilot.battery_percent))
             news.update(firmware=autopilot.firmware, transmitter=autopilot.has_pilot)
+            news.update(problem=firmware_problem(autopilot.firmware))
             if not self._drone.position_is_muted:
                 self._position_s = now_s
                 news.update(pose=Pose(*autopilot.estimate()))

@@ -11,8 +11,9 @@ from casmo_ros.geometry import Pose
 from casmo_ros.planning import Plan, Planner, Waypoint
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
-from casmo_ros.planning.motion import CREEP_M_S, STEP_S, Motion
+from casmo_ros.planning.motion import STEP_S, Motion
 from casmo_ros.planning.trajectory import Trajectory
+from casmo_ros.stopping import CREEP_M_S
 
 FAST = quick("casmo-plus").updated_from_file("fast")
 places = st.tuples(st.floats(0, 6), st.floats(0, 6), st.floats(0.5, 1.5), st.floats(-3.1, 3.1))

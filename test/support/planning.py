@@ -95,7 +95,7 @@ def assert_flyable(voxel_map, plan, settings, obstacles=(), first_leg=0):
     assert times_from_route(unturned, settings)[-1] - 1e-6 <= plan.cost_s <= plan.budget_s + 1e-6
     assert math.isclose(plan.trajectory[-1].time_s, plan.cost_s, abs_tol=1e-5)
     for a, b in {(a.pose[:3], b.pose[:3]) for a, b in zip(plan.route[first_leg:], plan.route[first_leg + 1 :])}:
-        assert true_clearance(voxel_map, a, b, obstacles) >= settings.vehicle.clearance_m - 1e-6
+        assert true_clearance(voxel_map, a, b, obstacles) >= settings.vehicle.route_clearance_m - 1e-6
     hovered = [point for point in plan.route if point.hover_s]
     assert sorted(point.subgoal for point in hovered) == [node.id for node in plan.tree if node.selected]
     for point in hovered:

@@ -18,7 +18,7 @@ def map_figures(
 ) -> dict[str, float]:
     """The box is in the frame of the drone's `own` map."""
     vehicle = settings.vehicle
-    airspace = Airspace(world.voxel_map, vehicle.clearance_m, vehicle.passage_clearance_m)
+    airspace = Airspace(world.voxel_map, vehicle.route_clearance_m, vehicle.passage_clearance_m)
     reachable = _reachable(airspace, settings.mission.start_pose())
     reachable = transform_points(map_from_world, reachable[~_in_things(world, reachable)])
     reachable = reachable[_within(reachable, box[:3], box[3:])]

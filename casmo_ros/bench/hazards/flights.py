@@ -124,5 +124,8 @@ def _views(course: Course, has_map: bool) -> list[tuple[float, ...]]:
     if has_map or course.ending is Ending.ROAM:
         return [tuple(view) for view in course.views]
     last = course.views[-1]
-    steps, heights = np.arange(last.x, 0.5, -_LANE_STEP_M), {last.z, course.start[2]}
+    steps, heights = (
+        np.arange(last.x, 0.5, -_LANE_STEP_M),
+        {last.z, course.start[2], Settings().safety.takeoff_height_m},
+    )
     return [*course.views, *itertools.product(steps, (-_LANE_STEP_M, 0.0, _LANE_STEP_M), heights, [0.0])]

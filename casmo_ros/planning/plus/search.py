@@ -98,7 +98,7 @@ class RouteSearch:
         settle_s = self._settings.planner.settle_s
         usual_s = left_s if far_sighted else _STOPS_IN_A_STRETCH * self._stop_s
         return Rules(
-            motion=Motion.priced(self._settings),
+            motion=Motion.priced(self._settings).shy_of_slopes(),
             subgoal_s=float(self._subgoal_s),
             settle_s=settle_s,
             start_yaw=float(yaw),

@@ -86,6 +86,6 @@ class Server:
 
 def _view_from_inside(world: World, settings: Settings) -> tuple[list[float], list[float]]:
     """Gazebo's window opens on the roof. Above the start there is sure to be air."""
-    eye = settings.mission.start_pose().position + np.array([0, 0, 0.8 * settings.vehicle.clearance_m])
+    eye = settings.mission.start_pose().position + np.array([0, 0, 0.8 * settings.vehicle.route_clearance_m])
     x, y, _ = (world.voxel_map.origin + world.voxel_map.high) / 2 - eye
     return eye.tolist(), list(quaternion_from_rotation(rotation_rpy(0.0, 0.2, math.atan2(y, x))))

@@ -9,18 +9,19 @@ import numpy as np
 
 from casmo_ros.planning.motion import ACCELERATION_LEAD_S
 from casmo_ros.settings.mission import VehicleSettings
+from casmo_ros.stopping import BRAKE_M_S2
 
-_BRAKE_M_S2, _BRAKE_M_S3 = 3.0, 25.0
+_BRAKE_M_S3 = 25.0
 _GENTLEST_M_S = 0.5  # a slower drone takes as long to stop as one of this speed
 
 
-class Tempo:
+class TimeScaling:
     """A change of rate is fed forward as an acceleration first, and reaches the clock when the airframe has tilted."""
 
     def __init__(self, vehicle: VehicleSettings) -> None:
         # How fast the rate may change, and how fast that may.
         self._gently = np.array([vehicle.acceleration_m_s2, vehicle.jerk_m_s3]) / max(vehicle.speed_m_s, _GENTLEST_M_S)
-        self._hard = np.array([_BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
+        self._hard = np.array([BRAKE_M_S2, _BRAKE_M_S3]) / max(vehicle.speed_m_s, 2 * _GENTLEST_M_S)
         self.reset()
 
     def reset(self, rate: float = 1.0) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Sequence
 
 import numpy as np
 
-from casmo_ros.flight.ways import Path, passing
+from casmo_ros.flight.path_planner import Path, passing
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.plan import Waypoint
 from casmo_ros.planning.roadmap import path_length

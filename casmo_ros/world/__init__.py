@@ -1,0 +1,1 @@
+"""What is round the drone now: space seen free, surfaces, people and their motion. It is fed with points."""
