@@ -6,6 +6,7 @@ from typing import Any, Mapping, NamedTuple, Protocol
 
 from casmo_ros.bench.hazards.flights import Trial
 from casmo_ros.bench.missions import Row, fly_direct, fly_faulty
+from casmo_ros.bench.monitor import time_monitor
 from casmo_ros.bench.team.lossy import fly_lossy
 from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
@@ -61,3 +62,10 @@ class LossyTeam(NamedTuple):
 
     def fly(self, seed: int) -> Row:
         return fly_lossy(*load_scene(self.setup.settings(seed)), [self.drones])
+
+
+class MonitorTiming(NamedTuple):
+    passes: int
+
+    def fly(self, seed: int) -> Row:
+        return time_monitor(seed, self.passes)

@@ -18,6 +18,7 @@ Table = Tuple[List[str], List[List[str]]]
 _GAP_SHARE, _LEAST_GAP_M = 0.99, 0.3
 _UNSEEN_SHARE = 1 / 3  # of the released code's contacts with walkers whom it had not seen
 _SEEDS_NAMED = 5
+_TICK_MS, _SCAN_MS = 2.0, 4.0
 
 
 class Measure(NamedTuple):
@@ -112,6 +113,17 @@ def team(rows: Sequence[Row]) -> list[Measure]:
     aloft = _none("Missions in which a living drone did not land", [r for r in rows if r["landed"] < r["living"]])
     at_home, living = (sum(row[key] for row in rows) for key in ("at_home", "living"))
     return [*measures, aloft, Measure("Living drones that landed at home", f"{at_home} of {living}")]
+
+
+def monitor(rows: Sequence[Row]) -> list[Measure]:
+    measures = []
+    for name, what, most_ms in (("tick", "A tick", _TICK_MS), ("scan", "Taking in 24,000 points", _SCAN_MS)):
+        mean_ms, slow_ms = (max(row[f"{name}_{figure}_ms"] for row in rows) for figure in ("mean", "p99"))
+        measures += [
+            Measure(f"{what}, mean", f"{mean_ms:.2f} ms", f"{most_ms:g} ms", mean_ms <= most_ms),
+            Measure(f"{what}, 99th percentile", f"{slow_ms:.2f} ms", f"{most_ms:g} ms", slow_ms <= most_ms),
+        ]
+    return measures
 
 
 def _paired(rows: Sequence[Row]) -> tuple[str, list[Row], list[Row]]:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Callable, NamedTuple, Sequence
 
 from casmo_ros.bench.figures import measures
-from casmo_ros.bench.figures.flights import Faulty, Flight, Hazards, LossyTeam, Search, Setup
+from casmo_ros.bench.figures.flights import Faulty, Flight, Hazards, LossyTeam, MonitorTiming, Search, Setup
 from casmo_ros.bench.figures.measures import Measure, Table
 from casmo_ros.bench.missions import Row
 
@@ -120,5 +120,16 @@ FIGURES = (
         LossyTeam(_TEAM, 2),
         20,
         measures.team,
+    ),
+    Figure(
+        "monitor",
+        "The monitor's CPU time",
+        "`casmo bench figures --only monitor`: five passes at 1 m/s down a furnished hall, with a person and a walker, "
+        "on one core. A tick is the monitor's verdict. A scan is 24,000 rays at 15 Hz, taken into the local world and "
+        "labelled at every third. These are CPU times, so they do not repeat exactly. Nav2's collision monitor is "
+        "reported at 4 to 21 ms for as many points.",
+        MonitorTiming(5),
+        1,
+        measures.monitor,
     ),
 )
