@@ -12,7 +12,6 @@ from casmo_ros.safety import sweep
 from casmo_ros.safety.margins import Margins
 from casmo_ros.world.grid import CELL_M, DARK_LOOKS, FLOOR_M, LEAST_HITS, XY, Z, cell_of
 from casmo_ros.world.local_world import MEMORY_S, Surroundings
-from casmo_ros.world.walkers import RADIUS_M
 
 
 class Floor(enum.IntEnum):
@@ -39,7 +38,7 @@ def _survey(
         for person in world.people:
             is_taken |= math.hypot(person[0] - x, person[1] - y) < margins.person_m
         for walker in world.walkers:
-            is_taken |= sweep.passes_m(walker, x, y) < margins.person_m + RADIUS_M
+            is_taken |= sweep.passes_m(walker, x, y) < margins.walker_m
         for drone in parked:
             is_taken |= math.hypot(drone[0] - x, drone[1] - y) < margins.thing_m
         if not is_taken:

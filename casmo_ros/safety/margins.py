@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from casmo_ros.settings import Settings
+from casmo_ros.world.walkers import RADIUS_M
 
 _UNSEEN_M = 0.06  # to a cell's centre, so a little over half a cell
 _HALF_HEIGHT_M = 0.15  # of the body with its legs, likewise
@@ -23,6 +24,7 @@ class Margins(NamedTuple):
     mapped_m: float
     thing_m: float  # from one that the map lacks
     person_m: float  # level, at any height
+    walker_m: float  # likewise, from their middle
 
     @classmethod
     def of(cls, settings: Settings) -> Margins:
@@ -30,13 +32,13 @@ class Margins(NamedTuple):
         radius_m, least_m = vehicle.radius_m, vehicle.least_clearance_m
         thing_m = max(vehicle.door_clearance_m - _PLANNED_SLACK_M, least_m)
         person_m = radius_m + settings.safety.person_gap_m + _UNSEEN_SIDE_M
-        return cls(radius_m + _UNSEEN_M, _HALF_HEIGHT_M, _DARK_M, least_m, thing_m, person_m)
+        return cls(radius_m + _UNSEEN_M, _HALF_HEIGHT_M, _DARK_M, least_m, thing_m, person_m, person_m + RADIUS_M)
 
     @classmethod
     def coasting(cls, settings: Settings) -> Margins:
         """What even a drone with a dead executor keeps."""
         radius_m = float(settings.vehicle.radius_m)
-        return cls(radius_m, _HALF_HEIGHT_M / 2, 0.0, radius_m, radius_m, radius_m + _COAST_GAP_M)
+        return cls(radius_m, _HALF_HEIGHT_M / 2, 0.0, radius_m, radius_m, radius_m + _COAST_GAP_M, 0.0)
 
     def widened(self, more_m: float) -> Margins:
         return Margins(*(margin_m + more_m for margin_m in self))._replace(dark_m=self.dark_m)

@@ -74,7 +74,9 @@ class SafetyMonitor:
         horizon_s = COAST_S + now.depth_age_s * (now.depth_age_s < STALE_S)
         path = sweep.resampled(now.path, max(top_m_s, now.speed_m_s) * horizon_s + _LOOK_AHEAD_M)
         limits = [Limit(top_m_s), *self._sensor_limits(now, is_escaping)]
-        blockage = _first_blockage(while_escaping(world) if is_escaping else world, self.margins, path, MEMORY_S)
+        blockage = (
+            self.escape_blockage(world, path) if is_escaping else _first_blockage(world, self.margins, path, MEMORY_S)
+        )
         if blockage is not None:
             room_m = max(blockage.free_m - _SHORT_OF_M, 0.0)
             # A walker who would hit it is a greater danger than a dead executor, so it then needs room only to brake.
@@ -90,6 +92,12 @@ class SafetyMonitor:
         (x, y), keep_m = position[:2].tolist(), self.margins.person_m + RADIUS_M / 2
         return any(sweep.passes_m(walker, x, y) < keep_m for walker in world.walkers)
 
+    def escape_blockage(self, world: Surroundings, path: np.ndarray) -> Limit | None:
+        """A drone that is in a walker's way may have to cross it, so it keeps only clear of where they are now."""
+        standing = world._replace(walkers=world.walkers * (1.0, 1.0, 0.0, 0.0))
+        margins = self.margins._replace(walker_m=self._coasting.person_m + RADIUS_M)
+        return _first_blockage(standing, margins, path, MEMORY_S)
+
     def _sensor_limits(self, now: Situation, is_escaping: bool) -> Iterator[Limit]:
         if not now.is_reserved:
             yield Limit(0.0, Cause.TEAMMATE)
@@ -103,7 +111,7 @@ class SafetyMonitor:
         here, way = path[0], path[min(2, len(path) - 1)] - path[0]
         way = way / max(math.hypot(*way), 1e-9)
         straight_on = sweep.resampled(np.array([here, here + reach_m * way]), reach_m)
-        if coast := _first_blockage(world._replace(walkers=world.walkers[:0]), self._coasting, straight_on, MEMORY_S):
+        if coast := _first_blockage(world, self._coasting, straight_on, MEMORY_S):
             yield coast._replace(speed_m_s=max(coast.free_m / horizon_s, _SLOWEST_M_S))
         if self._top_m_s <= CREEP_M_S:
             return
@@ -124,11 +132,6 @@ class SafetyMonitor:
                 apart_m = np.hypot(places[:, 0] - here[0], places[:, 1] - here[1])
                 speed_m_s = stopping_speed_m_s(apart_m.min() - self._radius_m, self._walker_m_s)
                 yield Limit(max(speed_m_s, _CORNER_M_S), cause, np.append(places[apart_m.argmin(), :2], here[2]))
-
-
-def while_escaping(world: Surroundings) -> Surroundings:
-    """A drone that is in a walker's way may have to cross it. It still gets no nearer to where they are."""
-    return world._replace(walkers=world.walkers * (1.0, 1.0, 0.0, 0.0))
 
 
 def _first_blockage(world: Surroundings, margins: Margins, path: np.ndarray, memory_s: float) -> Limit | None:

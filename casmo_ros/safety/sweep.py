@@ -13,11 +13,11 @@ from casmo_ros.maps.compiled import kernel, lean_kernel
 from casmo_ros.safety.margins import Margins
 from casmo_ros.world.grid import CELL_M, DARK_LOOKS, FLOOR_M, LEAST_HITS, MAPPED, XY, Grid, Z, cell_of
 from casmo_ros.world.local_world import MEMORY_S, Surroundings
-from casmo_ros.world.walkers import RADIUS_M
 
 CLEAR, UNSEEN, DARK, THING, PERSON, WALKER = range(6)
 STEP_M = 0.04
 NEARER_M = 0.004  # less is not nearer
+_RIPPLE_M = 0.02
 PREDICTED_S = 2.5  # how much of a walker's way is kept from
 BY_A_SURFACE_M = 0.14  # a cell this near a surface cannot be seen through. The surface's own margin guards it.
 ROOMY_M = 0.15  # beyond a thing's margin
@@ -41,13 +41,19 @@ def check(
     world: Surroundings, margins: Margins, start: tuple, at: tuple, least_m: float, memory_s: float, where: np.ndarray
 ) -> int:
     """What keeps the drone from this place. `least_m` is what it may lack of the margin from things."""
-    if _nears_a_walker(world.walkers, margins.person_m + RADIUS_M, start, at, where):
+    if _nears_a_walker(world.walkers, margins.walker_m, start, at, where):
         return WALKER
     if _nears_a_person(world.people, margins.person_m, start, at, where):
         return PERSON
-    if room_m(world.grid, margins, at, 0.0, where) < least_m - NEARER_M:
+    if room_m(world.grid, margins, at, 0.0, where) < _floor_m(least_m):
         return THING
-    return _unseen(world, margins, start, at, world.now_s - min(memory_s, MEMORY_S), where)
+    return _unseen(world, margins, start, at, memory_s, where)
+
+
+@lean_kernel
+def _floor_m(room_m: float) -> float:
+    """The least room beyond a margin that a drone with this much may go on to. Ripple must not add up to a touch."""
+    return min(room_m, 0.0) - (NEARER_M if room_m > -_RIPPLE_M else 1e-9)
 
 
 @lean_kernel
@@ -68,16 +74,18 @@ def room_m(grid: Grid, margins: Margins, at: tuple, most_m: float, where: np.nda
 
 
 @lean_kernel
-def _unseen(world: Surroundings, margins: Margins, start: tuple, at: tuple, since_s: float, where: np.ndarray) -> int:
+def _unseen(world: Surroundings, margins: Margins, start: tuple, at: tuple, memory_s: float, where: np.ndarray) -> int:
+    """With less than the whole memory, a cell that was free and now lies before a hole does not count."""
+    since_s = world.now_s - min(memory_s, MEMORY_S)
     grid, reach_m, up_m = world.grid, margins.unseen_m + margins.dark_m, margins.half_height_m + margins.dark_m
     lowest = cell_of(max(at[2] - up_m, world.floor_z + FLOOR_M + CELL_M) + CELL_M / 2)
     for i in range(cell_of(at[0] - reach_m), cell_of(at[0] + reach_m) + 1):
         for j in range(cell_of(at[1] - reach_m), cell_of(at[1] + reach_m) + 1):
             for k in range(lowest, cell_of(at[2] + up_m - CELL_M / 2) + 1):
-                if grid.free_s[i & XY, j & XY, k & Z] >= since_s:
+                is_dark = grid.dark_looks[i & XY, j & XY, k & Z] >= DARK_LOOKS
+                if grid.free_s[i & XY, j & XY, k & Z] >= since_s and not (is_dark and memory_s < MEMORY_S):
                     continue
                 centre = ((i + 0.5) * CELL_M, (j + 0.5) * CELL_M, (k + 0.5) * CELL_M)
-                is_dark = grid.dark_looks[i & XY, j & XY, k & Z] >= DARK_LOOKS
                 more_m = margins.dark_m if is_dark else 0.0
                 if not _is_in_tube(margins, more_m, at, centre) or _is_by_a_surface(grid, i, j, k):
                     continue
@@ -119,7 +127,7 @@ def _nears_a_person(people: np.ndarray, keep_m: float, start: tuple, at: tuple, 
         if apart_m2 < is_m2:
             is_m2, where[0], where[1], where[2] = apart_m2, people[row, 0], people[row, 1], at[2]
         if row + 1 == len(people) or people[row + 1, 2] != people[row, 2]:  # that was all of one person
-            if math.sqrt(is_m2) < min(keep_m, math.sqrt(was_m2)) - NEARER_M:
+            if math.sqrt(is_m2) - keep_m < _floor_m(math.sqrt(was_m2) - keep_m):
                 return True
             was_m2 = is_m2 = math.inf
     return False

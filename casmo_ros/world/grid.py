@@ -23,8 +23,9 @@ OUT_OF_VIEW, STAYS, CLEARED, GONE = range(4)  # what a scan says of a point
 
 _NEAREST_M, _FARTHEST_UP_M = 0.3, 2.6
 _MOST_HOLES = 0.3  # of the rays through a cell that is free
-_AGAIN_S = 0.5  # a cell that was found free is not tried again sooner
-_DARK_AFTER_S = 6.0  # for this long, a view from elsewhere vouches for a cell that now lies before a hole
+_AGAIN_S = 0.3  # a cell that was found free is not tried again sooner
+_DARK_AFTER_S = 5.0  # for this long, a view from elsewhere vouches for a cell that now lies before a hole
+_BEFORE_FAR_END_M = 2.0
 _LOW_M, _LOW_RANGE_M = 0.4, 5.5  # a high camera sees someone who lies on the floor only from afar
 _GONE_M = 0.3
 _CAPACITY = 100_000
@@ -36,6 +37,7 @@ class Grid(NamedTuple):
 
     free_s: np.ndarray
     dark_looks: np.ndarray
+    free_from: np.ndarray  # the azimuth of the ray that last showed it free
     slots: np.ndarray  # the row of each cell's point; row 0 stands for none
     floor_s: np.ndarray  # [x, y]: when the floor was seen
     points: np.ndarray  # the mean of each cell's returns
@@ -49,10 +51,21 @@ class Grid(NamedTuple):
 
     @classmethod
     def empty(cls) -> Grid:
-        cells = (np.zeros(SHAPE, np.float32), np.zeros(SHAPE, np.uint8), np.zeros(SHAPE, np.int32))
-        points = (np.zeros((_CAPACITY, 3)), *np.zeros((3, _CAPACITY)), np.zeros(_CAPACITY, np.int32))
-        marks = (np.zeros(_CAPACITY, np.uint8), np.zeros(_CAPACITY, bool))
-        return cls(*cells, np.zeros(SHAPE[:2], np.float32), *points, *marks, np.ones(1, np.int64))
+        return cls(
+            free_s=np.zeros(SHAPE, np.float32),
+            dark_looks=np.zeros(SHAPE, np.uint8),
+            free_from=np.zeros(SHAPE, np.uint8),
+            slots=np.zeros(SHAPE, np.int32),
+            floor_s=np.zeros(SHAPE[:2], np.float32),
+            points=np.zeros((_CAPACITY, 3)),
+            weights=np.zeros(_CAPACITY),
+            ranges_m=np.zeros(_CAPACITY),
+            born_s=np.zeros(_CAPACITY),
+            hits=np.zeros(_CAPACITY, np.int32),
+            labels=np.zeros(_CAPACITY, np.uint8),
+            is_straight=np.zeros(_CAPACITY, bool),
+            rows=np.ones(1, np.int64),
+        )
 
 
 @lean_kernel
@@ -64,12 +77,7 @@ def cell_of(at_m: float) -> int:
 def mark_free(grid: Grid, image: RangeImage, now_s: float) -> None:
     """A cell is free if the rays through all of it end behind it."""
     ox, oy, oz = image.origin[0], image.origin[1], image.origin[2]
-    lowest, highest, open_m = np.full(AZIMUTHS, ROWS), np.zeros(AZIMUTHS, np.int64), np.zeros(AZIMUTHS)
-    for column in range(AZIMUTHS):  # what of each azimuth is worth trying
-        for row in range(ROWS):
-            if image.rays[column, row]:
-                lowest[column], highest[column] = min(lowest[column], row), row
-                open_m[column] = max(open_m[column], image.nearest_m[column, row])
+    lowest, highest, open_m = _spans(image)
     for i in range(cell_of(ox - RANGE_M), cell_of(ox + RANGE_M) + 1):
         for j in range(cell_of(oy - RANGE_M), cell_of(oy + RANGE_M) + 1):
             dx, dy = (i + 0.5) * CELL_M - ox, (j + 0.5) * CELL_M - oy
@@ -85,26 +93,44 @@ def mark_free(grid: Grid, image: RangeImage, now_s: float) -> None:
                 cell, slope = (i & XY, j & XY, k & Z), ((k + 0.5) * CELL_M - oz) / range_m / BIN + ROWS / 2
                 if grid.free_s[cell] > now_s - _AGAIN_S or not half <= slope < ROWS - half:
                     continue
-                hole_share = _hole_share(image, azimuth, slope, half, range_m + CELL_M / 2)
+                hole_share, near_share = _hole_shares(image, azimuth, slope, half, range_m + CELL_M / 2)
                 if hole_share <= _MOST_HOLES:
-                    grid.free_s[cell], grid.dark_looks[cell] = now_s, 0
+                    grid.free_s[cell], grid.dark_looks[cell], grid.free_from[cell] = now_s, 0, column
+                elif near_share <= _MOST_HOLES:  # before a far end: free only for a creep, unless seen from elsewhere
+                    if range_m < _BEFORE_FAR_END_M and grid.free_s[cell] < now_s - _DARK_AFTER_S / 2:
+                        grid.free_s[cell], grid.dark_looks[cell], grid.free_from[cell] = now_s, DARK_LOOKS, column
                 elif hole_share <= 1:
                     grid.dark_looks[cell] = min(grid.dark_looks[cell] + 1, DARK_LOOKS)
-                    if grid.dark_looks[cell] == DARK_LOOKS and grid.free_s[cell] < now_s - _DARK_AFTER_S:
+                    is_same_ray = (column - np.int64(grid.free_from[cell]) + 1) % AZIMUTHS <= 2  # so something has come
+                    is_doubted = is_same_ray or grid.free_s[cell] < now_s - _DARK_AFTER_S
+                    if is_doubted and grid.dark_looks[cell] == DARK_LOOKS:
                         grid.free_s[cell] = 0.0
 
 
+@kernel
+def _spans(image: RangeImage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What of each azimuth is worth trying: its lowest and highest row, and its greatest range."""
+    lowest, highest, open_m = np.full(AZIMUTHS, ROWS), np.zeros(AZIMUTHS, np.int64), np.zeros(AZIMUTHS)
+    for column in range(AZIMUTHS):
+        for row in range(ROWS):
+            if image.rays[column, row]:
+                lowest[column], highest[column] = min(lowest[column], row), row
+                open_m[column] = max(open_m[column], image.nearest_m[column, row])
+    return lowest, highest, open_m
+
+
 @lean_kernel
-def _hole_share(image: RangeImage, azimuth: float, slope: float, half: float, range_m: float) -> float:
-    """Infinite if the patch is not wholly in view, or something in it is nearer than this."""
-    rays = holes = 0
+def _hole_shares(image: RangeImage, azimuth: float, slope: float, half: float, range_m: float) -> tuple[float, float]:
+    """Of all holes, and of those within range. Infinite if the patch is partly out of view, or something is nearer."""
+    rays = holes = near_holes = 0
     for beside in range(int(azimuth - half), int(azimuth + half) + 1):
         column = beside & (AZIMUTHS - 1)
         for row in range(int(slope - half), int(slope + half) + 1):
             if image.rays[column, row] == 0 or image.nearest_m[column, row] < range_m:
-                return math.inf
+                return math.inf, math.inf
             rays, holes = rays + image.rays[column, row], holes + image.holes[column, row]
-    return holes / rays
+            near_holes += 0 if image.is_out_of_range[column, row] else image.holes[column, row]
+    return holes / rays, near_holes / rays
 
 
 @kernel

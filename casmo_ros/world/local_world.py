@@ -143,10 +143,11 @@ class LocalWorld:
         plan = np.stack(np.meshgrid(i, j, 0, indexing="ij"), axis=-1).reshape(-1, 3)
         source = np.floor(transform_points(invert(correction), (plan + 0.5) * CELL_M) / CELL_M).astype(int)
         to, of = (tuple((at[:, :2] & cells.XY).T[:, :, None]) for at in (plan, source))
-        grid.free_s[(*to, k & cells.Z)] = old.free_s[(*of, (k + source[0, 2]) & cells.Z)]
+        for layer, before in ((grid.free_s, old.free_s), (grid.dark_looks, old.dark_looks)):
+            layer[(*to, k & cells.Z)] = before[(*of, (k + source[0, 2]) & cells.Z)]
         grid.floor_s[to] = old.floor_s[of]
         seen = np.flatnonzero(old.hits[:count] >= LEAST_HITS)
-        _add_points(grid, transform_points(correction, old.points[seen]), old.ranges_m[seen])
+        _add_points(grid, transform_points(correction, old.points[seen]), old.ranges_m[seen], old.hits[seen])
         moved = transform_points(correction, self.people)
         self.people, self._labelled_s = np.column_stack([moved[:, :2], self.people[:, 2]]), -math.inf
         self._tracker, self._corners = WalkerTracker(), deque()
@@ -181,9 +182,9 @@ class LocalWorld:
 
 
 @kernel
-def _add_points(grid: Grid, points: np.ndarray, ranges_m: np.ndarray) -> None:
+def _add_points(grid: Grid, points: np.ndarray, ranges_m: np.ndarray, hits: np.ndarray) -> None:
     for row in range(len(points)):
-        for _ in range(LEAST_HITS):
+        for _ in range(min(hits[row], 4 * LEAST_HITS)):
             cells.add_point(grid, points[row, 0], points[row, 1], points[row, 2], ranges_m[row], 0.0)
 
 

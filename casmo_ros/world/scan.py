@@ -13,6 +13,7 @@ from casmo_ros.maps.compiled import kernel, lean_kernel
 AZIMUTHS, ROWS = 256, 128
 BIN = math.tau / AZIMUTHS  # in radians round the upright, and in slope above the level
 _SAMPLES_ACROSS = (80, 160)  # fewer would leave bins without a ray
+_FAR_RIMS_M, _FAR_END_SLOPE = (4.5, 7.5), 0.33  # a D435i reads to 10 m, where a storey is this high
 _EDGE_SHARE, _BEND_PER_M = 0.04, 0.05
 
 
@@ -33,13 +34,16 @@ class RangeImage(NamedTuple):
     nearest_m: np.ndarray  # infinite without a return
     rays: np.ndarray
     holes: np.ndarray
+    is_out_of_range: np.ndarray  # a hole that is only the far end of a long hall
 
     @classmethod
     def of(cls, scan: Scan) -> RangeImage:
         shape = (AZIMUTHS, ROWS)
-        image = cls(scan.origin, np.full(shape, np.inf, np.float32), *np.zeros((2, *shape), np.uint16))
+        rays, holes = np.zeros((2, *shape), np.uint16)
+        image = cls(scan.origin, np.full(shape, np.inf, np.float32), rays, holes, np.zeros(shape, bool))
         _bin_rays(image, scan.returns, scan.holes)
         _bin_rays(image, scan.edges, scan.holes[:0])
+        _find_far_ends(image)
         return image
 
 
@@ -92,6 +96,20 @@ def _bin_rays(image: RangeImage, returns: np.ndarray, holes: np.ndarray) -> None
                 image.holes[column, row] += 1
             else:
                 image.nearest_m[column, row] = min(image.nearest_m[column, row], range_m)
+
+
+@kernel
+def _find_far_ends(image: RangeImage) -> None:
+    """Low holes between a far floor and a far ceiling. Something dark that hides in one outgrows it from near by."""
+    for column in range(AZIMUTHS):
+        below = -1  # the last row with a return
+        for row in range(ROWS):
+            if image.nearest_m[column, row] < math.inf:
+                if below >= 0 and 1 < row - below <= _FAR_END_SLOPE / BIN + 1:
+                    one, other = image.nearest_m[column, below], image.nearest_m[column, row]
+                    if min(one, other) > _FAR_RIMS_M[0] and max(one, other) > _FAR_RIMS_M[1]:
+                        image.is_out_of_range[column, below : row + 1] = True
+                below = row
 
 
 @kernel

@@ -29,6 +29,7 @@ _PER_M_FLOWN = 0.15  # what a stride must gain
 _SLOPE = 0.25  # the steepest along which the whole body's way can be seen
 _LEVEL_M = 0.1  # a difference of height that needs no ramp
 _BEYOND_M, _CORNER_M = 0.6, 0.5  # of a stride's goal, past the blockage; and what a corner costs
+_BARRIER = np.outer(np.linspace(-0.9, 0.9, 7), (0, 0, 1))  # what shows no depth here may go on up and down
 _SAME_GOAL_M = 0.5
 _CLOSING_M, _UNSURE_AHEAD_M = 0.08, 1.2
 
@@ -114,15 +115,19 @@ class Detour(Behaviour):
         flight.show("looking for a way that it can see", is_held=True)
         goal, where = self._goal_beyond(blockage), blockage.where
         assert where is not None
-        if self._settles_for_here(goal, _NEAR_M / 2) or (yield from self._stride(goal)):
+        if self._settles_for_here(goal, _NEAR_M / 2):
             return
-        if self._settles_for_here(goal, _NEAR_M):
+        has_gained = yield from self._stride(goal)
+        if self._settles_for_here(goal, _NEAR_M) or has_gained:
+            return
+        if flight.route.is_homeward and self._is_home_taken():
+            flight.land(OBSTACLE, "its landing spot cannot be seen free")
             return
         yield from flight.look_round()
         if not (yield from self._stride(goal)):
             flight.log.note(OBSTACLE, "no look shows free space at ({:.2f}, {:.2f}, {:.2f})".format(*where))
             if blockage.cause is Cause.DARK or flight.route.is_homeward:
-                flight.paths.barriers.append(where)
+                flight.paths.barriers.append(where + _BARRIER)
             go_round(flight, OBSTACLE, "the way home cannot be seen", skips=blockage.cause is Cause.UNSEEN)
 
     def _is_home_taken(self) -> bool:
@@ -139,6 +144,9 @@ class Detour(Behaviour):
             self.flight.status.enter(State.LANDING)
         elif route.waypoints[0].is_view:
             is_there = [math.dist(point.pose[:3], goal) < _GAINED_M for point in route.waypoints]
+            route.hovered_at += [
+                one.pose for one, near in zip(route.waypoints, is_there) if near
+            ]  # not to be chosen again
             route.replace(replace(one, x=x, y=y, z=z) if near else one for one, near in zip(route.waypoints, is_there))
             route.leave()
         return self.flight.is_landing or not route.is_loaded
@@ -166,9 +174,11 @@ class Detour(Behaviour):
         left_m = float(_left_m(np.array([flight.here.position, *path])[-1:], goal)[0])
         if not path or self._strides >= _MOST_STRIDES or (left_m > self._left_m - _GAINED_M and left_m):
             return False
-        self._left_m, self._strides = left_m, self._strides + 1
-        if (yield from flight.excursion(path)) and math.dist(goal[:2], flight.here[:2]) > _NEAR_M:
-            yield from flight.look_at(goal)
+        self._strides += 1
+        if (yield from flight.excursion(path)):
+            self._left_m = left_m
+            if math.dist(goal[:2], flight.here[:2]) > _NEAR_M:
+                yield from flight.look_at(goal)
         return True
 
 

@@ -11,15 +11,14 @@ from casmo_ros.flight.behaviours.context import Context
 from casmo_ros.flight.signals import State
 from casmo_ros.planning.motion import Motion, rest_s
 from casmo_ros.safety import sweep
-from casmo_ros.safety.monitor import while_escaping
-from casmo_ros.world.local_world import MEMORY_S, Surroundings
-from casmo_ros.world.walkers import RADIUS_M
+from casmo_ros.world.local_world import Surroundings
 
 _WAYS = [np.array([math.cos(angle), math.sin(angle), 0.0]) for angle in np.arange(24) * math.tau / 24]
 _FARTHEST_M, _LEAST_M, _SHORT_OF_M = 2.0, 0.15, 0.08
-_WORTH_MOVING_M = 0.05
-_TIMES_S = np.arange(0.0, 3.5, 0.1)
-_DOUBT_M_S = 0.15  # a meeting that is further off in time may not happen, so a retreat is worth something
+_TIMES_S = np.arange(0.5, 3.5, 0.1)  # nothing that it does counts sooner
+_DOUBT_M = 0.35  # of a walker's predicted place: the risk falls off over this
+_WEIGHTS = np.exp(-_TIMES_S / 2)
+_RISK_PER_M, _WORTH_MOVING = 0.02, 0.9
 _AGAIN_S = 0.1
 _NIMBLE = {"vehicle.acceleration_m_s2": 3.0, "vehicle.jerk_m_s3": 25.0, "flight.continuous": False}
 
@@ -51,23 +50,22 @@ class Evade(Behaviour):
                 yield from flight.pause(_AGAIN_S, flight.bearing(nearest))
 
     def _refuge(self, world: Surroundings) -> np.ndarray | None:
-        """The end of the straight dash that keeps the walkers furthest off, up to the gap."""
-        flight, here, airspace = self.flight, self.flight.here.position, self.flight.paths.airspace
-        margins, enough_m = flight.monitor.margins, flight.monitor.margins.person_m + 2 * RADIUS_M
-        map_m = min(margins.mapped_m, airspace.distance(here, margins.mapped_m) - sweep.NEARER_M)
+        """The end of the straight dash with the least risk of a meeting, if that is less than of staying."""
+        monitor, here, airspace = self.flight.monitor, self.flight.here.position, self.flight.paths.airspace
+        map_m = min(monitor.margins.mapped_m, airspace.distance(here, monitor.margins.mapped_m) - sweep.NEARER_M)
         walking = world.walkers[:, None, :2] + world.walkers[:, None, 2:] * _TIMES_S[:, None]
         dashed_m = np.maximum(_TIMES_S - rest_s(self._motion), 0.0) * self._speed_m_s
 
-        def worth_m(way: np.ndarray, length_m: float) -> float:
+        def risk(way: np.ndarray, length_m: float) -> float:
             flown = here[:2] + np.minimum(dashed_m, length_m)[:, None] * way[:2]
-            apart_m = np.linalg.norm(walking - flown, axis=2) + _DOUBT_M_S * _TIMES_S
-            return min(float(apart_m.min()), enough_m) - 0.02 * length_m
+            nearness = np.exp(-np.linalg.norm(walking - flown, axis=2) / _DOUBT_M)
+            return float(nearness.sum(axis=0) @ _WEIGHTS) + _RISK_PER_M * length_m
 
-        best_m, refuge = worth_m(_WAYS[0], 0.0) + _WORTH_MOVING_M, None
+        least, refuge = _WORTH_MOVING * risk(_WAYS[0], 0.0), None
         for way in _WAYS:
             path = sweep.resampled(np.array([here, here + _FARTHEST_M * way]), _FARTHEST_M)
-            free_m = (sweep.sweep(while_escaping(world), margins, path, MEMORY_S)[0] - 1) * sweep.STEP_M - _SHORT_OF_M
-            for length_m in np.arange(free_m, _LEAST_M, -0.4).tolist():
-                if (its_m := worth_m(way, length_m)) > best_m and airspace.keeps(here, here + length_m * way, map_m):
-                    best_m, refuge = its_m, here + length_m * way
+            free_m = _FARTHEST_M if (blockage := monitor.escape_blockage(world, path)) is None else blockage.free_m
+            for length_m in np.arange(free_m - _SHORT_OF_M, _LEAST_M, -0.3).tolist():
+                if (its := risk(way, length_m)) < least and airspace.keeps(here, here + length_m * way, map_m):
+                    least, refuge = its, here + length_m * way
         return refuge
