@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from casmo_ros.flight.log import Severity
 from casmo_ros.flight.path_planner import PathPlanner
 from casmo_ros.flight.preflight import missing_for_arming
 from casmo_ros.flight.result import ABORTED, NOT_LOCALISED
+from casmo_ros.flight.retries import Retries
 from casmo_ros.flight.search import Search
 from casmo_ros.flight.signals import Action, Commands, Fault, Mode, Observation, PlanRequest, State
 from casmo_ros.flight.states import ENDING, ON_GROUND, SEARCHING
@@ -29,8 +29,6 @@ from casmo_ros.team.member import Intent, Member
 
 LONGEST_STEP_S = 0.2  # a late tick must not make the setpoint leap
 _STREAM_FIRST_S = 0.5  # PX4 wants setpoints before it is asked to follow them
-_RETRY_S = 1.5  # over a heartbeat, which is when the outcome shows
-_TRIES = 4
 _STRAY_S, _STRAY_OVER_THINGS_S = 3.0, 10.0
 _LANDING_S = 60.0
 _TURN_S = 180.0  # of waiting for its turn to take off
@@ -64,8 +62,8 @@ class Mission:
         self._search = Search(flight)
         flight.replanning.request = PlanRequest(start, budget_s * (1 - settings.flight.time_reserve))
         self._streaming = self._was_offboard = self._pilot_lost = False
-        self._tries: Counter[Action] = Counter()
-        self._since_step, self._since_action, self._unplaced, self._astray = Timer(), Timer(), Timer(), Timer()
+        self._retries = Retries()
+        self._since_step, self._unplaced, self._astray = Timer(), Timer(), Timer()
         self._descending, self._told_to_land = Timer(), Timer()
 
     @property
@@ -105,7 +103,7 @@ class Mission:
         dt_s, clock_went_back = min(max(since_s, 0.0), LONGEST_STEP_S), since_s < 0
         if not self._since_step.is_running or clock_went_back:
             self._status.timer.restart(seen.now_s)
-            self._since_action.stop()
+            self._retries.since_last.stop()
             self._descending.stop()
         self._since_step.restart(seen.now_s)
         commands, follower, replanning = Commands(), self._follower, self.flight.replanning
@@ -237,21 +235,18 @@ class Mission:
     def _arm(self, seen: Observation, timed_out: bool) -> Action | None:
         """Without GPS, PX4 arms only in this order: setpoints, offboard, armable, arm."""
         telemetry = seen.telemetry
-        asked = self._tries[Action.START_OFFBOARD] > 0 and not telemetry.busy
+        asked = self._retries.counts[Action.START_OFFBOARD] > 0 and not telemetry.busy
         self._was_offboard |= asked and telemetry.mode is Mode.OFFBOARD
         wanted = Action.ARM if self._was_offboard else Action.START_OFFBOARD
         if self._was_offboard and not telemetry.armable:
             self._status.detail = "PX4 is not ready to arm: it may not be fusing the vision pose (try `casmo doctor`)"
         else:
             self._status.detail = telemetry.refusal or f"no answer to {wanted.name.lower()}"
-            if (
-                self._status.timer.elapsed_s(seen.now_s) >= _STREAM_FIRST_S
-                and self._may_try(wanted, seen)
-                and not timed_out
-            ):
+            has_streamed = self._status.timer.elapsed_s(seen.now_s) >= _STREAM_FIRST_S
+            if has_streamed and not timed_out and self._retries.attempt(wanted, seen):
                 self.may_be_armed |= wanted is Action.ARM
-                return self._try(wanted)
-        if timed_out or self._is_exhausted(wanted, seen):
+                return wanted
+        if timed_out or self._retries.is_exhausted(wanted, seen):
             self._abort_on_ground("arming_failed", self.detail)
         return None
 
@@ -365,29 +360,14 @@ class Mission:
         elif telemetry.mode is not Mode.OFFBOARD or not telemetry.armed:
             self._streaming = False
         elif self.landed:  # armed late, after we gave up
-            return self._try(Action.DISARM) if self._may_try(Action.DISARM, seen) else None
+            return self._retries.attempt(Action.DISARM, seen)
         elif self._follower.speed_m_s > CREEP_M_S + 1e-6:  # PX4 would brake straight on, off the curve
             return None
-        elif self._streaming and self._may_try(Action.LAND, seen):
-            return self._try(Action.LAND)
-        elif self._streaming and self._is_exhausted(Action.LAND, seen):
+        elif self._streaming and self._retries.is_exhausted(Action.LAND, seen):
             self._release("land_refused", f"{telemetry.refusal or 'no answer to land'}; left to the failsafe")
+        elif self._streaming:
+            return self._retries.attempt(Action.LAND, seen)
         return None
-
-    def _may_try(self, action: Action, seen: Observation) -> bool:
-        due = not self._tries[action] or self._may_retry(seen)
-        return due and not seen.telemetry.busy and self._tries[action] < _TRIES
-
-    def _is_exhausted(self, action: Action, seen: Observation) -> bool:
-        return self._tries[action] >= _TRIES and not seen.telemetry.busy and self._may_retry(seen)
-
-    def _may_retry(self, seen: Observation) -> bool:
-        return self._since_action.age_s(seen.now_s) >= _RETRY_S
-
-    def _try(self, action: Action) -> Action:
-        self._tries[action] += 1
-        self._since_action.restart(self.log.now_s)
-        return action
 
     def _abort_on_ground(self, reason: str, detail: str) -> None:
         self.log.conclude(Severity.LAND, ABORTED, reason, detail)

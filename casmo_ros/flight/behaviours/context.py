@@ -165,6 +165,8 @@ class Context:
                 self.route.leave()
             self.follower.begin(timed)
             self.route.replace(timed.waypoints)
+        else:  # or the old trajectory would go on being judged, and found shut
+            self.follower.creep_to(self.here)
         self.route.is_loaded = True
 
     def take(self, way: Onward, reason: str) -> Steps[None]:
