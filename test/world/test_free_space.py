@@ -15,11 +15,15 @@ from casmo_ros.world.grid import CELL_M, SHAPE
 CABINET = (2.0, -0.4, 0.0, 2.5, 0.4, 1.6)
 
 
-def blockage(watcher):
+def verdict(watcher):
     """On the way straight ahead, for a drone that knows the air next to it."""
     watcher.world.assume_free(0.0, 0.0, 0.9, 1.5, watcher.now_s)
     monitor = SafetyMonitor(Settings().updated({"vehicle.speed_m_s": 1.5}))
-    return monitor.judge(watcher.surroundings, Situation(np.array([EYE[:3], (2.4, 0.0, 1.0)]), 0.0)).blockage
+    return monitor.judge(watcher.surroundings, Situation(np.array([EYE[:3], (2.4, 0.0, 1.0)]), 0.0))
+
+
+def blockage(watcher):
+    return verdict(watcher).blockage
 
 
 def test_only_what_rays_passed_through_is_free():
@@ -40,9 +44,23 @@ def test_what_gives_no_depth_is_not_free(box):
     assert found.free_m < box[0] - Settings().vehicle.radius_m
 
 
-def test_air_before_a_wall_beyond_the_cameras_range_is_not_free():
+def test_it_creeps_towards_the_far_end_of_a_hall_that_is_beyond_the_cameras_range():
     watcher = Watcher(far_x=30.0)
     watcher.look()
+    assert 1.0 < blockage(watcher).free_m < 2.0
+    assert verdict(watcher).limit.speed_m_s < 0.5
+
+
+def test_something_dark_in_such_a_hall_is_not_its_far_end():
+    watcher = Watcher(far_x=30.0)
+    watcher.look([figures.box((1.5, -0.3, 0.0, 1.9, 0.3, 1.6), dark=True)])
+    assert blockage(watcher).free_m < 1.5 - Settings().vehicle.radius_m
+
+
+def test_something_dark_put_into_space_seen_free_is_known_within_a_second():
+    watcher = Watcher()
+    watcher.look()
+    watcher.look([figures.box(CABINET, dark=True)], frames=15)
     assert blockage(watcher).cause is Cause.DARK
 
 

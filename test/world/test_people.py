@@ -78,7 +78,6 @@ def test_someone_who_has_left_is_forgotten_only_once_seen_gone():
     assert not len(watcher.world.people)
 
 
-@pytest.mark.xfail(reason="shift keeps too few hits for a point to count towards a person")
 @pytest.mark.parametrize("moved", [Pose(0.2, -0.1, 0.0, 0.1), Pose(0.005, 0.0, 0.0)], ids=["far", "hardly"])
 def test_someone_out_of_view_is_still_a_person_after_a_correction_of_the_pose(moved):
     watcher, correction = Watcher(), moved.matrix()
