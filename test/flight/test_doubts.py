@@ -59,7 +59,7 @@ def test_a_doubt_that_two_looks_leave_is_reported_and_ends_nothing(monkeypatch, 
     assert (result.outcome, result.targets, codes(result).count("second_look")) == ("plan_complete", [], 2)
     assert [one.label for one in result.doubtful] == ["person"] and result.landed
     assert result.simulation["nearest_person_m"] > 0.4
-    assert np.linalg.norm(np.subtract(*flight.mission._search._hovers._flown[-2:])[:3]) >= 0.7
+    assert np.linalg.norm(np.subtract(*flight.mission.flight.route.hovered_at[-2:])[:3]) >= 0.7
 
 
 def test_a_second_look_that_the_budget_cannot_pay_for_is_not_flown(monkeypatch, one_hover):

@@ -1,8 +1,5 @@
 """Flights without a map, in one process."""
 
-from collections import deque
-from concurrent.futures import Future
-
 import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
@@ -17,6 +14,7 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.takeoff import check_takeoff
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
+from casmo_ros.sim.computer import SLOW_COMPUTER, ComputeTimes
 from casmo_ros.sim.direct import DirectFlight
 
 FAST = Settings().updated_from_file("fast").changed()
@@ -24,10 +22,11 @@ ROOM = small_room()
 CABIN = hollowed(Boxes.from_rows([(0, 0, 0, 3, 2.7, 2.1)]), MapSettings())
 
 
-def exploring(truth, known=None, profile=FAST, **values):
+def exploring(truth, known=None, profile=FAST, times=SLOW_COMPUTER, **values):
     chosen = {**profile, "mission.explore": True, "sim.image_width": 120, "planner.effort": 0.3, **values}
     settings = small_settings(**chosen)
-    return DirectFlight(truth, settings, InstantPlanner(known or take_off_map(settings), settings), known=known)
+    planner = InstantPlanner(known or take_off_map(settings), settings)
+    return DirectFlight(truth, settings, planner, known=known, times=times)
 
 
 def place(flight):
@@ -78,7 +77,7 @@ def test_it_finds_someone_behind_a_door_and_its_body_stays_in_space_that_it_has_
 
     def watch(flight, _):
         if flight.mission.state in (State.FLYING, State.RETURNING):
-            here = np.array(flight.mission._follower.setpoint[:3])
+            here = np.array(flight.mission.flight.follower.setpoint[:3])
             assert (flight.mapping.voxel_map.state_at(here + rim) != UNKNOWN).all()
 
     result = flight.fly(watch)
@@ -100,7 +99,7 @@ def test_casmo_explores_with_its_tree_and_whole_hovers():
     flight = exploring(ROOM, profile={"detector.sensor_model": ""}, mission__budget_s=75)
     result = flight.fly()
     assert is_safe(result) and min(visit.hover_s for visit in result.visits) >= 3
-    hovers = np.round(flight.mission._search._hovers._flown, 1)
+    hovers = np.round(flight.mission.flight.route.hovered_at, 1)
     assert len(np.unique(hovers, axis=0)) == len(hovers) >= 5 and np.ptp(hovers[:, :2], axis=0).max() > 1
 
 
@@ -113,20 +112,7 @@ def test_something_in_the_column_stops_the_take_off(x, reason):
 
 
 def test_it_searches_on_when_its_planner_and_its_worker_answer_late():
-    flight, waiting = exploring(ROOM, mission__budget_s=30), deque()
-
-    def later(job, delay_s=0.2):
-        waiting.append((flight.drone.time_s + delay_s, job, Future()))
-        return waiting[-1][2]
-
-    def work(flight, _):
-        while waiting and waiting[0][0] <= flight.drone.time_s:
-            _, job, done = waiting.popleft()
-            done.set_result(job())
-
-    flight.controller._ways._hand_over = later
-    flight._wiring._ask_planner = lambda request: later(lambda: flight._plan(request), 1.0)
-    result = flight.fly(work)
+    result = exploring(ROOM, times=ComputeTimes(replan_in_passing_s=1.2, job_s=0.25), mission__budget_s=30).fly()
     assert (result.outcome, is_safe(result)) == ("time_limit", True) and result.explored["searched_m3"] > 20
 
 

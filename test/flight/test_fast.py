@@ -132,12 +132,12 @@ def test_a_replan_joins_without_a_stop_even_if_the_planner_is_slow(takes_s):
     flight._wiring._ask_planner = lambda request: asked.append((flight.drone.time_s + takes_s, request))
 
     def plan_slowly(flight, _):
-        mission, follower = flight.mission, flight.mission._follower
+        mission, follower = flight.mission, flight.mission.flight.follower
         if asked and flight.drone.time_s >= asked[0][0]:
             mission.accept_plan(answer(flight._planner, asked.pop(0)[1]))
         if mission.state in SEARCHING:
             assert mission.state is State.FLYING
-            mission._search._replanning.cause = "the test asks"
+            mission.flight.replanning.cause = "the test asks"
             if follower.trajectory.begins_s and follower.trajectory not in [it for it, _ in joined_at]:
                 joined_at.append((follower.trajectory, follower.speed_m_s))
             if len(joined_at) == 5:

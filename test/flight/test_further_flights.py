@@ -76,7 +76,7 @@ def flies_well_again(flight):
 def test_after_a_new_battery_it_flies_from_where_it_lies_with_nothing_of_the_last_search(landed):
     controller, first_plan = landed.controller, landed.mission.plan
     controller.on_targets((Spotted("dog", (2.0, 2.0, 0.2), 0.9, landed.drone.time_s),))
-    controller._obstacles.points = np.array([[2.0, 1.5, 1.0]])
+    landed.mission.flight.paths.barriers.append(np.array([2.0, 1.5, 1.0]))
     landed.drone.autopilot.airframe.place[1] += 0.1
     landed.drone.autopilot.swap_battery(5.0)
     wait(landed, 2)
@@ -157,12 +157,10 @@ def test_from_beside_its_spot_it_climbs_straight_up_unless_a_wall_is_near(landed
     carry(landed, SPOT._replace(x=1.55, yaw=2.0))
     whereabouts._left_at = whereabouts.pose  # as if it had landed there
     landed.start_again()
-    while airframe.place[2] < 0.8:
+    while landed.mission.state is not State.FLYING:
         landed.step()
         assert math.dist(airframe.place[:2], (1.55, 1.2)) < 0.1 and not landed.is_over
-    while landed.mission.state is State.TAKING_OFF:
-        landed.step()
-    assert math.dist(airframe.place[:3], START) < 0.2
+    assert finish(landed).outcome == "plan_complete"
 
     by_the_wall = MissionController(small_settings(mission__start=(0.6, 1.2, 1.0)), ROOM)
     assert by_the_wall._way_up_problem(SPOT._replace(x=0.5)) == ""

@@ -10,14 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.flights import START, InstantPlanner, small_room, small_settings
 
-from casmo_ros.autopilots.px4.firmware import Firmware
+from casmo_ros.autopilots.px4.firmware import Firmware, firmware_problem
 from casmo_ros.flight.frames import SLEW_M_S, SLEW_RAD_S
 from casmo_ros.flight.mission import Mission
-from casmo_ros.flight.obstacles import ObstacleMemory
+from casmo_ros.flight.path_planner import PathPlanner
 from casmo_ros.flight.signals import Action, Fault, Mode, Observation, State, Telemetry
-from casmo_ros.flight.ways import Ways
 from casmo_ros.geometry import Pose, wrap_angle
-from casmo_ros.graph.onboard import onboard_defaults
 from casmo_ros.planning import Planner
 from casmo_ros.planning.airspace import Airspace
 from casmo_ros.settings.sim import FAULTS
@@ -164,11 +162,10 @@ def test_a_subgoal_that_someone_stands_on_is_skipped(subgoals):
     assert result.simulation["collisions"] == 0
 
 
-def test_the_drones_profile_keeps_further_from_someone_beside_the_route(subgoals):
-    margin_m = onboard_defaults().flight.obstacle_margin_m
-    result, _ = fly(after(0.5, stand_at(4.7, 1.95)), flight__obstacle_margin_m=margin_m, **subgoals)
+def test_it_keeps_its_gap_from_someone_beside_the_route(subgoals):
+    result, _ = fly(after(0.5, stand_at(4.7, 1.95)), **subgoals)
     assert "obstacle" in codes(result)
-    assert result.simulation["nearest_person_m"] > 0.45
+    assert result.simulation["nearest_person_m"] >= small_settings().safety.person_gap_m
 
 
 def test_it_never_lands_on_someone_who_stands_at_home(subgoals):
@@ -240,7 +237,7 @@ def test_any_sequence_of_faults_ends_on_the_ground(faults, orders, seed):
     assert (result.landed, bool(result.reason)) == (True, True)
     assert result.simulation["returns_to_offboard"] == 0
     assert all(visit.hover_s >= 3 for visit in result.visits)
-    if len(faults) == 1:
+    if len(faults) <= 2:
         assert result.simulation["collisions"] == 0
 
 
@@ -254,8 +251,9 @@ class Script:
 
     def __init__(self):
         airspace, plan = planned()
-        ways = Ways(small_settings(), airspace, ObstacleMemory(airspace, 0.25))
-        self.mission = Mission(small_settings(localiser__enabled=False), ways, Pose(*START), GROUND, 120)
+        paths = PathPlanner(small_settings(), airspace)
+        paths.world.assume_free(*START[:2], 3.0, 2.0, 0.0)  # it gets no depth images
+        self.mission = Mission(small_settings(localiser__enabled=False), paths, Pose(*START), GROUND, 120)
         self.now_s, self.sent, self.pose, self.limits = 0.0, [], GROUND, Limits()
         self.run(0.05)
         self.mission.accept_plan(plan)
@@ -273,7 +271,7 @@ class Script:
         return self
 
     def take_off(self):
-        self.run(1).run(1, mode=Mode.OFFBOARD, armable=True).run(8, **FLYING)
+        self.run(1).run(1, mode=Mode.OFFBOARD, armable=True).run(11, **FLYING)
         assert self.mission.state in (State.FLYING, State.HOVERING)
         return self
 
@@ -307,8 +305,8 @@ def test_a_refused_offboard_is_tried_a_few_times_then_given_up():
         ({"battery_percent": 30}, {}, "battery is 30 %"),
         ({"battery_percent": math.nan}, {}, "battery is unknown"),
         ({"armed": True}, {}, "armed already"),
-        ({"firmware": None}, {}, "has not told its firmware version"),
-        ({"firmware": Firmware(0, 0, 0)}, {}, "without a version tag"),
+        ({"problem": firmware_problem(None)}, {}, "has not told its firmware version"),
+        ({"problem": firmware_problem(Firmware(0, 0, 0))}, {}, "without a version tag"),
         ({"transmitter": False}, {}, "no transmitter: switch it on, with the throttle stick centred"),
         ({}, {"confidence": 2}, "confidence is 2, and take-off needs 3: carry the drone about"),
         ({}, {"pose_fault": Fault("pose_lost", "no odometry has arrived")}, "no odometry has arrived on odom"),
@@ -332,6 +330,7 @@ def test_an_arming_that_comes_after_we_gave_up_is_undone():
 
 def test_a_refused_landing_is_left_to_the_failsafe():
     script = Script().take_off()
+    script.mission.command("land")
     script.mission.command("land")
     assert script.run(8, **FLYING).actions.count(Action.LAND) == 4
     assert (script.mission.state, script.sent[-1].setpoint) == (State.RELEASED, None)

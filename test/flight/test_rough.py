@@ -1,13 +1,12 @@
 """Flights in one process, where the start, the tracker and the map are a little wrong."""
 
 import math
-from concurrent.futures import Future
 
 import numpy as np
 import pytest
 from support.flights import START, InstantPlanner, small_room, small_settings
 
-from casmo_ros.flight.frames import SLEW_M_S, move
+from casmo_ros.flight.frames import SLEW_M_S
 from casmo_ros.flight.signals import State
 from casmo_ros.geometry import Pose
 from casmo_ros.mapping.fit import EstimateState
@@ -16,6 +15,7 @@ from casmo_ros.maps.formats.box_yaml import hollowed
 from casmo_ros.maps.grid import Boxes, with_boxes
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
+from casmo_ros.sim.computer import SLOW_COMPUTER, ComputeTimes
 from casmo_ros.sim.direct import DirectFlight
 from casmo_ros.wiring.signals import MapToOdom, Signal
 
@@ -23,9 +23,9 @@ ROOM = small_room()
 ROUGH = Settings().updated_from_file("rough").changed()
 
 
-def flight_in(voxel_map=ROOM, **values):
+def flight_in(voxel_map=ROOM, times=SLOW_COMPUTER, **values):
     settings = small_settings(**{**ROUGH, "mission.budget_s": 60, "sim.image_width": 120, **values})
-    return DirectFlight(voxel_map, settings, InstantPlanner(voxel_map, settings))
+    return DirectFlight(voxel_map, settings, InstantPlanner(voxel_map, settings), times=times)
 
 
 def place(flight):
@@ -179,21 +179,13 @@ def test_a_narrow_door_is_taken_square_on_and_slowly_after_a_look(beyond, tmp_pa
 
 
 def test_the_pose_flows_and_the_drone_waits_while_a_way_is_searched():
-    flight, jobs, waited = flight_in(sim__faults="obstacle@6", mission__budget_s=100), [], []
+    flight, waited = flight_in(times=ComputeTimes(job_s=2.0), sim__faults="obstacle@6", mission__budget_s=100), []
 
-    def submit(job):
-        jobs.append((Future(), job, flight.drone.time_s))
-        return jobs[-1][0]
-
-    def work_slowly(flight, commands):
+    def watch(flight, commands):
         if flight.mission.is_planning and commands.setpoint is not None:
-            waited.append(move(flight.controller._frames.map_from_local, commands.setpoint))
-        if jobs and flight.drone.time_s > jobs[0][2] + 2:
-            future, job, _ = jobs.pop(0)
-            future.set_result(job())
+            waited.append(flight.mission.flight.here)
 
-    flight.controller._ways._submit = submit
-    result = flight.fly(work_slowly)
+    result = flight.fly(watch)
     assert len(waited) > 60 and math.dist(waited[0][:3], waited[30][:3]) < 1e-6
     assert (result.landed, result.simulation["collisions"], result.simulation["from_home_m"] < 0.1) == (True, 0, True)
     assert result.duration_s <= 100
