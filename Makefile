@@ -61,6 +61,7 @@ define install
 	@echo "Installing casmo_ros and generating its messages. This takes a few minutes, once."
 	$(BIN)/pip install --quiet --editable '.[$(1)]'
 	$(BIN)/python -c "from casmo_ros.planning import warm_up; from casmo_ros.settings import Settings; warm_up(Settings())"
+	$(BIN)/python -m casmo_ros.flight.warm_up
 	touch .venv/installed $@
 endef
 

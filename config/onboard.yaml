@@ -6,7 +6,7 @@
       autopilot: serial:///dev/ttyTHS0:921600  # the 40-pin header's UART, wired to TELEM2
       rest_height_m: 0.1  # of the autopilot, with the drone standing on the floor
     vehicle:
-      clearance_m: 0.4  # from the centre to a propeller's tip, plus 0.15 m or more
+      radius_m: 0.25  # from the centre to a propeller's tip, or to its guard. The clearances follow from it.
     # Positions are from the autopilot: forward, left, up, in metres.
     camera:
       position: [0.1, 0.0, 0.0]

@@ -6,7 +6,6 @@
       stay_up: true
     vehicle:
       radius_m: 0.39
-      clearance_m: 0.55
     camera:
       position: [0.2, 0.0, -0.02]  # far enough forward to see no propeller
     flight:

@@ -41,9 +41,9 @@ services:
     environment:
       GZ_IP: 127.0.0.1
       GZ_PARTITION: casmo
-    # ros2 launch passes SIGINT on to the nodes, which land the drone.
+    # ros2 launch passes SIGINT on to the nodes, which land the drone. That may take 135 s of a slow Gazebo's time.
     stop_signal: SIGINT
-    stop_grace_period: 150s
+    stop_grace_period: 600s
     command: >-
       ros2 launch casmo_ros sitl.launch.py attach:=true "map:=${MAP:- }" "start:=${START:- }"
 

@@ -52,6 +52,9 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
         ("mission: {start: [1,5, 2, 1]}", "groups of 3"),
         ("mission: {targets: []}", "is empty"),
         ("vehicle: {speed_m_s: 20}", "0.02 to 2 m/s"),
+        ("vehicle: {passage_clearance_m: 0.21}", "radius_m 0.25 needs 0.3 or more"),
+        ("vehicle: {radius_m: 0.39, clearance_m: 0.4}", "needs 0.44 or more"),
+        ("flight: {obstacle_margin_m: 0.5}", "replaced by safety.person_gap_m"),
         ("planner: {name: best}", "one of casmo"),
         ("sim: {seed: 1.5}", "whole number"),
         ("a: &a {b: *a}", "nested too deeply"),
@@ -93,6 +96,13 @@ def test_stored_values_follow_a_new_name_but_not_a_new_meaning():
     declared = {"vehicle.radius_m", "safety.person_gap_m", "sim.seed"}
     assert migrated(stored, declared) == {"vehicle.radius_m": 0.39, "sim.seed": 3}
     assert migrated(stored, {*declared, "sim.body_radius_m"}) == {"sim.body_radius_m": 0.39, "sim.seed": 3}
+
+
+@pytest.mark.parametrize(("profile", "clearance_m"), [("onboard", 0.4), ("sitl", 0.54)])
+def test_a_drone_s_profile_gives_its_radius_and_the_clearance_follows(profile, clearance_m):
+    shipped = Settings().updated_from_file(profile)
+    assert shipped.vehicle.route_clearance_m == clearance_m
+    assert shipped.updated({"vehicle.radius_m": 0.6}).vehicle.route_clearance_m == 0.75
 
 
 def test_the_reference_page_is_current():

@@ -43,6 +43,7 @@ def _examine(settings: Settings, arguments: argparse.Namespace) -> Iterator[Find
     checks: dict[str, Callable[[], list[Finding]]] = {
         "ros": computer.check_ros,
         "camera": lambda: [] if arguments.no_camera else computer.check_camera(settings, survey()),
+        "mount": lambda: computer.check_mount(settings),
         "tracker": lambda: [] if arguments.no_tracker else computer.check_tracker(settings, survey()),
         "weights": lambda: computer.check_weights(settings),
         "map": lambda: computer.check_map(settings),

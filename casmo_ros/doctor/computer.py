@@ -44,6 +44,12 @@ def check_camera(settings: Settings, survey: realsense.Survey) -> list[Finding]:
     return findings
 
 
+def check_mount(settings: Settings) -> list[Finding]:
+    """Whichever driver runs the camera."""
+    settings.camera.check_sees_level()
+    return []
+
+
 def check_tracker(settings: Settings, survey: realsense.Survey) -> list[Finding]:
     if survey.t265_problem:
         return [Finding("tracker", FAIL, survey.t265_problem)]

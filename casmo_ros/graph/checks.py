@@ -19,13 +19,14 @@ from casmo_ros.settings import Settings
 
 def check_mission(voxel_map: VoxelMap, settings: Settings) -> list[str]:
     """Raises unless the drone can take off and has a plan. Gives warnings of what it cannot reach."""
+    settings.camera.check_sees_level()
     if settings.team.size > 1:  # any one's plan is a part of the whole team's
         settings = member_settings(settings, settings.team.name or settings.team.members()[0])
     start = settings.mission.start_pose()
     check_box(settings, voxel_map)
     check_takeoff(airspace_of(voxel_map, settings), start)
     plan = Planner(voxel_map, settings).plan(start, settings.mission.budget_s * (1 - settings.flight.time_reserve))
-    return unreachable_warnings(plan.unreachable)
+    return unreachable_warnings(plan.unreachable, settings.vehicle)
 
 
 def limits_notes(voxel_map: VoxelMap, settings: Settings) -> list[str]:

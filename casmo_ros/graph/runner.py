@@ -103,12 +103,18 @@ def _ending_status(
 def _stop(processes: dict[NodeSpec, subprocess.Popen[bytes]], interrupts: list[int]) -> None:
     """No deadline ends the executor, since a pilot may be flying on the pose that it passes on."""
     if interrupts:
-        print(f"\nStopping once the drone is down. {_INSISTING} presses of Ctrl-C kill the nodes.", file=sys.stderr)
+        choices = f"Another Ctrl-C lands it at once, wherever it is. {_INSISTING} presses kill the nodes."
+        print(f"\nStopping once the drone is down. {choices}", file=sys.stderr)
     for process in processes.values():
         process.send_signal(signal.SIGTERM)
         process.send_signal(signal.SIGCONT)
     deadline, drones = math.inf, max(1, sum(node.name == "executor" for node in processes))
-    while interrupts.count(signal.SIGINT) < _INSISTING and time.monotonic() < deadline:
+    passed_on = interrupts.count(signal.SIGINT)
+    while (presses := interrupts.count(signal.SIGINT)) < _INSISTING and time.monotonic() < deadline:
+        if presses > passed_on:  # only a terminal sends it to the nodes too
+            passed_on = presses
+            for process in (process for node, process in processes.items() if node.name == "executor"):
+                process.send_signal(signal.SIGINT)
         running = [node.name for node, process in processes.items() if process.poll() is None]
         if not running:
             return

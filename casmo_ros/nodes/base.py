@@ -32,6 +32,7 @@ from casmo_ros.settings.yaml_file import ros_value
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _STATUS_SILENCE_S = 5.0
+_ONE_PRESS_S = 1.0  # of real time. One Ctrl-C may come twice, from the terminal and from the launcher.
 
 
 def sensor_qos(depth: int) -> QoSProfile:
@@ -77,6 +78,9 @@ class CasmoNode(Node):
 
     def on_interrupt(self) -> None:
         """Called once, on SIGINT or SIGTERM. The node goes on spinning until `may_exit`."""
+
+    def on_second_interrupt(self) -> None:
+        """Called on each later Ctrl-C."""
 
     def may_exit(self) -> bool:
         """Ctrl-C reaches every node at once, but a landing drone still needs its pose."""
@@ -131,9 +135,9 @@ class CasmoNode(Node):
 
 def run_node(make_node: Callable[[], CasmoNode]) -> None:
     """A node's whole process. Bad input exits with 2."""
-    signals: list[int] = []
+    signals: list[tuple[int, float]] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _frame: signals.append(received))
+        signal.signal(number, lambda received, _frame: signals.append((received, time.monotonic())))
     node, code = None, 1
     try:
         with joining_dds():
@@ -148,17 +152,21 @@ def run_node(make_node: Callable[[], CasmoNode]) -> None:
     sys.exit(code)
 
 
-def _spin(node: CasmoNode, signals: list[int]) -> int:
+def _spin(node: CasmoNode, signals: list[tuple[int, float]]) -> int:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    interrupted = False
+    first_s: float | None = None
     try:
         node.start()
-        while node.exit_code is None and not (interrupted and node.may_exit()):
+        while node.exit_code is None and not (first_s is not None and node.may_exit()):
             node.spin_once(executor)
-            if signals and not interrupted:
-                interrupted = True
-                node.on_interrupt()
+            while signals:
+                number, time_s = signals.pop(0)
+                if first_s is None:
+                    first_s = time_s
+                    node.on_interrupt()
+                elif number == signal.SIGINT and time_s - first_s > _ONE_PRESS_S:  # no launcher's SIGTERM is an order
+                    node.on_second_interrupt()
         return node.exit_code or 0
     finally:
         node.close()

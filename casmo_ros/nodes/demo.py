@@ -21,7 +21,7 @@ from casmo_ros.sim.scoring import summarise, summarise_team
 
 # In real time.
 _START_UP_S = 240.0  # a drone, once its nodes have loaded
-_LOADING_S = 1800.0  # compiling takes 25 s of a fast core, and a busy or a small computer has none
+_LOADING_S = 1800.0  # compiling takes a minute of a fast core, and a busy or a small computer has none
 _TELL_EVERY_S = 20.0
 
 

@@ -24,6 +24,7 @@ from casmo_ros.flight.folder import FolderWriter, further_folder, prepare_folder
 from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
+from casmo_ros.flight.states import SEARCHING
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
@@ -38,6 +39,7 @@ _STATUS_S = 0.2
 _SAVE_EVERY_S = 5.0
 _PLANNER_PATIENCE_S = 600.0  # of real time; a building takes minutes on a small computer
 _CLOCK_PATIENCE_S = 60.0
+_MONITORED = (State.TAKING_OFF, *SEARCHING, State.LANDING)
 _PLAN_ERRORS = ("bad_map", "start_blocked", "nothing_reachable", "budget_too_small", "bad_input")
 
 
@@ -46,6 +48,7 @@ class ExecutorNode(CasmoNode):
 
     def __init__(self) -> None:
         super().__init__("executor")
+        self.settings.camera.check_sees_level()
         # Not told by the address, since a real autopilot behind a MAVLink router is on loopback too.
         simulated = self.get_parameter("use_sim_time").value
         self._worker = futures.ThreadPoolExecutor(1, "ways")  # for all that would hold up the pose
@@ -103,8 +106,12 @@ class ExecutorNode(CasmoNode):
 
     def on_interrupt(self) -> None:
         self._interrupted = True
-        if self._controller.mission is not None and not self._controller.mission.command("land", "interrupted"):
-            self.get_logger().warning("interrupted: landing first, if airborne")
+        if not self._part.interrupt():
+            self.get_logger().warning("interrupted: landing first, if airborne. Another Ctrl-C lands at once.")
+
+    def on_second_interrupt(self) -> None:
+        if not self._part.land():
+            self.get_logger().warning("interrupted again: landing at once")
 
     def may_exit(self) -> bool:
         """Not while the drone needs us, unless the link is gone and nothing that we do could reach it."""
@@ -132,6 +139,8 @@ class ExecutorNode(CasmoNode):
 
     def _on_operator(self, command: str, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         mission = self._controller.mission
+        if command == "land":
+            return self._on_land(response)
         if command != "start":
             refusal = mission.command(command) if mission is not None else "no mission is under way"
         else:
@@ -142,6 +151,11 @@ class ExecutorNode(CasmoNode):
             except CasmoError as error:
                 refusal = str(error)
         response.success, response.message = not refusal, refusal or f"{command}: accepted"
+        return response
+
+    def _on_land(self, response: Any, order: int | None = None) -> Any:
+        refusal = self._part.land(order)
+        response.success, response.message = not refusal, refusal or "land: accepted"
         return response
 
     def _on_spot(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -161,6 +175,8 @@ class ExecutorNode(CasmoNode):
         if request.command in ("land", "home", "pause") and (already := self._already(request.command)):
             response.success, response.message = True, f"{request.command}: it is {already} already"
             return response
+        if request.command == "land":
+            return self._on_land(response, request.id)
         if request.command in names.OPERATOR_SERVICES:
             if request.command == "start" and request.on_spot and not self._on_spot(request, response).success:
                 return response
@@ -177,6 +193,8 @@ class ExecutorNode(CasmoNode):
             was_seen_down = controller.mission is None or controller.mission.landed
             return "on the ground" * (was_seen_down and self._vehicle.is_connected and not controller.in_flight)
         state = controller.mission.state
+        if command == "land" and not controller.mission.flight.may_descend:  # it still seeks clear floor
+            return ""
         return state.value if state is State.LANDING or (state is State.PAUSED and command == "pause") else ""
 
     def _on_goal(self, goal: Search.Goal) -> GoalResponse:
@@ -309,6 +327,10 @@ class ExecutorNode(CasmoNode):
             status.visited, status.planned = len(log.visits), len(log.visits) + mission.views_left
             status.wanted = sum(log.wanted.values())
             status.found = status.wanted - sum(log.missing().values())
+            if (limit := mission.limit) is not None and state in _MONITORED:
+                at = mission.flight.here.position if limit.where is None else limit.where
+                status.limited_by, status.speed_limit_m_s = limit.cause.value, float(limit.speed_m_s)
+                status.limited_at = convert.to_point(at)
         self._status = status
         self._status_out.publish(status)
         if self._goal is not None:

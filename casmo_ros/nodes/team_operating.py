@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import random
 import sys
 import time
 from typing import Any, Sequence
@@ -28,6 +29,8 @@ _ADVICE = "Check the link and ROS_DOMAIN_ID, and that --config gives the team's 
 
 def operate_team(drones: Sequence[str], is_all: bool, timeout_s: float, follow: bool, **fields: Any) -> int:
     """`fields` are the Command's. With `is_all`, it also goes to every drone that comes to light. The exit status."""
+    if fields["command"] == "land":  # by which a drone tells a repeat from a second order, which lands it at once
+        fields["id"] = random.SystemRandom().randrange(1, 2**32)
     node = operator_node()
     exit_status = 1
     try:

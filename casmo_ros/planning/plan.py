@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Sequence
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import read_json, write_json
 from casmo_ros.geometry import Pose
+from casmo_ros.settings.mission import VehicleSettings
 
 FORMAT_VERSION = 1
 _REGIONS_NAMED = 5
@@ -71,15 +72,19 @@ class Region:
         return f"{self.volume_m3:.0f} m3 round ({x:.1f}, {y:.1f}, {z:.1f})"
 
 
-def unreachable_warnings(regions: Sequence[Region]) -> list[str]:
-    """A line for each of the largest, with the clearance that would pass."""
+def unreachable_warnings(regions: Sequence[Region], vehicle: VehicleSettings) -> list[str]:
+    """A line for each of the largest, with the clearance that would pass, if this drone may have it."""
     lines = []
     for region in regions[:_REGIONS_NAMED]:
         clearance_m = math.floor(50 * region.gap_m + 1e-6) / 100
-        remedy = f"The way there is {region.gap_m:.2f} m wide; vehicle.passage_clearance_m {clearance_m:g} would pass."
-        lines.append(
-            f"Warning: {region.describe()} cannot be reached. {remedy if clearance_m else 'No way leads there.'}"
-        )
+        width = f"The way there is {region.gap_m:.2f} m wide"
+        if not clearance_m:
+            why = "No way leads there."
+        elif clearance_m < vehicle.least_clearance_m:
+            why = f"{width}: too narrow for this drone, which needs {2 * vehicle.least_clearance_m:.2f} m."
+        else:
+            why = f"{width}; vehicle.passage_clearance_m {clearance_m:g} would pass."
+        lines.append(f"Warning: {region.describe()} cannot be reached. {why}")
     if rest := regions[_REGIONS_NAMED:]:
         lines.append(f"Warning: nor can {sum(region.volume_m3 for region in rest):.0f} m3 in {len(rest)} more places.")
     return lines

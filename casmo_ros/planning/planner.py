@@ -144,7 +144,7 @@ class Planner:
         return draft
 
     def _notes_on(self, ground: GroundSet) -> tuple[str, ...]:
-        warnings = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable))
+        warnings = (*ground.subgoals.notes, *unreachable_warnings(ground.unreachable, self._settings.vehicle))
         return warnings + self._scene.model.notes(self._settings.mission.wanted())
 
     def _plan_team(self, starts: list[Pose], budget_s: float) -> TeamPlan:

@@ -16,7 +16,7 @@ import cv2
 from casmo_ros.errors import CasmoError
 from casmo_ros.files import write_text
 from casmo_ros.flight.folder import GROWTH_FILE, MAP_FILE
-from casmo_ros.flight.result import JPEG_URL, Discounted, Result
+from casmo_ros.flight.result import JPEG_URL, Discounted, Limited, Result
 from casmo_ros.maps import VoxelMap, load_map
 from casmo_ros.perception.boxes import Detection, annotate
 from casmo_ros.perception.images import ImageError, stamp_s
@@ -48,7 +48,7 @@ def write_plan_view(voxel_map: VoxelMap, plan: Plan, settings: Settings, path: s
     text = {"title": "Search plan", "name": Path(settings.map.path).name, "facts": plan_facts(plan), "events": events}
     scene = build_scene(voxel_map, settings, [(0.0, plan)], track, views)
     scene["unsearched"] = rounded([region.position for region in plan.unreachable])
-    notes = [*voxel_map.notes, *unreachable_warnings(plan.unreachable)]
+    notes = [*voxel_map.notes, *unreachable_warnings(plan.unreachable, settings.vehicle)]
     write_page(Path(path), {**scene, **text, "flown": False, "notes": notes, "targets": [], "truth": []})
 
 
@@ -171,7 +171,7 @@ class Mission:
         targets = self._targets(zero_s)
         pictures = _pictures(self._bag, self.setup.settings, targets) if self._bag else {}
         truth = (result.simulation or {}).get("truth", []) if result else []
-        warnings = unreachable_warnings(self.plan.unreachable if self.plan else ())
+        warnings = unreachable_warnings(self.plan.unreachable if self.plan else (), self.setup.settings.vehicle)
         warnings += [place.describe() for place in (result.unsearched if result else ()) if place.cause == "blocked"]
         return {
             "comparison": describe(self._comparison) if self._comparison else [],
@@ -185,6 +185,7 @@ class Mission:
             ],
             "rejected": [_discounted(thing) for thing in (result.rejected if result else ())],
             "doubtful": [_discounted(thing) for thing in (result.doubtful if result else ())],
+            "limits": [_limited(one) for one in (result.limits if result else ())],
             "events": self._events(zero_s, targets),
             "truth": [{"label": thing["label"], "position": rounded(thing["position"])} for thing in truth],
             "targets": [
@@ -267,6 +268,11 @@ def _discounted(thing: Discounted) -> dict[str, Any]:
         "why": thing.detail or thing.reason,
         "picture": thing.picture if str(thing.picture).startswith(JPEG_URL) else None,
     }
+
+
+def _limited(limit: Limited) -> dict[str, Any]:
+    figures = {"time": limit.time_s, "seconds": limit.seconds, "position": limit.position}
+    return {"text": limit.describe(), **{name: rounded(value) for name, value in figures.items()}}
 
 
 def _nearest(times_s: list[float], time_s: float) -> int:

@@ -35,7 +35,7 @@ def write_team_plan_view(voxel_map: VoxelMap, plan: TeamPlan, settings: Settings
         "facts": plan_facts(plan),
         "events": sorted(events, key=lambda event: event[0]),
         "unsearched": rounded([region.position for region in unreachable]),
-        "notes": [*voxel_map.notes, *unreachable_warnings(unreachable)],
+        "notes": [*voxel_map.notes, *unreachable_warnings(unreachable, settings.vehicle)],
     }
     write_page(Path(path), {**scene, **content, "flown": False, "targets": [], "truth": []})
 
@@ -73,6 +73,7 @@ def team_content(
         "unsearched": [place for text in texts.values() for place in text["unsearched"]],
         "missing": _missing(result),
         "rejected": [thing for text in texts.values() for thing in text["rejected"]],
+        "limits": [limit for text in texts.values() for limit in text["limits"]],
         "doubtful": _still_doubtful(texts, result, setup.settings.detector.merge_distance_m),
         "events": sorted(events, key=lambda event: event[0]),
         "truth": next((text["truth"] for text in texts.values() if text["truth"]), []),
@@ -90,7 +91,7 @@ def _later(text: dict[str, Any], offset_s: float, name: str) -> dict[str, Any]:
     """On the team's clock, and with the drone's name."""
     things = {
         kind: [{**thing, "time": rounded(thing["time"] + offset_s), "by": [name]} for thing in text[kind]]
-        for kind in ("targets", "doubtful", "rejected")
+        for kind in ("targets", "doubtful", "rejected", "limits")
     }
     return {
         **text,

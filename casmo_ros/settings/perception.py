@@ -40,6 +40,15 @@ class CameraSettings(Section):
     imu: bool = setting(True, "Publish the camera's IMU, if it has one.")
     rectified: bool = setting(False, "The images are already rectified, so ignore the distortion in the camera info.")
 
+    def check_sees_level(self) -> None:
+        """Raises if the drone could never see its way. Only a flight needs that: a plan or a replay does not."""
+        if abs(self.pitch_down_deg) >= self.vertical_fov_deg / 2:
+            raise SettingsError(
+                f"camera.pitch_down_deg is {self.pitch_down_deg:g}, so a picture {self.vertical_fov_deg:g} degrees "
+                "high does not include the level, and the drone flies only through space that it has seen. "
+                f"Tilt the camera by well under {self.vertical_fov_deg / 2:g} degrees."
+            )
+
     def slopes(self) -> tuple[float, float]:
         """Of the picture's lower and upper edge: the rise over the level distance."""
         low_deg, high_deg = (side * self.vertical_fov_deg / 2 - self.pitch_down_deg for side in (-1, 1))

@@ -17,7 +17,7 @@ from casmo_ros.recording.map_growth import explored_text
 from casmo_ros.recording.team_result import NO_RESULT, TeamResult
 from casmo_ros.recording.tum import write_tum
 
-_PLACES_NAMED = 5
+_PLACES_NAMED, _LIMITS_NAMED = 5, 3
 _ON_IT_M = 1.2
 
 
@@ -71,6 +71,7 @@ def summarise(result: Result, wanted: dict[str, int]) -> str:
     lines += [f"  {thing.describe()}" for thing in result.not_found]
     lines += [f"  {place.describe()}" for place in result.unsearched[:_PLACES_NAMED]]
     lines += [f"Explored: {explored_text(result.explored)}."] if result.explored else []
+    lines += _limits(result)
     lines += [_contact(contact) for contact in score.get("contacts", [])[:_PLACES_NAMED]]
     if error := score.get("position_error_m"):
         lines.append(f"Position error: {error['rms']:.2f} m RMS, {error['max']:.2f} m at worst.")
@@ -93,6 +94,7 @@ def summarise_team(result: TeamResult, wanted: dict[str, int]) -> str:
         state = "" if own.reason == NO_RESULT else f"; {flown}, {'landed' if own.landed else 'NOT LANDED'}"
         doubts = f"; {len(own.doubtful)} doubtful" * bool(own.doubtful)
         lines.append(f"{name}: {_ending(own)}{state}{doubts}")
+        lines += [f"  {line}" for line in _limits(own, named=1)]
     figures = [f"{len(result.drones)} drones in {result.duration_s:.0f} s"]
     figures += [f"{score['collisions']} collisions"] if score else []
     if score.get("nearest_drone_m") is not None:
@@ -113,6 +115,15 @@ def _found(target: FoundTarget, truth: list[dict[str, Any]]) -> str:
         f"{target.label} at ({x:.2f}, {y:.2f}, {z:.2f}) after {target.time_s:.0f} s, confidence "
         f"{target.confidence:.2f}, {error_m(target, truth):.2f} m from the truth"
     )
+
+
+def _limits(result: Result, named: int = _LIMITS_NAMED) -> list[str]:
+    """Where the safety monitor held the drone back for longest."""
+    if not result.limits:
+        return []
+    total_s, longest = sum(one.seconds for one in result.limits), sorted(result.limits, key=lambda one: -one.seconds)
+    lines = [f"  {one.describe()}, for {one.seconds:.1f} s" for one in longest[:named]]
+    return [f"Its speed was limited for {total_s:.1f} s{', most of all' * (len(longest) > named)}:", *lines]
 
 
 def _contact(contact: dict[str, Any]) -> str:

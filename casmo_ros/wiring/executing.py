@@ -7,6 +7,7 @@ from typing import Callable
 
 from casmo_ros.autopilots import Autopilot
 from casmo_ros.flight.controller import MissionController
+from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.signals import Commands, OdometrySample, PlanRequest, Spotted
 from casmo_ros.team.peer_state import PeerState
 from casmo_ros.wiring.signals import Detections, Handlers, MapToOdom, Part, Signal, Targets
@@ -32,6 +33,8 @@ class ExecutorWiring(Part):
         self._pose_sent_s = -math.inf
         self._told: dict[Signal, float | None] = {}
         self._was_busy = False
+        self._told_to_land: Mission | None = None
+        self._land_orders: set[int | None] = set()  # that this mission has taken
         self.OUTPUTS += (Signal.OWN_STATE,) * (controller.team is not None)
 
     def inputs(self) -> Handlers:
@@ -65,6 +68,26 @@ class ExecutorWiring(Part):
             self.send(Signal.ENDED, now_s)
         self._was_busy = controller.is_busy
         return commands
+
+    def land(self, order: int | None = None, reason: str = "") -> str:
+        """Returns why it is refused, or nothing. A second order lands at once, so one sent again keeps its number."""
+        mission = self._controller.mission
+        if mission is None:
+            return "no mission is under way"
+        if mission is not self._told_to_land:
+            self._land_orders.clear()
+        if order is not None and order in self._land_orders:
+            return ""
+        refusal = mission.command("land", reason)
+        if not refusal:
+            self._told_to_land = mission
+            self._land_orders.add(order)
+        return refusal
+
+    def interrupt(self) -> str:
+        """The nodes are to stop. That is never a second order: a closed terminal must not drop the drone on someone."""
+        mission = self._controller.mission
+        return "" if mission is not None and mission is self._told_to_land else self.land(reason="interrupted")
 
     def reject(self, target_id: int) -> str:
         """The operator's word that this is no target. Returns why it is refused, or nothing."""

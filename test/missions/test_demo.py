@@ -48,6 +48,8 @@ def test_the_demo_tells_what_it_found_and_draws_the_flight(flown):
         (["--start", 99, 0, 1], "outside the map"),
         (["--map", "nowhere.npz"], "nowhere.npz"),
         (["--set", "mission.budgt_s=5"], "Did you mean mission.budget_s"),
+        (["--set", "camera.pitch_down_deg=21"], "does not include the level"),
+        (["--set", "vehicle.clearance_m=0.21"], "vehicle.radius_m 0.25"),
         (["--budget", 1], "budget"),
         (["--fault", "gremlins@3"], "no fault 'gremlins'"),
         (["--autopilot", "serial:///dev/ttyTHS0:921600"], "UDP address"),

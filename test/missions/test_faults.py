@@ -5,16 +5,17 @@ import os
 import pytest
 from support.flights import casmo, demo_words, read_result, small_room, small_settings
 
+from casmo_ros.settings import Settings
 from casmo_ros.settings.sim import FAULTS
 from casmo_ros.sim.direct import DirectFlight
 
-HOME, ON_THE_SPOT = True, False
+HOME, NEAR_BY, ON_THE_SPOT = True, False, False
 RESPONSES = {
     "pose_lost": ("pose_lost", ON_THE_SPOT),
     "pose_nan": ("pose_lost", ON_THE_SPOT),
     "pose_low_confidence": ("pose_lost", ON_THE_SPOT),
     "pose_jump": ("pose_jump", ON_THE_SPOT),
-    "camera_lost": ("camera_lost", HOME),
+    "camera_lost": ("camera_lost", NEAR_BY),
     "detector_dead": ("detector_dead", HOME),
     "link_lost": ("link_lost", ON_THE_SPOT),
     "telemetry_lost": ("telemetry_lost", ON_THE_SPOT),
@@ -24,13 +25,15 @@ RESPONSES = {
     "stuck": ("subgoal_unreached", ON_THE_SPOT),
     "executor_killed": ("executor_lost", ON_THE_SPOT),
     "executor_hung": ("executor_hung", ON_THE_SPOT),
-    "interrupt": ("interrupted", ON_THE_SPOT),
+    "interrupt": ("interrupted", NEAR_BY),
 }
+AT_HOME = ("person_at_home", "thing_at_home")  # these end no search, but move its landing
 # An interrupt goes through the graph in test_demo.py, as Ctrl-C.
 LOGIC_ALONE = ("pose_lost", "pose_jump", "gust", "stuck", "interrupt")
 # A graph takes longer to start than to fly, so a fault that sends the drone home shares its flight with one on the way.
 THROUGH_THE_GRAPH = (
-    "camera_lost@8 pose_low_confidence@20",
+    "camera_lost@8",
+    "pose_low_confidence@8",
     "detector_dead@8 pose_nan@20",
     "low_battery@8 telemetry_lost@13",
     "link_lost@8",
@@ -46,7 +49,7 @@ def names_of(faults):
 
 
 def test_every_fault_has_a_test():
-    assert {*RESPONSES, "obstacle", "person_at_home", "thing_at_home"} == set(FAULTS)
+    assert {*RESPONSES, *AT_HOME, "obstacle"} == set(FAULTS)
     assert {*LOGIC_ALONE, *names_of(" ".join(THROUGH_THE_GRAPH))} == set(RESPONSES)
 
 
@@ -62,6 +65,17 @@ def test_response_in_one_process(fault, tmp_path, long_leg):
     result = DirectFlight(small_room(), small_settings(sim__faults=f"{fault}@8", **long_leg)).fly()
     result.save(tmp_path / "out" / "result.json")
     check_response(fault, read_result(tmp_path))
+
+
+@pytest.mark.parametrize("fault", AT_HOME)
+def test_it_lands_beside_what_has_come_onto_its_spot(fault, long_leg):
+    result = DirectFlight(small_room(), small_settings(sim__faults=f"{fault}@20", **long_leg)).fly()
+    score, codes = result.simulation, [event.code for event in result.events]
+    assert (result.landed, len(result.visits), score["faults"], score["contacts"]) == (True, 1, [fault], [])
+    assert "landing_moved" in codes and "landing_unseen" not in codes
+    assert 0.3 < score["from_home_m"] < 3 and score["over_person_s"] == 0
+    if fault == "person_at_home":
+        assert score["nearest_person_m"] >= Settings().safety.person_gap_m
 
 
 @pytest.mark.parametrize("faults", THROUGH_THE_GRAPH)
@@ -107,4 +121,4 @@ def test_without_weights_it_says_so_keeps_the_last_run_and_goes_round_a_person(t
     assert "obstacle" in [event["code"] for event in result["events"]]
     assert (result["outcome"], len(result["visits"]), result["landed"]) == ("plan_complete", 1, True)
     assert result["simulation"]["collisions"] == 0
-    assert result["simulation"]["nearest_person_m"] > 0.15
+    assert result["simulation"]["nearest_person_m"] >= Settings().safety.person_gap_m

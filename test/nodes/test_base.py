@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -40,3 +42,15 @@ with exit_if_stuck(0, after_s=2):
     signal.pause()
 """
     assert subprocess.run([sys.executable, "-c", script], timeout=240).returncode == 0
+
+
+def test_only_a_later_ctrl_c_is_a_second_interrupt(monkeypatch):
+    from casmo_ros.nodes import base
+
+    node = Mock(exit_code=None, **{"may_exit.return_value": True})
+    monkeypatch.setattr(base, "SingleThreadedExecutor", Mock())
+    one_press = [(signal.SIGINT, 10.0), (signal.SIGTERM, 10.05), (signal.SIGINT, 10.3)]
+    base._spin(node, [*one_press, (signal.SIGTERM, 15.0), (signal.SIGHUP, 16.0)])
+    assert (node.on_interrupt.call_count, node.on_second_interrupt.call_count) == (1, 0)
+    base._spin(node, [*one_press, (signal.SIGINT, 12.0)])
+    assert (node.on_interrupt.call_count, node.on_second_interrupt.call_count) == (2, 1)

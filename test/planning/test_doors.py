@@ -10,6 +10,7 @@ from casmo_ros.maps import OCCUPIED, load_map, save_map
 from casmo_ros.maps.surfaces import Surfaces
 from casmo_ros.planning import Plan, Planner
 from casmo_ros.planning.airspace import Airspace
+from casmo_ros.planning.plan import Region, unreachable_warnings
 from casmo_ros.settings import Settings
 from casmo_ros.settings.maps import MapSettings
 
@@ -91,3 +92,18 @@ def test_cells_that_a_caller_fills_shut_a_door(tmp_path):
     rooms = two_rooms(tmp_path, 0.9)
     rooms.cells[tuple(rooms.index_of(np.array([3.05, 1.95, 0]))[:2])] = OCCUPIED
     assert Airspace(rooms, 0.4).path((1, 1, 1), (5, 1, 1)) is None
+
+
+@pytest.mark.parametrize(
+    ("gap_m", "radius_m", "words"),
+    [
+        (0.6, 0.25, "vehicle.passage_clearance_m 0.3 would pass"),
+        (0.59, 0.25, "too narrow for this drone, which needs 0.60 m"),
+        (0.43, 0.15, "vehicle.passage_clearance_m 0.21 would pass"),
+        (0.0, 0.25, "No way leads there"),
+    ],
+)
+def test_no_clearance_is_advised_that_the_radius_forbids(gap_m, radius_m, words):
+    vehicle = Settings().updated({"vehicle.radius_m": radius_m}).vehicle
+    (warning,) = unreachable_warnings([Region((1, 1, 1), 10, gap_m)], vehicle)
+    assert words in warning

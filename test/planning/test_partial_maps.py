@@ -57,7 +57,7 @@ def test_only_an_unknown_cell_right_over_or_under_free_space_is_spared_and_nothi
 @hypothesis_settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.floats(-5, 5), st.floats(-5, 5), st.floats(0.7, 2), st.floats(0.25, 0.5))
 def test_the_take_off_map_has_room_to_start_and_assumes_no_more_than_is_stated(x, y, z, clearance_m):
-    settings = exploring(mission__start=(x, y, z), vehicle__clearance_m=clearance_m)
+    settings = exploring(mission__start=(x, y, z), vehicle__radius_m=0.1, vehicle__clearance_m=clearance_m)
     column = take_off_map(settings)
     Airspace(column, clearance_m).check_start((x, y, z))
     corners = np.abs(column.centre_of(np.argwhere(column.cells == FREE))[:, :2] - (x, y)) + 0.075

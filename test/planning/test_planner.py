@@ -47,7 +47,7 @@ from casmo_ros.sim.rooms import generate_room
     compute_s=st.sampled_from([0, 0.7]),
 )
 def test_every_plan_keeps_the_budget_and_the_clearance(name, seed, budget_s, prior, clearance_m, yaw_rate, compute_s):
-    vehicle = {"vehicle__clearance_m": clearance_m, "vehicle__yaw_rate_deg_s": yaw_rate}
+    vehicle = {"vehicle__radius_m": 0.15, "vehicle__clearance_m": clearance_m, "vehicle__yaw_rate_deg_s": yaw_rate}
     voxel_map, options = cluttered(seed), quick(name, planner__prior=prior, planner__compute_s=compute_s, **vehicle)
     plan = Planner(voxel_map, options).plan(START, budget_s)
     assert plan.route[0].pose == plan.route[-1].pose == START

@@ -7,7 +7,7 @@ from support.recordings import PLAN, corridor, frame, record, targets, verdict
 from support.reports import content_of, record_team
 
 from casmo_ros.cli import main
-from casmo_ros.flight.result import Event, FoundTarget, Result
+from casmo_ros.flight.result import Event, FoundTarget, Limited, Result
 from casmo_ros.maps import save_map
 from casmo_ros.planning.motion import Motion
 from casmo_ros.planning.trajectory import Trajectory
@@ -166,6 +166,15 @@ def test_in_a_browser_a_mission_that_never_flew_shows_its_reason(tmp_path, page)
     Result("aborted", "start_blocked", "the start is in a wall").save(tmp_path / "result.json")
     page.goto(write_report(tmp_path).as_uri())
     assert "the start is in a wall" in page.inner_text("#facts")
+
+
+def test_in_a_browser_the_longest_limits_are_listed_with_their_places(tmp_path, page):
+    limits = [Limited("blind_corner", (n, 0, 1), n, 1.0, 0.4) for n in range(9)]
+    limits.append(Limited("person", (3, 2, 1), 20.0, 6.0, 0.0))
+    Result("time_limit", "time_limit", limits=limits).save(tmp_path / "result.json")
+    page.goto(write_report(tmp_path).as_uri())
+    *_, longest, rest = page.locator("#limits td").all_inner_texts()
+    assert longest == "stopped by a person at (3.0, 2.0, 1.0), for 6.0 s" and rest.startswith("and 2 briefer")
 
 
 @pytest.mark.long

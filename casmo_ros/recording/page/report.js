@@ -13,6 +13,8 @@ const endTimes = drones.map(timesOf).filter((times) => times.length).flatMap((ti
 const isTimed = endTimes.length > 0;
 const hasCoverage = map && drones.some((drone) => drone.track.length);
 const notFound = content.notFound || [];
+const limits = content.limits || [];
+const LIMITS_LISTED = 8; // the longest; the view marks them all
 const MAYBE_COLORS = ["#c2188f", "#00838f", "#7a5c00"];
 const COLORS = { flown: "#1463c9", route: "#e08a00", tree: "#8d6bb8", seen: "#1a9e63", unseen: "#9aa4b0", target: "#d6203c", truth: "#1d2733" };
 if (team) Object.assign(COLORS, { seen: "#7f9c96", unseen: "#c9ced6", flown: "#1d2733" }); // strong colours are the drones'
@@ -71,6 +73,16 @@ function fillText() {
     cell.append(` ${detail}`);
     linkToTime(row, time);
   }
+  const longest = [...limits].sort((one, other) => other.seconds - one.seconds).slice(0, LIMITS_LISTED);
+  for (const limit of longest.sort((one, other) => one.time - other.time)) {
+    const row = add(byId("limits"), "tr");
+    add(row, "th", `${limit.time.toFixed(1)} s`);
+    const cell = add(row, "td");
+    for (const name of limit.by || []) addName(cell, name);
+    cell.append(`${limit.text}, for ${limit.seconds.toFixed(1)} s`);
+    linkToTime(row, limit.time);
+  }
+  if (limits.length > longest.length) add(add(byId("limits"), "tr"), "td", `and ${limits.length - longest.length} briefer limits, marked in the view`).colSpan = 2;
   for (const [list, target] of ["targets", "doubtful", "rejected"].flatMap((list) => (content[list] || []).map((one) => [list, one]))) {
     const figure = add(byId(list), "figure");
     if (target.picture) Object.assign(add(figure, "img"), { src: target.picture, alt: target.label });
@@ -169,6 +181,7 @@ function pointsAt(time) {
   });
   points.targets = targets.filter((target) => target.time <= time).map((target) => target.position);
   points.unsearched = content.unsearched;
+  points.limits = limits.map((limit) => (limit.time <= time ? limit.position : GAP)); // in step with their texts
   const isGrowing = stageAt(time) < stages.length - 1; // these places are of the last map
   notFound.forEach((thing, n) => (points[`maybe${n}`] = isGrowing ? [] : thing.places));
   points.truth = content.truth.map((thing) => thing.position);
@@ -211,6 +224,7 @@ function traceStyles() {
     path: { ...line(COLORS.flown, 7), name: content.flown ? ((content.truePath || []).length ? "estimated path" : "flown") : "so far" },
     truePath: { ...line(COLORS.truth, 3), name: "true path" },
     unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
+    limits: { ...dots("#b3541e", 3, { symbol: "x" }), name: "speed limits", hoverinfo: "text", text: limits.map((limit) => plain(limit.text)) },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
     targets: dots(COLORS.target, 7),
