@@ -1,7 +1,6 @@
 import signal
 import subprocess
 import sys
-from unittest.mock import Mock
 
 import pytest
 
@@ -44,13 +43,33 @@ with exit_if_stuck(0, after_s=2):
     assert subprocess.run([sys.executable, "-c", script], timeout=240).returncode == 0
 
 
-def test_only_a_later_ctrl_c_is_a_second_interrupt(monkeypatch):
+ONE_PRESS = [(signal.SIGINT, 10.0), (signal.SIGTERM, 10.05), (signal.SIGINT, 10.3)]
+
+
+@pytest.mark.parametrize(
+    ("later", "heard"),
+    [([(signal.SIGTERM, 15.0), (signal.SIGHUP, 16.0)], ["first"]), ([(signal.SIGINT, 12.0)], ["first", "second"])],
+)
+def test_only_a_later_ctrl_c_is_a_second_interrupt(ros_domain, later, heard):
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
     from casmo_ros.nodes import base
 
-    node = Mock(exit_code=None, **{"may_exit.return_value": True})
-    monkeypatch.setattr(base, "SingleThreadedExecutor", Mock())
-    one_press = [(signal.SIGINT, 10.0), (signal.SIGTERM, 10.05), (signal.SIGINT, 10.3)]
-    base._spin(node, [*one_press, (signal.SIGTERM, 15.0), (signal.SIGHUP, 16.0)])
-    assert (node.on_interrupt.call_count, node.on_second_interrupt.call_count) == (1, 0)
-    base._spin(node, [*one_press, (signal.SIGINT, 12.0)])
-    assert (node.on_interrupt.call_count, node.on_second_interrupt.call_count) == (2, 1)
+    interrupts = []
+
+    class Listening(base.CasmoNode):
+        def on_interrupt(self):
+            interrupts.append("first")
+
+        def on_second_interrupt(self):
+            interrupts.append("second")
+
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = Listening("listening")
+        assert base._spin(node, ONE_PRESS + later) == 0
+        node.destroy_node()
+    finally:
+        rclpy.shutdown()
+    assert interrupts == heard

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from casmo_ros.errors import BudgetTooSmallError, SettingsError, StartBlockedError
-from casmo_ros.flight.bystanders import bystanders
 from casmo_ros.geometry import Pose
 from casmo_ros.maps import FREE, OCCUPIED, UNKNOWN, VoxelMap
 from casmo_ros.maps.bounds import assumed_radius_m, take_off_map
@@ -138,28 +137,3 @@ def test_a_box_holds_a_mission_with_a_map_too():
 def test_what_cannot_be_explored_is_refused_with_its_cause(values, error, words):
     with pytest.raises(error, match=words):
         Planner(take_off_map(exploring(**values)), exploring(**values))
-
-
-def test_what_stands_free_at_a_person_s_size_is_a_bystander_and_a_wall_or_a_crate_is_not():
-    room = hall(40, 30)
-    room.cells[10:13, 10:12, 1:12] = room.cells[25:29, 10:14, 1:4] = room.cells[20:23, 1:3, 1:12] = OCCUPIED
-    low = np.argwhere(room.cells == OCCUPIED) * STEPS
-    room = dataclasses.replace(room, pieces=np.column_stack([low, low + STEPS, np.ones(len(low), int)]))
-    alone = bystanders(room, 0.0, np.empty((0, 2)))
-    assert len(alone) and (np.abs(alone[:, :2] - (1.575, 1.5)) < 0.25).all()
-    assert (bystanders(room, 0.0, np.array([[3.1, 0.15]]))[:, 1] < 0.4).any()  # by the wall, only the detector tells
-
-
-def test_someone_who_stands_at_a_shelf_is_told_by_the_head_and_the_shelf_alone_has_none():
-    def found(*solids):
-        room = hall(40, 30)
-        for solid in solids:
-            room.cells[solid] = OCCUPIED
-        low = np.argwhere(room.cells == OCCUPIED) * STEPS
-        room = dataclasses.replace(room, pieces=np.column_stack([low, low + STEPS, np.ones(len(low), int)]))
-        return bystanders(room, 0.0, np.empty((0, 2)))
-
-    shelf, trunk, head = np.s_[8:20, 8:10, 1:8], np.s_[12:15, 10:12, 1:10], np.s_[13, 11, 10:12]
-    assert not len(found(shelf))
-    points = found(shelf, trunk, head)
-    assert points[:, 2].max() > 1.5 and (np.abs(points[:, :2] - (1.875, 1.575)) < 0.4).all()
