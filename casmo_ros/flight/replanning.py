@@ -11,7 +11,7 @@ import numpy as np
 from casmo_ros.errors import BudgetTooSmallError
 from casmo_ros.flight.log import MissionLog
 from casmo_ros.flight.path_planner import PathPlanner
-from casmo_ros.flight.result import ABORTED, EXPLORED, PLAN_COMPLETE, TIME_LIMIT
+from casmo_ros.flight.result import ABORTED, ALL_FOUND, EXPLORED, PLAN_COMPLETE, TIME_LIMIT
 from casmo_ros.flight.signals import Fault, Observation, PlanRequest, Spotted, is_same_thing
 from casmo_ros.flight.timer import Timer
 from casmo_ros.geometry import Pose
@@ -155,6 +155,8 @@ class Replanning:
 
     def ending(self, skipped_for: str) -> tuple[str, str, str]:
         """The outcome, reason and detail of a search that has no view left."""
+        if not self._log.missing():  # the last one was found at the last view
+            return ALL_FOUND, ALL_FOUND, "every target is found"
         if not self._explores:
             return PLAN_COMPLETE, skipped_for or PLAN_COMPLETE, "no subgoal is left"
         if self.has_more or (self._refusal is not None and self._refusal.code == BudgetTooSmallError.code):
