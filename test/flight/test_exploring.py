@@ -60,7 +60,7 @@ def test_the_next_mission_plans_in_the_saved_map_as_it_is(cut_short, tmp_path):
 
 def test_the_next_battery_finds_its_place_in_the_partial_map_and_adds_to_it(cut_short):
     first, known = cut_short
-    flight = exploring(ROOM, known, mission__budget_s=25)
+    flight = exploring(ROOM, known, mission__budget_s=35)
     result = flight.fly()
     assert is_safe(result) and result.simulation["position_error_m"]["max"] < 0.12
     assert result.explored["mapped_m3"] > first.explored["mapped_m3"] + 5
@@ -103,12 +103,16 @@ def test_casmo_explores_with_its_tree_and_whole_hovers():
     assert len(np.unique(hovers, axis=0)) == len(hovers) >= 5 and np.ptp(hovers[:, :2], axis=0).max() > 1
 
 
-@pytest.mark.parametrize(("x", "reason"), [(0.42, "preflight_failed"), (-0.72, "takeoff_failed")])
-def test_something_in_the_column_stops_the_take_off(x, reason):
+@pytest.mark.parametrize(
+    ("x", "reason", "words"),
+    [(0.42, "preflight_failed", "next to the drone"), (-0.72, "replan_failed", "stands at the drone's home")],
+    ids=["in view", "behind it"],
+)
+def test_something_in_the_column_ends_the_mission_untouched(x, reason, words):
     post = Boxes.from_rows([(START[0] + x, 1.0, 0, START[0] + x + 0.3, 1.4, 1.8)])
     result = exploring(with_boxes(CABIN, post, OCCUPIED), flight__preflight_timeout_s=8).fly()
     assert (result.reason, result.landed, result.simulation["collisions"]) == (reason, True, 0)
-    assert "where the air is taken to be free" in result.detail
+    assert words in result.detail
 
 
 def test_it_searches_on_when_its_planner_and_its_worker_answer_late():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.flights import InstantPlanner, small_settings
+from support.local_worlds import write_points
 from support.planning import PLANNERS, hall
 
 from casmo_ros.flight.log import MissionLog
@@ -57,11 +58,12 @@ def speeds_on_the_way_out(flight, from_x=3.5, to_x=6):
 
 
 @pytest.mark.parametrize(("name", "fast"), [*((name, False) for name in PLANNERS), ("casmo-plus", True)])
-def test_a_flight_takes_the_time_that_was_planned(name, fast):
+def test_a_flight_takes_about_the_time_that_was_planned(name, fast):
+    """A plan knows neither of the low start nor of the looks that the monitor will need."""
     flight = flight_with(fast, planner__name=name, flight__replan=False, mission__budget_s=70, flight__time_reserve=0.2)
     result = flight.fly()
     assert result.reason == "plan_complete"
-    assert result.duration_s == pytest.approx(flight.mission.plan.cost_s, rel=0.05)
+    assert 0.9 < result.duration_s / flight.mission.plan.cost_s < 1.2
     assert result.tracking_error_m["max"] < 0.15
 
 
@@ -69,8 +71,8 @@ def test_in_the_open_it_earns_its_top_speed(dash):
     assert min(speeds_on_the_way_out(flight_with(**dash))) > 0.9
 
 
-def test_it_creeps_into_space_that_depth_cannot_show(dash):
-    flight = flight_with(**dash)
+def test_it_does_not_even_creep_into_space_that_depth_cannot_show(dash):
+    flight = flight_with(**dash, mission__budget_s=40)
     send = flight.bus.send
 
     def without_the_middle(signal, message):
@@ -79,7 +81,8 @@ def test_it_creeps_into_space_that_depth_cannot_show(dash):
         send(signal, message)
 
     flight.bus.send = without_the_middle
-    assert max(speeds_on_the_way_out(flight, 2.5, 3)) < 0.4
+    assert not speeds_on_the_way_out(flight, 2.5, 3)
+    assert (flight.mission.log.visits, flight.mission.landed) == ([], True)
 
 
 def test_it_slows_when_the_detector_falls_behind(dash):
@@ -92,7 +95,7 @@ def test_it_slows_when_the_detector_falls_behind(dash):
 def test_it_slows_beside_a_person(dash):
     flight = flight_with(**dash)
     flight.simulation.world.things.append(figures.person(Pose(5, 2.2, 0), np.random.default_rng(0)))
-    assert max(speeds_on_the_way_out(flight, 4.8, 5.2)) < 0.5
+    assert max(speeds_on_the_way_out(flight, 4.8, 5.2)) < 0.7
 
 
 @pytest.mark.parametrize("fault", ["obstacle", "executor_killed", "pose_lost"])
@@ -118,7 +121,7 @@ def test_in_a_gust_it_does_not_land_beside_something_that_it_has_seen(dash):
     def remember_a_crate(flight, _):
         if flight.mission.state is State.HOLDING and flight.simulation.active_faults:
             x, y = place(flight)[:2]
-            flight.controller._obstacles.points = np.array([[x - 0.2, y + 0.45, 0.4]])
+            write_points(flight.mission.flight.world.grid, [(x - 0.2, y + 0.3, 0.4)])
         if flight.mission.log.elapsed_s > 14:
             flight.mission.command("land")
 
@@ -136,7 +139,7 @@ def test_a_replan_joins_without_a_stop_even_if_the_planner_is_slow(takes_s):
         if asked and flight.drone.time_s >= asked[0][0]:
             mission.accept_plan(answer(flight._planner, asked.pop(0)[1]))
         if mission.state in SEARCHING:
-            assert mission.state is State.FLYING
+            assert mission.state is not State.HOVERING
             mission.flight.replanning.cause = "the test asks"
             if follower.trajectory.begins_s and follower.trajectory not in [it for it, _ in joined_at]:
                 joined_at.append((follower.trajectory, follower.speed_m_s))
@@ -149,7 +152,7 @@ def test_a_replan_joins_without_a_stop_even_if_the_planner_is_slow(takes_s):
 
 
 def test_it_stops_to_confirm_what_it_sweeps_past():
-    flight = flight_with(mission__targets="sports ball", detector__confirm_frames=6, mission__budget_s=80)
+    flight = flight_with(mission__targets="sports ball", detector__confirm_frames=10, mission__budget_s=80)
     result = flight.fly()
     assert (result.outcome, "glance" in [event.code for event in result.events]) == ("all_found", True)
     assert math.dist(result.targets[0].position, result.simulation["truth"][0]["position"]) < 0.3

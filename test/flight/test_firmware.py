@@ -7,14 +7,14 @@ from support.flights import InstantPlanner, small_room, small_settings
 
 from casmo_ros.autopilots.px4.firmware import Firmware
 from casmo_ros.errors import SettingsError
-from casmo_ros.flight.signals import State
+from casmo_ros.sim.autopilot import Px4Mode
 from casmo_ros.sim.direct import DirectFlight
 
 ROOM = small_room()
 
 
 def land(version, fault, reported=None):
-    """The result, and how far the drone went sideways once it was told or left to land."""
+    """The result, and how far the drone went sideways once PX4 was landing it."""
     settings = small_settings(sim__image_width=80, sim__faults=f"{fault}@1", flight__preflight_timeout_s=6)
     flight, places, armed = DirectFlight(ROOM, settings, InstantPlanner(ROOM, settings)), [], []
     autopilot = flight.drone.autopilot
@@ -22,7 +22,7 @@ def land(version, fault, reported=None):
     def watch(flight, _commands):
         armed.append(flight.drone.armed)
         autopilot.firmware = Firmware.parse(version if flight.controller.tied_s else reported or version)
-        if flight.mission.state in (State.LANDING, State.RELEASED):
+        if autopilot.mode in (Px4Mode.LAND, Px4Mode.DESCEND):
             places.append(autopilot.airframe.place[:2].copy())
 
     result = flight.fly(watch)

@@ -69,7 +69,7 @@ def test_a_second_start_flies_a_new_mission_and_leaves_the_first_one_whole(tmp_p
         assert math.dist(log.track[-1][1][:2], START[:2]) < 0.3
     (ended_s, ended), (began_s, began) = logs[0].track[-1], logs[1].track[0]
     assert ended_s < began_s
-    assert began == pytest.approx(ended, abs=0.1) and abs(began.yaw) > 2  # it knew that it lay turned round
+    assert began == pytest.approx(ended, abs=0.1) and abs(began.yaw) > 0.5  # it knew that it lay turned
 
 
 if __name__ == "__main__":

@@ -27,6 +27,13 @@ def cells_in(box):
     return np.ix_(*(np.arange(a, b) % size for a, b, size in zip(first, last, SHAPE)))
 
 
+def write_points(grid, points, label=THING):
+    for point in points:
+        for _ in range(LEAST_HITS):
+            add_point(grid, *map(float, point), 1.0, NOW_S)
+        grid.labels[grid.slots[cell(point)]] = label
+
+
 def written(*, unseen=(), dark=(), things=(), mapped=(), people=(), walkers=(), corners=(), age_s=0.0):
     """Free for 6 m round the origin, but for these boxes and points."""
     grid = Grid.empty()
@@ -35,11 +42,8 @@ def written(*, unseen=(), dark=(), things=(), mapped=(), people=(), walkers=(), 
         grid.free_s[cells_in(box)] = 0.0
     for box in dark:
         grid.dark_looks[cells_in(box)] = DARK_LOOKS
-    for label, points in ((THING, things), (MAPPED, mapped)):
-        for point in points:
-            for _ in range(LEAST_HITS):
-                add_point(grid, *map(float, point), 1.0, NOW_S)
-            grid.labels[grid.slots[cell(point)]] = label
+    write_points(grid, things)
+    write_points(grid, mapped, MAPPED)
     numbered = [(*place, number) for number, outline in enumerate(people) for place in outline]
     rows = (np.array(one, float).reshape(-1, width) for one, width in ((numbered, 3), (walkers, 4), (corners, 2)))
     return Surroundings(grid, NOW_S, 0.0, *rows)
