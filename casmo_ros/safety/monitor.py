@@ -71,7 +71,7 @@ class SafetyMonitor:
     def judge(self, world: Surroundings, now: Situation) -> Verdict:
         is_escaping = self.is_threatened(world, now.path[0])
         top_m_s = self._escape_m_s if is_escaping else self._top_m_s
-        horizon_s = COAST_S + now.depth_age_s * (now.depth_age_s < STALE_S)
+        horizon_s = COAST_S + (now.depth_age_s if now.depth_age_s < STALE_S else 0.0)
         path = sweep.resampled(now.path, max(top_m_s, now.speed_m_s) * horizon_s + _LOOK_AHEAD_M)
         limits = [Limit(top_m_s), *self._sensor_limits(now, is_escaping)]
         blockage = (
