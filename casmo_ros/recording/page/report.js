@@ -224,7 +224,7 @@ function traceStyles() {
     path: { ...line(COLORS.flown, 7), name: content.flown ? ((content.truePath || []).length ? "estimated path" : "flown") : "so far" },
     truePath: { ...line(COLORS.truth, 3), name: "true path" },
     unsearched: { ...dots(COLORS.target, 6, { symbol: "square" }), name: "out of reach" },
-    limits: { ...dots("#b3541e", 3, { symbol: "x" }), name: "speed limits", hoverinfo: "text", text: limits.map((limit) => plain(limit.text)) },
+    limits: { ...dots("#b3541e", 6, { symbol: "diamond" }), name: "speed limits", hoverinfo: "text", text: limits.map((limit) => plain(limit.text)) },
     camera: { ...line("#1d2733", 2), legendgroup: "camera" },
     drone: { ...dots("#1d2733", 6), ...unlisted("camera") },
     targets: dots(COLORS.target, 7),
