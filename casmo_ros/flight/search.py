@@ -43,7 +43,7 @@ BY_PRIORITY = (
     Follow,
 )
 _LANDING_SPOT_S = 1.0  # to settle over it
-_SLACK = 1.2  # how much longer than its trajectory the way home may take, if the monitor slows the drone
+_SLACK, _CREEP_SLACK = 1.2, 1.05  # how much longer than its trajectory the way home may take under the monitor
 
 
 class Search:
@@ -51,7 +51,7 @@ class Search:
         self._flight, settings = flight, flight.settings
         self._arbiter = Arbiter([kind(flight) for kind in BY_PRIORITY if flight.traffic or kind is not GiveWay])
         self._battery, self._lag = BatteryGauge(settings.flight), Lag(settings)
-        self._slack = _SLACK if settings.vehicle.speed_m_s > CREEP_M_S else 1.0
+        self._slack = _SLACK if settings.vehicle.speed_m_s > CREEP_M_S else _CREEP_SLACK
         self._is_cut_off = False
 
     def step(self) -> None:

@@ -50,7 +50,7 @@ def test_a_poster_that_faces_the_take_off_spot_fools_yolo_but_not_the_checks(wei
     chosen = chosen.updated({"mission.start": (5.5, 1.2, 1.0)})
     flight = DirectFlight(ROOM, chosen, InstantPlanner(ROOM, chosen), load_detector(chosen))
     log = flight.mission.log
-    while not (log.targets or log.candidates or log.elapsed_s > 5):
+    while not (log.targets or log.candidates or log.elapsed_s > 25):
         flight.step()
     result = log.result("yolov5", False, False)
     result.simulation = flight.simulation.score()

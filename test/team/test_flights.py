@@ -70,10 +70,10 @@ def test_a_drone_whose_way_home_a_silent_one_may_hold_lands_on_open_floor():
 
 
 def test_a_drone_that_is_cut_off_far_from_home_lands_beside_a_table_and_not_on_it():
-    hall = world((0, 0, 15, 6))
-    hall.cells[47:90, 1:14, :3] = OCCUPIED
+    hall = world((0, 0, 10.2, 6))
+    hall.cells[23:58, 1:14, :3] = OCCUPIED
     network = dataclasses.replace(LOSSY, splits=(Split(31, math.inf, (0,)),))
-    starts, places = [(0.9, 0.9), (0.9, 5), (4.2, 5)], [[(14, 0.9)] * 9, [(0.9, 5)], [(4.2, 5)]]
+    starts, places = [(0.9, 0.9), (0.9, 5), (4.2, 5)], [[(9.2, 0.9)] * 9, [(0.9, 5)], [(4.2, 5)]]
     team = team_through(hall, starts, places, network, team__silence_s=36, vehicle__hover_s=3)
 
     def keep_the_others_up_until_then(team):
