@@ -106,7 +106,7 @@ class Detour(Behaviour):
                 OBSTACLE, f"stopped at ({flight.here.x:.2f}, {flight.here.y:.2f}) for a {blockage.cause.value}"
             )
             if flight.route.is_homeward and self._is_home_taken():
-                flight.land(OBSTACLE, f"a {blockage.cause.value} is on its landing spot")
+                self._land_elsewhere(f"a {blockage.cause.value} is on its landing spot")
                 return
             if flight.route.detours % 2:  # the map's paths are coarser than the monitor, and may not have helped
                 yield from self._stride(self._goal_beyond(blockage))
@@ -121,7 +121,7 @@ class Detour(Behaviour):
         if self._settles_for_here(goal, _NEAR_M) or has_gained:
             return
         if flight.route.is_homeward and self._is_home_taken():
-            flight.land(OBSTACLE, "its landing spot cannot be seen free")
+            self._land_elsewhere("its landing spot cannot be seen free")
             return
         yield from flight.look_round()
         if not (yield from self._stride(goal)):
@@ -134,6 +134,10 @@ class Detour(Behaviour):
         flight, spot = self.flight, self.flight.route.spot.position
         floor = survey(flight.surroundings, flight.monitor.margins, flight.world.parked, spot[None], math.inf)[0]
         return floor == Floor.TAKEN and math.dist(flight.here[:2], spot[:2]) < RANGE_M
+
+    def _land_elsewhere(self, why: str) -> None:
+        self.flight.land(OBSTACLE, why)
+        self.flight.log.note("landing_moved", why)
 
     def _settles_for_here(self, goal: np.ndarray, within_m: float) -> bool:
         """A view that is all but reached is taken from where the drone is. So is the end of the way home."""
