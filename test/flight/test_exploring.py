@@ -95,6 +95,7 @@ def test_open_space_does_not_lead_it_or_its_map_out_of_the_box():
     assert (free < box[3:]).all() and (ROOM.state_at(free) == FREE).mean() > 0.995
 
 
+@pytest.mark.long
 def test_casmo_explores_with_its_tree_and_whole_hovers():
     flight = exploring(ROOM, profile={"detector.sensor_model": ""}, mission__budget_s=75)
     result = flight.fly()

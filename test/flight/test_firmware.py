@@ -15,7 +15,8 @@ ROOM = small_room()
 
 def land(version, fault, reported=None):
     """The result, and how far the drone went sideways once PX4 was landing it."""
-    settings = small_settings(sim__image_width=80, sim__faults=f"{fault}@1", flight__preflight_timeout_s=6)
+    at_rest_and_high = {"sim__faults": f"{fault}@0.1", "safety__takeoff_height_m": 1.0}
+    settings = small_settings(sim__image_width=80, flight__preflight_timeout_s=6, **at_rest_and_high)
     flight, places, armed = DirectFlight(ROOM, settings, InstantPlanner(ROOM, settings)), [], []
     autopilot = flight.drone.autopilot
 
@@ -36,7 +37,7 @@ def test_a_version_that_cannot_land_indoors_never_arms(version):
     assert f"PX4 {version}" in result.detail and "flash 1.15.2 or later" in result.detail
 
 
-@pytest.mark.parametrize("fault", ["interrupt", "link_lost"], ids=["our landing", "the failsafe's"])
+@pytest.mark.parametrize("fault", ["telemetry_lost", "link_lost"], ids=["our landing", "the failsafe's"])
 def test_the_oldest_version_that_arms_lands_straight_down_and_the_one_before_would_not(fault):
     assert land("1.15.2", fault)[1] < 0.15
     assert land("1.15.1", fault, reported="1.15.2")[1] > 0.5

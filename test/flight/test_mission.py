@@ -196,9 +196,9 @@ def test_an_estimate_that_leaves_the_odometry_lands(subgoals):
     ("cause", "budget_s", "pause_s", "values"),
     [
         ("a target was found", 120, 0, {"mission__targets": "person, dog"}),
-        ("the flight runs late", 120, 40, {}),
-        ("a subgoal was skipped", 200, 0, {}),
-        ("budget is left over", 300, 0, {}),
+        pytest.param("the flight runs late", 120, 40, {}, marks=pytest.mark.long),
+        pytest.param("a subgoal was skipped", 200, 0, {}, marks=pytest.mark.long),
+        pytest.param("budget is left over", 300, 0, {}, marks=pytest.mark.long),
     ],
 )
 def test_casmo_plus_searches_on_after_a_replan_and_is_home_in_time(cause, budget_s, pause_s, values):

@@ -149,6 +149,7 @@ def test_a_shut_door_is_found_untouched_and_the_rest_is_searched(beyond, tmp_pat
     assert (room.cause, room.position[0] > 4) == ("blocked", True) and 20 < room.volume_m3 < 32
 
 
+@pytest.mark.long
 def test_casmo_spends_the_time_that_a_shut_door_frees_on_the_rest(tmp_path):
     boxes = [(0, 0, 0, 3, 11, 2.5), (3.1, 0, 0, 9, 6, 2.5), (3, 1.33, 0, 3.1, 2.23, 2)]
     cupboard = Boxes.from_rows([0, 2.4, 0, 0.5, 3.6, 2])  # or both ends of the room look alike

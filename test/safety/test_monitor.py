@@ -22,7 +22,7 @@ def judge(world, way=(3.0, 0.0, 0.0), speed_m_s=0.0, settings=FAST, **situation)
     [
         ({"depth_age_s": STALE_S - 0.01}, 1.0, Cause.NONE),
         ({"depth_age_s": STALE_S + 0.01}, 0.0, Cause.STALE),
-        pytest.param({"depth_age_s": np.inf}, 0.0, Cause.STALE, marks=pytest.mark.xfail(reason="the horizon is NaN")),
+        ({"depth_age_s": np.inf}, 0.0, Cause.STALE),
         ({"depth_age_s": 60.0, "is_landing": True}, CREEP_M_S, Cause.STALE),
         ({"is_reserved": False}, 0.0, Cause.TEAMMATE),
         ({"trust": 0.5}, 0.5, Cause.LAGGING),

@@ -36,6 +36,7 @@ def test_a_flight_repeats_exactly_whatever_the_wall_clock_allows_the_planner():
     assert flights[0].mission.log.planning_s == 3.0 and one.visits
 
 
+@pytest.mark.long
 def test_a_teams_flight_repeats_exactly():
     settings = small_settings(**{**BUSY, "mission__budget_s": 20}, sim__walkers=1, team__starts=(*START, 1.2, 3.6, 1.0))
     one, other = (DirectTeam(small_room(), settings).fly() for _ in range(2))

@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+import pytest
 from support.flights import InstantPlanner
 from support.teams import LOSSY, assert_safe, codes, team_settings, team_through, world
 
@@ -34,6 +35,7 @@ def test_two_that_meet_in_a_corridor_pass_by_way_of_a_side_room_and_come_home():
     assert max(flown(flight)[:, 1].max() for flight in team.flights) > 2.8
 
 
+@pytest.mark.long
 def test_near_starts_take_off_in_turn_and_one_drones_finds_send_all_home():
     team = searching([(1.2, 2.1), (2.7, 2.1)], mission__targets="person", mission__budget_s=300, sim__seed=1)
     results = team.fly()
@@ -44,6 +46,7 @@ def test_near_starts_take_off_in_turn_and_one_drones_finds_send_all_home():
     assert any("found_by_team" in codes(result) and not result.targets for result in results)
 
 
+@pytest.mark.long
 def test_a_drone_that_is_cut_off_is_down_before_the_others_take_over_its_share():
     network = dataclasses.replace(LOSSY, splits=(Split(16, math.inf, (2,)),))
     team = searching(IN_A_ROW, network, team__silence_s=36, mission__budget_s=110, vehicle__hover_s=2)
@@ -56,6 +59,7 @@ def test_a_drone_that_is_cut_off_is_down_before_the_others_take_over_its_share()
     assert max(flown(flight)[:, 0].max() for flight in team.flights[:2]) > 8.5, "the far end was its part"
 
 
+@pytest.mark.long
 def test_a_drone_whose_way_home_a_silent_one_may_hold_lands_on_open_floor():
     corridor = world((0, 0, 10.5, 1.5), (2.4, 0, 3.6, 4.2))
     team = team_through(corridor, [(0.9, 0.75), (3, 3.6)], [[(9.6, 0.75)], [(4.5, 0.75)]], team__silence_s=30)
