@@ -8,7 +8,7 @@ from casmo_ros.flight.battery import BatteryGauge
 from casmo_ros.flight.behaviours.base import Arbiter
 from casmo_ros.flight.behaviours.context import Context
 from casmo_ros.flight.behaviours.detour import Detour, Relocalise, Reroute
-from casmo_ros.flight.behaviours.evade import Evade
+from casmo_ros.flight.behaviours.evade import BackOff, Evade, Watch
 from casmo_ros.flight.behaviours.follow import Finish, Follow, Hover
 from casmo_ros.flight.behaviours.give_way import GiveWay
 from casmo_ros.flight.behaviours.hold import AwaitSensor, HoldForTrouble, Pause
@@ -29,9 +29,11 @@ BY_PRIORITY = (
     HoldForTrouble,
     TakeOff,
     Evade,
+    BackOff,
     Land,
     AwaitSensor,
     Pause,
+    Watch,
     Hover,
     Detour,
     Reroute,

@@ -76,7 +76,7 @@ class LocalWorld:
         cells.mark_free(grid, image, now_s)
         self._clear(cells.verdicts(grid, image))
         cells.add_returns(grid, scan.origin, returns, self.floor_z, now_s)
-        self._corners.append((scan.time_s, blind_corners(image)))
+        self._corners.append((scan.time_s, blind_corners(image, grid, self.floor_z)))
         while abs(scan.time_s - self._corners[0][0]) > _CORNERS_S:
             self._corners.popleft()
 

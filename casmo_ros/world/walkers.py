@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from casmo_ros.maps.compiled import kernel
-from casmo_ros.world.grid import NOISE_M
+from casmo_ros.world.grid import NOISE_M, XY, Grid, Z, cell_of
 from casmo_ros.world.scan import AZIMUTHS, BIN, ROWS, RangeImage, Scan, nearest_round
 
 RADIUS_M = 0.3  # of a walker, with swinging arms
@@ -22,6 +22,7 @@ _FITTED_S = (0.19, 0.7)  # the least and the most history that gives a velocity
 _SPEEDS_M_S = (0.35, 2.2)
 _MISSED_S, _OUT_OF_VIEW_S = 0.35, 2.5  # after which a track ends
 _CORNER_M, _CORNER_RANGE_M = 0.8, 2.5
+_HIDES_M = 1.05  # a child shows over what is lower
 
 
 class Track:
@@ -115,14 +116,17 @@ def _moved(earlier: RangeImage, returns: np.ndarray, every: int, floor_z: float)
 
 
 @kernel
-def blind_corners(image: RangeImage) -> np.ndarray:
+def blind_corners(image: RangeImage, grid: Grid, floor_z: float) -> np.ndarray:
     """[n, 2]: the near edges behind which someone could step out, where the range at eye level jumps."""
     found, count = np.empty((AZIMUTHS, 2)), 0
     for column in range(AZIMUTHS):
         one = image.nearest_m[column, ROWS // 2 : ROWS // 2 + 4].min()
         other = image.nearest_m[(column + 1) & (AZIMUTHS - 1), ROWS // 2 : ROWS // 2 + 4].min()
         if min(one, other) < _CORNER_RANGE_M and _CORNER_M < abs(one - other) < math.inf:
-            found[count, 0] = image.origin[0] + min(one, other) * math.cos((column + 1) * BIN)
-            found[count, 1] = image.origin[1] + min(one, other) * math.sin((column + 1) * BIN)
-            count += 1
+            x = found[count, 0] = image.origin[0] + min(one, other) * math.cos((column + 1) * BIN)
+            y = found[count, 1] = image.origin[1] + min(one, other) * math.sin((column + 1) * BIN)
+            is_tall, k = False, cell_of(floor_z + _HIDES_M) & Z
+            for around in range(9):
+                is_tall |= not grid.free_s[(cell_of(x) + around // 3 - 1) & XY, (cell_of(y) + around % 3 - 1) & XY, k]
+            count += is_tall
     return found[:count]

@@ -1,16 +1,19 @@
-"""Out of a walker's way, through space that it has seen."""
+"""Near people: out of a walker's way, back from someone who stands too near, and an eye on those who walk by."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from casmo_ros.flight.behaviours.base import Behaviour, Steps
 from casmo_ros.flight.behaviours.context import Context
+from casmo_ros.flight.local_planner import Reachable
 from casmo_ros.flight.signals import State
-from casmo_ros.planning.motion import Motion, rest_s
+from casmo_ros.planning.motion import YAW_LAG_S, Motion, rest_s
 from casmo_ros.safety import sweep
+from casmo_ros.stopping import CREEP_M_S
 from casmo_ros.world.local_world import Surroundings
 
 _WAYS = [np.array([math.cos(angle), math.sin(angle), 0.0]) for angle in np.arange(24) * math.tau / 24]
@@ -20,6 +23,11 @@ _DOUBT_M = 0.35  # of a walker's predicted place: the risk falls off over this
 _WEIGHTS = np.exp(-_TIMES_S / 2)
 _RISK_PER_M, _WORTH_MOVING = 0.02, 0.9
 _AGAIN_S = 0.1
+_TOO_NEAR_M, _BACK_OFF_AGAIN_S = 0.05, 3.0  # by which the gap is lacking
+_PER_M_FLOWN = 0.2  # what a step back must gain
+_WATCHED_M = 3.0
+_LINGER_S = 3.0  # someone who has just stopped may set off again, in any direction
+_WATCH_S, _GO_ON_S = 10.0, 6.0  # or people who mill about would hold it for good
 _NIMBLE = {"vehicle.acceleration_m_s2": 3.0, "vehicle.jerk_m_s3": 25.0, "flight.continuous": False}
 
 
@@ -41,7 +49,7 @@ class Evade(Behaviour):
             flight.show("someone walks near", is_held=True)
             walkers = flight.surroundings.walkers
             nearest = walkers[np.hypot(*(walkers[:, :2] - flight.here[:2]).T).argmin()]
-            if not flight.follower.is_still:
+            if flight.follower.speed_m_s > CREEP_M_S + 1e-6:
                 yield
             elif self._speed_m_s and (refuge := self._refuge(flight.surroundings)) is not None:
                 flight.log.note("gave_way", f"to someone who walks, at ({flight.here.x:.2f}, {flight.here.y:.2f})")
@@ -69,3 +77,62 @@ class Evade(Behaviour):
                 if (its := risk(way, length_m)) < least and airspace.keeps(here, here + length_m * way, map_m):
                     least, refuge = its, here + length_m * way
         return refuge
+
+
+class BackOff(Behaviour):
+    """Someone has stopped within the gap, or has come into view there."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        settings = context.settings
+        self._least_m = settings.vehicle.radius_m + settings.safety.person_gap_m - _TOO_NEAR_M
+        self._tried_s = -math.inf
+
+    def is_due(self) -> bool:
+        flight, people = self.flight, self.flight.surroundings.people
+        if not len(people) or abs(flight.seen.now_s - self._tried_s) < _BACK_OFF_AGAIN_S:
+            return False
+        return bool(np.hypot(*(people[:, :2] - flight.here[:2]).T).min() < self._least_m)
+
+    def run(self) -> Steps[None]:
+        flight, people = self.flight, KDTree(self.flight.surroundings.people[:, :2])
+        keep_m, nearest = flight.monitor.margins.person_m, people.data[people.query(flight.here[:2])[1]]
+
+        def choose(reachable: Reachable) -> list[np.ndarray]:
+            lacking_m = np.maximum(keep_m - people.query(reachable.places[:, :2])[0], 0.0)
+            return reachable.path_to(int(np.argmin(lacking_m + _PER_M_FLOWN * reachable.lengths_m)))
+
+        flight.show("someone is too near", is_held=True)
+        yield from flight.excursion((yield from flight.search_nearby(choose)), yaw=flight.bearing(nearest))
+        self._tried_s = flight.seen.now_s
+
+
+class Watch(Behaviour):
+    """It waits and faces someone who walks near by. With its back to them it would not see them turn."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._seen_s = self._began_s = -math.inf
+
+    def is_due(self) -> bool:
+        has_had_enough = _WATCH_S < self.flight.seen.now_s - self._began_s < _WATCH_S + _GO_ON_S
+        return not has_had_enough and self._nearest() is not None
+
+    def run(self) -> Steps[None]:
+        flight, place = self.flight, np.zeros(2)
+        if not 0 <= flight.seen.now_s - self._began_s < _WATCH_S:
+            self._began_s = flight.seen.now_s
+        while 0 <= flight.seen.now_s - self._began_s <= _WATCH_S:
+            if (walker := self._nearest()) is not None:
+                self._seen_s, place = flight.seen.now_s, walker[:2] + walker[2:] * YAW_LAG_S
+            elif flight.seen.now_s - self._seen_s > _LINGER_S or math.dist(place, flight.here[:2]) > _WATCHED_M:
+                return
+            flight.show("someone walks near", is_held=True)
+            flight.follower.face(flight.bearing(place))
+            yield
+
+    def _nearest(self) -> np.ndarray | None:
+        here = self.flight.here[:2]
+        walking = (one for one in self.flight.surroundings.walkers if one[2:].any())
+        near = [one for one in walking if math.dist(one[:2], here) < _WATCHED_M]
+        return min(near, key=lambda one: math.dist(one[:2], here), default=None)

@@ -95,7 +95,7 @@ class TakeOff(Behaviour):
         def is_done(turns: float) -> bool:
             seen = flight.seen
             if seen.tied_s is not None:
-                return turns >= 1
+                return turns >= 1 or flight.monitor.is_threatened(flight.surroundings, flight.here.position)
             return turns > _MOST_TURNS or (seen.fit is not None and seen.fit.state is EstimateState.LOST)
 
         flight.status.detail = "looking round"
