@@ -8,7 +8,8 @@ import math
 # failsafe, and stops that far on. A stop of our own takes about half as long.
 COAST_S = 1.35
 BRAKE_M_S2, REACTION_S = 3.0, 0.25  # of a hard stop
-CREEP_M_S = 0.2  # on a slope that the camera cannot see along, and through space that it only remembers
+CREEP_M_S = 0.2  # through space that it only remembers
+STEEP_M_S = 0.5  # if it faces that way, as on a slope: someone who had come there would show at its own height
 
 
 def braking_m(speed_m_s: float) -> float:

@@ -77,7 +77,8 @@ class Search:
         flight, seen, state = self._flight, self._flight.seen, self._flight.status.state
         trust = self._lag.trust(seen, state in SEARCHING and not flight.route.is_homeward)
         is_reserved = flight.traffic is None or state is State.TAKING_OFF or flight.traffic.is_clear(seen.now_s)
-        situation = Situation(path, speed_m_s, seen.age_s(seen.depth_time_s), trust, is_reserved, flight.is_landing)
+        depth_age_s = seen.age_s(seen.depth_time_s)
+        situation = Situation(path, speed_m_s, depth_age_s, trust, is_reserved, flight.is_landing, seen.pose.yaw)
         return flight.monitor.judge(flight.surroundings, situation)
 
     def _follow_team(self, traffic: Traffic) -> None:

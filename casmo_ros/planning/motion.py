@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from casmo_ros.settings import Settings
-from casmo_ros.stopping import CREEP_M_S
+from casmo_ros.stopping import STEEP_M_S
 
 STEP_S = 0.05  # between a trajectory's samples
 YAW_LAG_S = 0.5  # how far PX4's heading trails its setpoint, which has no feed-forward
@@ -85,7 +85,7 @@ def leg_phases(
     dx, dy, dz = offset
     is_steep = not motion.slopes[0] * length_m <= dz <= motion.slopes[1] * length_m
     is_steep = is_steep and abs(dz) > _LEVEL_M
-    speed_m_s = min(motion.speed_m_s, CREEP_M_S) if is_steep else motion.speed_m_s
+    speed_m_s = min(motion.speed_m_s, STEEP_M_S) if is_steep else motion.speed_m_s
     before = after = 0.0
     turn = to_yaw - yaw
     if motion.sweep_rad < math.pi and dx * dx + dy * dy > SHORT_LEG_M**2:

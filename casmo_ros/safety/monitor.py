@@ -11,16 +11,17 @@ import numpy as np
 from casmo_ros.safety import sweep
 from casmo_ros.safety.margins import Margins
 from casmo_ros.settings import Settings
-from casmo_ros.stopping import COAST_S, CREEP_M_S, braking_m, stopping_speed_m_s
+from casmo_ros.stopping import COAST_S, CREEP_M_S, STEEP_M_S, braking_m, stopping_speed_m_s
+from casmo_ros.world.grid import FRESH_S
 from casmo_ros.world.local_world import MEMORY_S, Surroundings
 from casmo_ros.world.walkers import RADIUS_M
 
 STALE_S = 0.6  # depth that is older stops the drone
-FRESH_S = 5.0  # space that was seen longer ago is crossed at a creep
 _LOOK_AHEAD_M = 0.4  # beyond what the top speed needs, so that a blocked way is known in time
 _SHORT_OF_M = 0.08  # where it stops, before a margin
 _SLOWEST_M_S = 0.05
-_CORNER_M_S = 0.4  # in a door nothing could stop it before a walker, so it goes through briskly and not at a creep
+_CORNER_M_S = 0.5  # in a door nothing could stop it before a walker, so it goes through briskly and not at a creep
+_FACING = math.cos(math.radians(20))
 _SPEED_PER_ROOM = 4.0  # the error of tracking grows with speed
 
 
@@ -60,6 +61,7 @@ class Situation(NamedTuple):
     trust: float = 1.0  # the share of the top speed that the detector and the localiser keep up with
     is_reserved: bool = True  # whether the team has left it the space in which it would stop
     is_landing: bool = False
+    yaw: float = math.nan  # of the camera
 
 
 class SafetyMonitor:
@@ -83,7 +85,7 @@ class SafetyMonitor:
             speed_m_s = stopping_speed_m_s(room_m) if is_escaping else room_m / horizon_s
             limits.append(blockage := blockage._replace(speed_m_s=speed_m_s if speed_m_s > _SLOWEST_M_S else 0.0))
         if len(path) > 1 and not is_escaping:
-            limits += self._speed_limits(world, path, top_m_s * horizon_s, horizon_s)
+            limits += self._speed_limits(world, path, now.yaw, horizon_s)
         brake = blockage is not None and 1.5 * braking_m(now.speed_m_s) > blockage.free_m
         return Verdict(min(limits, key=lambda limit: limit.speed_m_s), blockage, brake or is_escaping)
 
@@ -106,9 +108,9 @@ class SafetyMonitor:
         if now.trust < 1 and not is_escaping:
             yield Limit(max(now.trust * self._top_m_s, CREEP_M_S), Cause.LAGGING)
 
-    def _speed_limits(self, world: Surroundings, path: np.ndarray, reach_m: float, horizon_s: float) -> Iterator[Limit]:
+    def _speed_limits(self, world: Surroundings, path: np.ndarray, yaw: float, horizon_s: float) -> Iterator[Limit]:
         """These slow the drone, and never stop it."""
-        here, way = path[0], path[min(2, len(path) - 1)] - path[0]
+        here, way, reach_m = path[0], path[min(2, len(path) - 1)] - path[0], self._top_m_s * horizon_s
         way = way / max(math.hypot(*way), 1e-9)
         straight_on = sweep.resampled(np.array([here, here + reach_m * way]), reach_m)
         if coast := _first_blockage(world, self._coasting, straight_on, MEMORY_S):
@@ -116,7 +118,9 @@ class SafetyMonitor:
         if self._top_m_s <= CREEP_M_S:
             return
         if stale := _first_blockage(world, self._coasting, path, FRESH_S):
-            yield stale._replace(speed_m_s=max(stale.free_m / horizon_s, CREEP_M_S))
+            is_faced = way[0] * math.cos(yaw) + way[1] * math.sin(yaw) > _FACING * math.hypot(way[0], way[1])
+            least_m_s = STEEP_M_S if is_faced and stale.cause is Cause.UNSEEN else CREEP_M_S
+            yield stale._replace(speed_m_s=max(stale.free_m / horizon_s, least_m_s))
         for place in path[: round(reach_m / 2 / sweep.STEP_M) + 1 : 4]:
             where = np.zeros(3)
             room_m = sweep.room_m(world.grid, self.margins, tuple(place), sweep.ROOMY_M, where)

@@ -18,13 +18,13 @@ NOISE_M = 0.012  # three standard deviations of a D435 at 1 m
 FLOOR_M = 0.12  # a return this near the floor's height is the floor
 LEAST_HITS = 3  # fewer is speckle
 DARK_LOOKS = 6  # in a row without a reading: then it is no speckle
+FRESH_S = 5.0  # for this long a view vouches for a cell at full speed, and even if it now lies before a hole
 UNSURE, THING, MAPPED, PERSON = range(4)  # the labels of points
 OUT_OF_VIEW, STAYS, CLEARED, GONE = range(4)  # what a scan says of a point
 
 _NEAREST_M, _FARTHEST_UP_M = 0.3, 2.6
 _MOST_HOLES = 0.3  # of the rays through a cell that is free
 _AGAIN_S = 0.3  # a cell that was found free is not tried again sooner
-_DARK_AFTER_S = 5.0  # for this long, a view from elsewhere vouches for a cell that now lies before a hole
 _BEFORE_FAR_END_M = 2.0
 _LOW_M, _LOW_RANGE_M = 0.4, 5.5  # a high camera sees someone who lies on the floor only from afar
 _GONE_M = 0.3
@@ -96,13 +96,14 @@ def mark_free(grid: Grid, image: RangeImage, now_s: float) -> None:
                 hole_share, near_share = _hole_shares(image, azimuth, slope, half, range_m + CELL_M / 2)
                 if hole_share <= _MOST_HOLES:
                     grid.free_s[cell], grid.dark_looks[cell], grid.free_from[cell] = now_s, 0, column
-                elif near_share <= _MOST_HOLES:  # before a far end: free only for a creep, unless seen from elsewhere
-                    if range_m < _BEFORE_FAR_END_M and grid.free_s[cell] < now_s - _DARK_AFTER_S / 2:
-                        grid.free_s[cell], grid.dark_looks[cell], grid.free_from[cell] = now_s, DARK_LOOKS, column
+                elif near_share <= _MOST_HOLES:  # before a far end: only as good as remembered, and soon doubted
+                    if range_m < _BEFORE_FAR_END_M:
+                        grid.free_s[cell] = max(grid.free_s[cell], now_s - FRESH_S)
+                        grid.dark_looks[cell], grid.free_from[cell] = DARK_LOOKS // 2, column
                 elif hole_share <= 1:
                     grid.dark_looks[cell] = min(grid.dark_looks[cell] + 1, DARK_LOOKS)
                     is_same_ray = (column - np.int64(grid.free_from[cell]) + 1) % AZIMUTHS <= 2  # so something has come
-                    is_doubted = is_same_ray or grid.free_s[cell] < now_s - _DARK_AFTER_S
+                    is_doubted = is_same_ray or grid.free_s[cell] < now_s - FRESH_S
                     if is_doubted and grid.dark_looks[cell] == DARK_LOOKS:
                         grid.free_s[cell] = 0.0
 

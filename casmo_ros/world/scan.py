@@ -13,7 +13,7 @@ from casmo_ros.maps.compiled import kernel, lean_kernel
 AZIMUTHS, ROWS = 256, 128
 BIN = math.tau / AZIMUTHS  # in radians round the upright, and in slope above the level
 _SAMPLES_ACROSS = (80, 160)  # fewer would leave bins without a ray
-_FAR_RIMS_M, _FAR_END_SLOPE = (4.5, 7.5), 0.33  # a D435i reads to 10 m, where a storey is this high
+_FAR_RIMS_M, _FAR_END_SLOPE = (3.5, 6.5), 0.33  # a D435i reads to 10 m, where a storey is this high
 _EDGE_SHARE, _BEND_PER_M = 0.04, 0.05
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.local_worlds import written
 
-from casmo_ros.safety.monitor import FRESH_S, STALE_S, Cause, SafetyMonitor, Situation
+from casmo_ros.safety.monitor import STALE_S, Cause, SafetyMonitor, Situation
 from casmo_ros.settings import Settings
 from casmo_ros.stopping import BRAKE_M_S2, COAST_S, CREEP_M_S, REACTION_S, braking_m, stopping_speed_m_s
 from casmo_ros.world.local_world import MEMORY_S
