@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from casmo_ros.flight.behaviours.take_off import assumed_column_m
 from casmo_ros.maps import VoxelMap
 from casmo_ros.maps.bounds import assumed_radius_m, box_of, check_box, is_take_off_map
 from casmo_ros.maps.describe import point_text
@@ -33,13 +34,13 @@ def limits_notes(voxel_map: VoxelMap, settings: Settings) -> list[str]:
     """What the drone takes for granted, and the box that it stays in."""
     mission, box, notes = settings.mission, box_of(settings, voxel_map), []
     if mission.explore and is_take_off_map(voxel_map):
-        height_m = mission.start_pose().z + settings.vehicle.route_clearance_m - mission.floor_z_m
-        notes.append(
-            f"There is no map. The drone ASSUMES that the air is empty within {assumed_radius_m(settings):.2f} m of "
-            f"its take-off spot, from the floor up to {height_m:.2f} m. Beyond that it flies only where it has seen."
-        )
+        notes.append("There is no map.")
     elif mission.explore:
         notes.append(f"The drone goes on from the partial map {settings.map.path}.")
+    notes.append(
+        "The drone ASSUMES that the air is empty within {:.2f} m of its take-off spot, from the floor up to {:.2f} m. "
+        "Beyond that it flies only where it has seen.".format(*assumed_column_m(settings))
+    )
     if box is not None:
         notes.append(f"It stays in the box from ({point_text(box[:3])}) to ({point_text(box[3:])}); see --bounds.")
     return notes

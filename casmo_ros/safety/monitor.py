@@ -20,6 +20,7 @@ STALE_S = 0.6  # depth that is older stops the drone
 _LOOK_AHEAD_M = 0.4  # beyond what the top speed needs, so that a blocked way is known in time
 _SHORT_OF_M = 0.08  # where it stops, before a margin
 _SLOWEST_M_S = 0.05
+_DASH_M = 0.08  # by which a sudden start may leave the drone off its line
 _CORNER_M_S = 0.5  # in a door nothing could stop it before a walker, so it goes through briskly and not at a creep
 _FACING = math.cos(math.radians(20))
 _SPEED_PER_ROOM = 4.0  # the error of tracking grows with speed
@@ -97,7 +98,8 @@ class SafetyMonitor:
     def escape_blockage(self, world: Surroundings, path: np.ndarray) -> Limit | None:
         """A drone that is in a walker's way may have to cross it, so it keeps only clear of where they are now."""
         standing = world._replace(walkers=world.walkers * (1.0, 1.0, 0.0, 0.0))
-        margins = self.margins._replace(walker_m=self._coasting.person_m + RADIUS_M)
+        mapped_m, thing_m = self.margins.mapped_m + _DASH_M, self.margins.thing_m + _DASH_M
+        margins = self.margins._replace(mapped_m=mapped_m, thing_m=thing_m, walker_m=self._coasting.person_m + RADIUS_M)
         return _first_blockage(standing, margins, path, MEMORY_S)
 
     def _sensor_limits(self, now: Situation, is_escaping: bool) -> Iterator[Limit]:

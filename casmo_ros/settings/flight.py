@@ -38,10 +38,10 @@ class FlightSettings(Section):
         True, "Arm only with the pilot's transmitter on, and land if it is lost. Not in simulated time."
     )
     camera_timeout_s: float = setting(2.0, "The age at which depth or detections are stale.", "s", 0.2, 10)
-    camera_hold_s: float = setting(5.0, "How long to hold while blind before going home.", "s", 0, 60)
+    camera_hold_s: float = setting(5.0, "How long to wait for a silent sensor before giving up.", "s", 0, 60)
     battery_takeoff_percent: float = setting(40.0, "The least charge to arm with. 0 skips the check.", "%", 0, 100)
     battery_home_percent: float = setting(20.0, "The charge to have left on landing at home.", "%", 0, 100)
-    battery_land_percent: float = setting(7.0, "The charge at which to land on the spot.", "%", 0, 100)
+    battery_land_percent: float = setting(7.0, "The charge at which to land near by.", "%", 0, 100)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,7 +13,7 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.looks import Looks
 from casmo_ros.planning.motion import STEP_S, Motion
 from casmo_ros.planning.trajectory import Trajectory
-from casmo_ros.stopping import CREEP_M_S
+from casmo_ros.stopping import STEEP_M_S
 
 FAST = quick("casmo-plus").updated_from_file("fast")
 places = st.tuples(st.floats(0, 6), st.floats(0, 6), st.floats(0.5, 1.5), st.floats(-3.1, 3.1))
@@ -89,9 +89,9 @@ def test_it_nears_a_wall_so_that_a_dead_executor_would_coast_short_of_it():
     assert (poses[:, 0] + 1.35 * speeds)[steady].max() < 6 - 0.25
 
 
-def test_a_climb_that_the_camera_cannot_see_along_is_a_creep():
+def test_a_climb_that_the_camera_cannot_see_along_is_slow():
     trajectory = Trajectory.along([Waypoint(0, 0, 0.5, 0), Waypoint(1, 0, 1.5, 0)], Motion.of(FAST))
-    assert greatest(trajectory.poses[:, :3], 1) == pytest.approx(CREEP_M_S)
+    assert greatest(trajectory.poses[:, :3], 1) == pytest.approx(STEEP_M_S)
 
 
 def test_in_passing_the_camera_sweeps_and_those_views_count():

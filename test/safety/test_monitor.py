@@ -6,7 +6,8 @@ from support.local_worlds import written
 
 from casmo_ros.safety.monitor import STALE_S, Cause, SafetyMonitor, Situation
 from casmo_ros.settings import Settings
-from casmo_ros.stopping import BRAKE_M_S2, COAST_S, CREEP_M_S, REACTION_S, braking_m, stopping_speed_m_s
+from casmo_ros.stopping import BRAKE_M_S2, COAST_S, CREEP_M_S, REACTION_S, STEEP_M_S, braking_m, stopping_speed_m_s
+from casmo_ros.world.grid import FRESH_S
 from casmo_ros.world.local_world import MEMORY_S
 
 HERE = np.array([0.0, 0.0, 1.0])
@@ -36,6 +37,11 @@ def test_the_sensors_and_the_team_limit_it_in_a_free_world(situation, speed_m_s,
 @pytest.mark.parametrize(("age_s", "speed_m_s"), [(FRESH_S - 1, 1.0), (FRESH_S + 1, CREEP_M_S), (MEMORY_S + 1, 0.0)])
 def test_space_that_is_only_remembered_is_crossed_at_a_creep_and_at_last_not_at_all(age_s, speed_m_s):
     assert judge(written(age_s=age_s)).limit.speed_m_s == speed_m_s
+
+
+@pytest.mark.parametrize(("yaw", "speed_m_s"), [(0.3, STEEP_M_S), (0.4, CREEP_M_S), (np.pi, CREEP_M_S)])
+def test_a_drone_that_faces_its_way_crosses_remembered_space_faster(yaw, speed_m_s):
+    assert judge(written(age_s=FRESH_S + 1), yaw=yaw).limit.speed_m_s == speed_m_s
 
 
 INSIDE_A_MARGIN = {

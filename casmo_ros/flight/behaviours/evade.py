@@ -86,7 +86,8 @@ class BackOff(Behaviour):
         super().__init__(context)
         settings = context.settings
         self._least_m = settings.vehicle.radius_m + settings.safety.person_gap_m - _TOO_NEAR_M
-        self._tried_s = -math.inf
+        backwards = {"vehicle.speed_m_s": CREEP_M_S, "flight.face_travel": False, "flight.continuous": False}
+        self._motion, self._tried_s = Motion.of(settings.updated(backwards)), -math.inf
 
     def is_due(self) -> bool:
         flight, people = self.flight, self.flight.surroundings.people
@@ -103,7 +104,7 @@ class BackOff(Behaviour):
             return reachable.path_to(int(np.argmin(lacking_m + _PER_M_FLOWN * reachable.lengths_m)))
 
         flight.show("someone is too near", is_held=True)
-        yield from flight.excursion((yield from flight.search_nearby(choose)), yaw=flight.bearing(nearest))
+        yield from flight.excursion((yield from flight.search_nearby(choose)), self._motion, flight.bearing(nearest))
         self._tried_s = flight.seen.now_s
 
 

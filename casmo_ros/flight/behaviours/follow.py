@@ -21,6 +21,7 @@ _SEEN_WITHIN_S = 1.5  # a hover counts only if the detector saw an image this ne
 _ALLOWANCES_S = (1.0, 8.0)  # for a plan to splice in: at first, and at most. It grows with each that comes too late.
 _RUNNING_OUT_S = 4.0
 _WATCHED_M, _WATCH_EVERY_S = 4.0, 0.3
+_CAUGHT_M = 0.3  # behind its setpoint: it cannot fly to clear floor either
 _UNREACHED = "subgoal_unreached"
 
 
@@ -124,6 +125,7 @@ class Follow(Behaviour):
         flight.route.misses += 1
         if flight.route.is_homeward:
             flight.land(_UNREACHED, "the drone does not follow the way home")
+            flight.may_descend = math.dist(flight.here[:3], flight.seen.pose[:3]) > _CAUGHT_M
         elif flight.route.misses > 1:
             flight.go_home(ABORTED, _UNREACHED, "two subgoals in a row were not reached")
         else:
