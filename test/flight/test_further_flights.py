@@ -53,7 +53,7 @@ def tie_error(flight):
 @pytest.fixture
 def landed(tmp_path):
     """After a search that ends at home, facing another way than at the start."""
-    (tmp_path / "subgoals.csv").write_text("x,y,z,yaw\n2.0,1.5,1,1.57\n")
+    (tmp_path / "subgoals.csv").write_text("x,y,z,yaw\n2.0,1.5,0.6,1.57\n")
     settings = small_settings(sim__image_width=80, planner__subgoals=str(tmp_path / "subgoals.csv"))
     flight = DirectFlight(ROOM, settings, InstantPlanner(ROOM, settings))
     try:

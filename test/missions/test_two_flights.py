@@ -24,7 +24,7 @@ def launch(folder):
     from casmo_ros.maps import save_map
 
     save_map(small_room(), folder / "room.npz")
-    (folder / "subgoals.csv").write_text("x,y,z,yaw\n2.0,1.5,1,1.57\n")
+    (folder / "subgoals.csv").write_text("x,y,z,yaw\n2.0,1.5,0.6,1.57\n")
     paths = {"map__path": "room.npz", "mission__out": "out", "planner__subgoals": "subgoals.csv"}
     graph = sim_graph(small_settings(sim__max_speed=10, **{key: str(folder / name) for key, name in paths.items()}))
     nodes = tuple(node for node in graph.nodes if node.name != "demo")

@@ -120,7 +120,7 @@ def test_listed_subgoals_are_the_only_ones_and_blocked_ones_are_named(name, tmp_
     planner = Planner(voxel_map, options)
     plan = planner.plan(START)
     assert {pose[:3] for pose in hovers(plan)} == {(2, 2, 0.6), (0.9, 0.9, 0.9), (4.5, 1.8, 0.6)}
-    assert [pose.yaw for pose in hovers(plan) if pose.x < 3] in ([0, math.pi], [math.pi, 0])
+    assert {(pose.x, pose.yaw) for pose in hovers(plan) if pose.x < 3} == {(0.9, 0), (2, math.pi)}
     assert "3.1 0.5 1" in planner.notes[0]
     assert_flyable(voxel_map, plan, options)
 
