@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Iterable
+
 import numpy as np
 
 from casmo_ros.maps.compiled import kernel
@@ -9,11 +11,14 @@ from casmo_ros.planning.airspace import Airspace
 from casmo_ros.planning.solids import Solids, point_distance
 from casmo_ros.safety import sweep
 from casmo_ros.safety.margins import Margins
+from casmo_ros.world.grid import RANGE_M
 from casmo_ros.world.local_world import MEMORY_S, Surroundings
 
 _STEP_M = 0.1
 _REACH = (33, 33, 14)  # steps to each side
 _MOST_TRIED = 150
+_IN_VIEW = 0.9  # of the way to the picture's edge
+_ELSEWHERE_M = 1.0
 _SPARE_M = 0.015  # since the way between two places may come nearer than either
 _MAP_SLACK_M = 0.05  # or no place of the lattice would lie in a door
 
@@ -42,6 +47,22 @@ class Reachable:
         rows = rows[np.argsort(costs[rows])]
         straight = (row for row in rows[:: 1 + len(rows) // _MOST_TRIED] if self.is_clear(self._here, self.places[row]))
         return int(next(straight, costs.argmin()))
+
+    def way_to_view(
+        self, place: np.ndarray, heights_m: tuple[float, float], slopes: tuple[float, float], unlike: Iterable = ()
+    ) -> list[np.ndarray]:
+        """To the nearest place from which the drone's width round `place` shows, between these heights."""
+        places, radius_m = self.places, self._margins.thing_m
+        near_m = np.hypot(*(places[:, :2] - place[:2]).T) - radius_m
+        low_m, high_m = (places[:, 2] + _IN_VIEW * slope * near_m for slope in slopes)
+        is_fit = (low_m < heights_m[0]) & (heights_m[1] < high_m) & (near_m < RANGE_M - 2.5 * radius_m)
+        for earlier in unlike:
+            is_fit &= np.hypot(*(places[:, :2] - earlier[:2]).T) > _ELSEWHERE_M
+        rows = np.flatnonzero(is_fit)
+        for row in rows[np.argsort(self.lengths_m[rows])][: 20 * _MOST_TRIED : 10]:
+            if self._airspace.keeps(places[row], place, radius_m * 0.8):
+                return self.path_to(int(row))
+        return []
 
     def path_to(self, place: int, beyond: np.ndarray | None = None) -> list[np.ndarray]:
         """Few corners, without the drone's own place. It goes on to `beyond` if it can."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from casmo_ros.flight.behaviours.take_off import assumed_column_m
 from casmo_ros.maps import VoxelMap
-from casmo_ros.maps.bounds import assumed_radius_m, box_of, check_box, is_take_off_map
+from casmo_ros.maps.bounds import box_of, check_box, is_take_off_map
 from casmo_ros.maps.describe import point_text
 from casmo_ros.planning import Planner
 from casmo_ros.planning.exploring import airspace_of

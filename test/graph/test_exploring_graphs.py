@@ -60,7 +60,8 @@ def test_only_the_simulator_is_told_of_the_truth(graph_of, tmp_path, values, par
     truth = true_world(*load_scene(told(graph, "sim", tmp_path))).voxel_map
     assert np.allclose(truth.high, (13.2, 9.15, 2.85) if is_built_in else ROOM.high)
     assert not (tmp_path / "out" / "map.npz").exists()
-    assert any("ASSUMES" in note for note in graph.notes) == (not partial)
+    assert any("ASSUMES" in note for note in graph.notes)
+    assert ("There is no map." in graph.notes) == (not partial)
 
 
 def test_the_start_and_the_floor_come_from_a_world_that_lies_anywhere(graph_of):

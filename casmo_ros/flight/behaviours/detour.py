@@ -18,7 +18,7 @@ from casmo_ros.geometry import wrap_angle
 from casmo_ros.safety.landing import Floor, survey
 from casmo_ros.safety.monitor import Cause, Limit
 from casmo_ros.safety.sweep import resampled
-from casmo_ros.world.grid import RANGE_M
+from casmo_ros.world.grid import CELL_M, RANGE_M
 
 _DETOURS_PER_VIEW, _DETOURS_HOME = 3, 8
 _WAITS_S = {Cause.PERSON: 1.5, Cause.THING: 0.3}  # to see all of it, and to let someone walk on
@@ -73,6 +73,7 @@ class Detour(Behaviour):
         super().__init__(context)
         self._looking = Timer()
         self._goal, self._left_m, self._strides = np.full(3, math.inf), math.inf, 0
+        self._has_stepped_back = False
 
     def is_due(self) -> bool:
         flight = self.flight
@@ -123,12 +124,25 @@ class Detour(Behaviour):
         if flight.route.is_homeward and self._is_home_taken():
             self._land_elsewhere("its landing spot cannot be seen free")
             return
-        yield from flight.look_round()
+        yield from self._look_again(goal, where)
         if not (yield from self._stride(goal)):
             flight.log.note(OBSTACLE, "no look shows free space at ({:.2f}, {:.2f}, {:.2f})".format(*where))
             if blockage.cause is Cause.DARK or flight.route.is_homeward:
                 flight.paths.barriers.append(where + _BARRIER)
             go_round(flight, OBSTACLE, "the way home cannot be seen", skips=blockage.cause is Cause.UNSEEN)
+
+    def _look_again(self, goal: np.ndarray, unseen: np.ndarray) -> Steps[None]:
+        """What is above or below the picture shows only from further off."""
+        flight, half_m = self.flight, self.flight.monitor.margins.half_height_m + CELL_M
+        heights_m, slopes = (goal[2] - half_m, goal[2] + half_m), flight.settings.camera.slopes()
+        if not flight.follower.could_see(unseen) and not self._has_stepped_back:
+            path = yield from flight.search_nearby(lambda near: near.way_to_view(goal, heights_m, slopes))
+            self._has_stepped_back = True
+            if path:
+                yield from flight.excursion(path)
+                yield from flight.look_at(goal)
+                return
+        yield from flight.look_round()
 
     def _is_home_taken(self) -> bool:
         flight, spot = self.flight, self.flight.route.spot.position
@@ -168,7 +182,7 @@ class Detour(Behaviour):
         """As near the goal as space seen free leads, and a look from there. False if that is no nearer than before."""
         flight = self.flight
         if math.dist(goal, self._goal) > _SAME_GOAL_M:
-            self._goal, self._left_m, self._strides = goal, math.inf, 0
+            self._goal, self._left_m, self._strides, self._has_stepped_back = goal, math.inf, 0, False
 
         def choose(reachable: Reachable) -> list[np.ndarray]:
             costs_m = _left_m(reachable.places, goal) + _PER_M_FLOWN * reachable.lengths_m

@@ -16,9 +16,8 @@ from casmo_ros.world.grid import RANGE_M
 _SEEN_FROM_M, _JUST_S = 3.0, 7.0  # a camera sees the floor only from afar, so "just" includes the flight from there
 _LOW_M = 0.45  # from here the autopilot lands it
 _AT_HOME_M = 0.25
-_VIEWPOINTS, _VIEWPOINTS_TRIED = 2, 300
+_VIEWPOINTS = 2
 _ROUNDS = 4
-_UNDER_VIEW = 0.9  # of the way to the picture's lower edge
 
 
 class Land(Behaviour):
@@ -28,7 +27,6 @@ class Land(Behaviour):
         super().__init__(context)
         settings = context.settings
         self._fresh_s = _JUST_S + _SEEN_FROM_M / settings.vehicle.speed_m_s
-        self._dip = -_UNDER_VIEW * settings.camera.slopes()[0]
         self._rounds, self._viewed_from = 0, np.empty((0, 3))
 
     def is_due(self) -> bool:
@@ -65,9 +63,12 @@ class Land(Behaviour):
 
     def _at_home(self, spot: np.ndarray) -> Steps[bool]:
         flight, low = self.flight, np.append(spot[:2], self.flight.world.floor_z + _LOW_M)
+        heights_m, slopes = (flight.world.floor_z,) * 2, flight.settings.camera.slopes()
         while self._floor_at(low, self._fresh_s) == Floor.UNSEEN and len(self._viewed_from) < _VIEWPOINTS:
             flight.status.detail = "looking at its landing spot"
-            path = yield from flight.search_nearby(lambda reachable: self._viewpoint(reachable, low))
+            path = yield from flight.search_nearby(
+                lambda near: near.way_to_view(low, heights_m, slopes, self._viewed_from)
+            )
             self._viewed_from = np.vstack([self._viewed_from, path[-1] if path else flight.here.position])
             yield from flight.excursion(path)
             yield from flight.look_at(low) if path else flight.look_round()
@@ -81,19 +82,6 @@ class Land(Behaviour):
 
             yield from flight.excursion((yield from flight.search_nearby(way_there)))
         return (yield from self._descend())
-
-    def _viewpoint(self, reachable: Reachable, low: np.ndarray) -> list[np.ndarray]:
-        """The nearest from which the whole spot is in the picture."""
-        flight, places, radius_m = self.flight, reachable.places, self.flight.monitor.margins.thing_m
-        apart_m = np.hypot(*(places[:, :2] - low[:2]).T)
-        is_fit = ((apart_m - radius_m) * self._dip > places[:, 2] - flight.world.floor_z) & (apart_m < RANGE_M - 0.5)
-        for earlier in self._viewed_from:
-            is_fit &= np.hypot(*(places[:, :2] - earlier[:2]).T) > 1.0
-        rows = np.flatnonzero(is_fit)
-        for row in rows[np.argsort(reachable.lengths_m[rows])][: 10 * _VIEWPOINTS_TRIED : 10]:
-            if flight.paths.airspace.keeps(places[row], low, radius_m * 0.8):
-                return reachable.path_to(int(row))
-        return []
 
     def _nearby(self, least: Floor) -> Steps[bool]:
         flight, speed_m_s = self.flight, self.flight.settings.vehicle.speed_m_s
