@@ -104,16 +104,19 @@ def test_casmo_explores_with_its_tree_and_whole_hovers():
     assert len(np.unique(hovers, axis=0)) == len(hovers) >= 5 and np.ptp(hovers[:, :2], axis=0).max() > 1
 
 
-@pytest.mark.parametrize(
-    ("x", "reason", "words"),
-    [(0.42, "preflight_failed", "next to the drone"), (-0.72, "replan_failed", "stands at the drone's home")],
-    ids=["in view", "behind it"],
-)
-def test_something_in_the_column_ends_the_mission_untouched(x, reason, words):
+def beside_a_post(x):
     post = Boxes.from_rows([(START[0] + x, 1.0, 0, START[0] + x + 0.3, 1.4, 1.8)])
-    result = exploring(with_boxes(CABIN, post, OCCUPIED), flight__preflight_timeout_s=8).fly()
-    assert (result.reason, result.landed, result.simulation["collisions"]) == (reason, True, 0)
-    assert words in result.detail
+    return exploring(with_boxes(CABIN, post, OCCUPIED), flight__preflight_timeout_s=8, mission__budget_s=25).fly()
+
+
+def test_something_in_the_column_and_in_view_stops_the_take_off():
+    result = beside_a_post(0.42)
+    assert (result.reason, result.landed, "next to the drone" in result.detail) == ("preflight_failed", True, True)
+
+
+def test_something_in_the_column_behind_it_is_seen_in_the_look_round_and_not_touched():
+    result = beside_a_post(-0.72)
+    assert result.duration_s > 0 and (result.landed, result.simulation["contacts"]) == (True, [])
 
 
 def test_it_searches_on_when_its_planner_and_its_worker_answer_late():

@@ -110,7 +110,7 @@ def test_the_drone_and_the_doctor_need_neither_map_nor_start(weights):
     graph = onboard_graph(LaunchArguments(given).settings(onboard_defaults()))
     assert "mapper" in {node.name for node in graph.nodes}
     for text in (" ".join(graph.notes), check_map(graph.settings)[0].message):
-        assert "within 0.66 m" in text and "up to 1.40 m" in text and "(-2 -2 0) to (6 4 2.5)" in text
+        assert "within 0.60 m" in text and "up to 0.90 m" in text and "(-2 -2 0) to (6 4 2.5)" in text
 
 
 def test_casmo_plan_goes_on_from_a_partial_map_and_refuses_none(graph_of, capsys):
