@@ -98,7 +98,7 @@ def mark_free(grid: Grid, image: RangeImage, now_s: float) -> None:
                     grid.free_s[cell], grid.dark_looks[cell], grid.free_from[cell] = now_s, 0, column
                 elif near_share <= _MOST_HOLES:  # before a far end: only as good as remembered, and soon doubted
                     if range_m < _BEFORE_FAR_END_M:
-                        grid.free_s[cell] = max(grid.free_s[cell], now_s - FRESH_S)
+                        grid.free_s[cell] = max(grid.free_s[cell], now_s - FRESH_S - _AGAIN_S)
                         grid.dark_looks[cell], grid.free_from[cell] = DARK_LOOKS // 2, column
                 elif hole_share <= 1:
                     grid.dark_looks[cell] = min(grid.dark_looks[cell] + 1, DARK_LOOKS)

@@ -127,6 +127,7 @@ def blind_corners(image: RangeImage, grid: Grid, floor_z: float) -> np.ndarray:
             y = found[count, 1] = image.origin[1] + min(one, other) * math.sin((column + 1) * BIN)
             is_tall, k = False, cell_of(floor_z + _HIDES_M) & Z
             for around in range(9):
-                is_tall |= not grid.free_s[(cell_of(x) + around // 3 - 1) & XY, (cell_of(y) + around % 3 - 1) & XY, k]
+                cell = ((cell_of(x) + around // 3 - 1) & XY, (cell_of(y) + around % 3 - 1) & XY, k)
+                is_tall |= not grid.free_s[cell] or grid.slots[cell] > 0  # it may have come into space seen free
             count += is_tall
     return found[:count]

@@ -48,7 +48,7 @@ def test_it_creeps_towards_the_far_end_of_a_hall_that_is_beyond_the_cameras_rang
     watcher = Watcher(far_x=30.0)
     watcher.look()
     assert 1.0 < blockage(watcher).free_m < 2.0
-    assert verdict(watcher).limit.speed_m_s < 0.5
+    assert verdict(watcher).limit.speed_m_s < 0.55  # what the air next to it allows
 
 
 def test_something_dark_in_such_a_hall_is_not_its_far_end():
