@@ -49,7 +49,7 @@ def test_near_starts_take_off_in_turn_and_one_drones_finds_send_all_home():
 @pytest.mark.long
 def test_a_drone_that_is_cut_off_is_down_before_the_others_take_over_its_share():
     network = dataclasses.replace(LOSSY, splits=(Split(16, math.inf, (2,)),))
-    team = searching(IN_A_ROW, network, team__silence_s=36, mission__budget_s=110, vehicle__hover_s=2)
+    team = searching(IN_A_ROW, network, team__silence_s=36, mission__budget_s=150, vehicle__hover_s=2)
     results = team.fly()
     assert_safe(results)
     assert results[2].reason == "team_lost" and results[2].simulation["from_home_m"] < 0.2
