@@ -214,10 +214,13 @@ def remove_rows(grid: Grid, rows: np.ndarray) -> None:
 def free_cylinder(
     grid: Grid, x: float, y: float, radius_m: float, low_z: float, high_z: float, since_s: float, now_s: float
 ) -> None:
-    """Take the cells in it that have been free since this time to be free now."""
+    """Take the cells in it that have been free since this time to be free now. A view of a hole is not undone."""
     for i in range(cell_of(x - radius_m), cell_of(x + radius_m) + 1):
         for j in range(cell_of(y - radius_m), cell_of(y + radius_m) + 1):
             if ((i + 0.5) * CELL_M - x) ** 2 + ((j + 0.5) * CELL_M - y) ** 2 <= radius_m**2:
                 for k in range(cell_of(low_z), cell_of(high_z) + 1):
-                    if grid.free_s[i & XY, j & XY, k & Z] >= since_s:
-                        grid.free_s[i & XY, j & XY, k & Z] = now_s
+                    cell = (i & XY, j & XY, k & Z)
+                    if since_s and grid.dark_looks[cell] == DARK_LOOKS:  # it is too near to be looked at again
+                        grid.free_s[cell] *= grid.free_s[cell] >= now_s - FRESH_S
+                    elif grid.free_s[cell] >= since_s:
+                        grid.free_s[cell] = now_s

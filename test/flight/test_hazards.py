@@ -13,6 +13,7 @@ from casmo_ros.sim.direct import DirectFlight
 GAP_M = Settings().safety.person_gap_m
 ONCE_TOUCHED = {
     "a dark post put into space that was seen free": ("things", 47),
+    "such a post, whose doubted cells were kept free next to the drone": ("things", 100107),
     "a door's jamb, in a dash from a walker": ("walkers", 53),
 }
 

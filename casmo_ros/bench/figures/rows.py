@@ -44,6 +44,7 @@ FIGURES = (
         1000,
         measures.things,
         measures.hazard_tables,
+        first_seed=FIRST_SEED + 1000,  # an earlier one is a regression test
     ),
     Figure(
         "people",
