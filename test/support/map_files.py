@@ -93,9 +93,9 @@ def octree(cells, resolution, binary=True):
     return f"{title}\nid OcTree\nsize {count}\nres {resolution}\ndata\n".encode() + data
 
 
-def map_server(folder, grey, **fields):
-    Image.fromarray(grey).save(folder / "plan.png")
-    fields = {"image": "plan.png", "resolution": 0.15, "origin": [0, 0, 0], "negate": 0, **fields}
+def map_server(folder, grey, name="plan.png", **fields):
+    Image.fromarray(grey).save(folder / name)
+    fields = {"image": name, "resolution": 0.15, "origin": [0, 0, 0], "negate": 0, **fields}
     return "".join(f"{key}: {value}\n" for key, value in fields.items()).encode()
 
 
@@ -114,6 +114,7 @@ def every_format(folder):
     cells = np.full((28, 20, 16), FREE, np.uint8)
     cells[20:22, 12:14] = OCCUPIED
     points, mesh = np.vstack([shell((0, 0, 0), SIZE, 0.15), shell(*PILLAR, 0.15)]), room_mesh()
+    grey = np.where(cells[:, :, 0] == FREE, 254, 0).astype(np.uint8).T[::-1]
     cubes = "".join(f"cube {x} {y} {z} obstacle\n" for x, y, z in np.argwhere(cells == OCCUPIED))
     return {
         "npz": npz(cells=cells, origin=np.zeros(3), resolution=0.15),
@@ -131,7 +132,7 @@ def every_format(folder):
         "dae": collada_file(mesh),
         "glb": y_up(mesh).export(file_type="glb"),
         "gltf": trimesh.exchange.gltf.export_gltf(y_up(mesh).scene(), embed_buffers=True)["model.gltf"],
-        "map_server": map_server(folder, np.where(cells[:, :, 0] == FREE, 254, 0).astype(np.uint8).T[::-1]),
+        "map_server": map_server(folder, grey, "every-format.png"),  # other tests write plan.png in that folder
         "3d-mos": f"28\n20\n16\n\n{cubes}---\nrobot 1 1 1 0 0 0 occlusion 45 1.0 0.1 10\n".encode(),
         "boxes": BOXES.encode(),
     }
