@@ -115,8 +115,7 @@ def run(arguments: argparse.Namespace) -> int:
     failed = [case for case in cases if case.failure and not arguments.misplaced]
     for case in failed:
         print(f"FAILED {case.name}: {case.failure}", file=sys.stderr)
-    # Without --gazebo or --junit it is a benchmark, whose callers expect 0 whatever the figures.
-    return int(bool(failed) and (in_gazebo or bool(arguments.junit)))
+    return int(bool(failed))
 
 
 def _check(arguments: argparse.Namespace, settings: Settings) -> None:

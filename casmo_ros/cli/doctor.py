@@ -47,6 +47,7 @@ def _examine(settings: Settings, arguments: argparse.Namespace) -> Iterator[Find
         "tracker": lambda: [] if arguments.no_tracker else computer.check_tracker(settings, survey()),
         "weights": lambda: computer.check_weights(settings),
         "map": lambda: computer.check_map(settings),
+        "disk": lambda: computer.check_disk(settings),
         "network": lambda: computer.check_team_network(settings),
         "link": lambda: check_autopilot(settings, arguments.timeout),
     }

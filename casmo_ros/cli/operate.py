@@ -10,7 +10,7 @@ from pathlib import Path
 from casmo_ros.cli.options import add_config_options, settings_from
 from casmo_ros.errors import CasmoError
 from casmo_ros.graph.dds import operator_environment
-from casmo_ros.graph.description import checked_namespace
+from casmo_ros.graph.description import checked_namespace, loopback_environment
 from casmo_ros.graph.runner import require_ros
 from casmo_ros.settings.team import TeamSettings
 
@@ -47,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.timeout = 30.0 if for_team else 10.0
     if for_team:
         return _run_for_team(arguments, team, namespace)
+    # Before Fast DDS 2.14, as on Humble, a process without the nodes' profile cannot reach them while Wi-Fi is up.
+    os.environ.update({name: os.environ.get(name) or ours for name, ours in loopback_environment().items()})
     from casmo_ros.nodes.operating import operate
 
     return operate(

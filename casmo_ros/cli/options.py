@@ -8,6 +8,8 @@ from typing import Any
 from casmo_ros.errors import SettingsError
 from casmo_ros.settings import Settings
 
+_KEEP_OUT = "map.keep_out"
+
 
 def add_config_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -56,15 +58,24 @@ def add_gazebo_options(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
-    """The defaults, then each --config, then each --set, then the named flags."""
+    """The defaults, then each --config, then each --set, then the named flags. Keep-out boxes add up."""
     settings = base or Settings()
     for path in arguments.config:
-        settings = settings.updated_from_file(path)
+        settings = _with_boxes_of(settings, settings.updated_from_file(path))
     values = {}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:
             raise SettingsError(f"--set {assignment}: has no value. Write --set NAME=VALUE.")
         values[name] = value
+        if name.strip().lower() == _KEEP_OUT:
+            settings = _with_boxes_of(settings, settings.updated({name: values.pop(name)}))
     values.update({name: value for name, value in vars(arguments).items() if "." in name and value is not None})
-    return settings.updated(values)
+    return _with_boxes_of(settings, settings.updated(values))
+
+
+def _with_boxes_of(earlier: Settings, later: Settings) -> Settings:
+    """To name one place that the drone must stay out of is not to allow the others."""
+    numbers = (*earlier.map.keep_out, *later.map.keep_out)
+    boxes = dict.fromkeys(numbers[first : first + 6] for first in range(0, len(numbers), 6))
+    return later.updated({_KEEP_OUT: [number for box in boxes for number in box]})

@@ -9,7 +9,9 @@ from typing import Sequence
 
 from casmo_ros.doctor.finding import FAIL, OK, WARN, Finding
 from casmo_ros.graph.checks import limits_notes, start_notes
+from casmo_ros.graph.dds import require_fast_dds
 from casmo_ros.graph.onboard import check_network, load_flyable
+from casmo_ros.graph.output import check_output
 from casmo_ros.graph.runner import require_ros
 from casmo_ros.maps.describe import summary
 from casmo_ros.perception import realsense
@@ -33,6 +35,7 @@ def check_ros() -> list[Finding]:
         cause = loaded.stderr.strip().rpartition("\n")[2].strip()
         remedy = "Check RMW_IMPLEMENTATION, source ROS 2 and the workspace, or install casmo_ros again."
         return [Finding("ros", FAIL, f"the nodes cannot load ({cause}). {remedy}")]
+    require_fast_dds()
     return [Finding("ros", OK, f"{loaded.stdout.strip()}, domain {os.environ.get('ROS_DOMAIN_ID') or 0}")]
 
 
@@ -90,6 +93,13 @@ def check_map(settings: Settings) -> list[Finding]:
         return [Finding("map", OK, " ".join(limits_notes(voxel_map, settings)))]
     starts = [Finding("team", OK, note) for note in start_notes(flown)]
     return [Finding("map", OK, f"{summary(voxel_map)}; the start has a plan"), *starts]
+
+
+def check_disk(settings: Settings) -> list[Finding]:
+    free_mb, reserve_mb = check_output(settings.mission.out), settings.recording.keep_free_mb
+    if free_mb < reserve_mb:
+        return [Finding("disk", WARN, f"{free_mb:.0f} MB are free, so no images will be kept. Free {reserve_mb:g} MB.")]
+    return [Finding("disk", OK, f"{free_mb / 1000:.1f} GB are free for the results")]
 
 
 def check_team_network(settings: Settings) -> list[Finding]:

@@ -1,4 +1,4 @@
-"""Fast DDS profiles for a team, made from the loopback one."""
+"""Fast DDS profiles for a team and for the operator, made from the loopback one."""
 
 from __future__ import annotations
 
@@ -90,8 +90,8 @@ def require_fast_dds() -> None:
     other = os.environ.get("RMW_IMPLEMENTATION", "")
     if other and not other.startswith("rmw_fastrtps"):
         raise SettingsError(
-            f"RMW_IMPLEMENTATION is {other}, which would ignore team.network and may put every node and image on "
-            "the network. A team needs rmw_fastrtps_cpp."
+            f"RMW_IMPLEMENTATION is {other}, which would ignore our DDS profiles and put every node and image on "
+            "the network, where anyone could start the drone. Set it to rmw_fastrtps_cpp."
         )
 
 

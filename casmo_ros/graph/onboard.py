@@ -10,6 +10,7 @@ from casmo_ros.files import config_path
 from casmo_ros.graph.checks import check_mission, is_local_link, limits_notes, start_notes
 from casmo_ros.graph.dds import PROFILE_VARIABLE, network_profile, own_address, require_fast_dds
 from casmo_ros.graph.description import Graph, NodeSpec, checked_namespace, drone_nodes, loopback_environment
+from casmo_ros.graph.output import check_output
 from casmo_ros.maps import VoxelMap
 from casmo_ros.perception.detector import load_detector
 from casmo_ros.planning.starts import member_settings, with_starts
@@ -25,6 +26,8 @@ def onboard_graph(settings: Settings, camera: bool = True, tracker: bool = True,
     """Without `camera` or `tracker`, another driver must publish that node's topics."""
     settings = named(settings, namespace)
     in_team = settings.team.size > 1
+    require_fast_dds()
+    check_output(settings.mission.out)
     warnings = [*_check_recordings(settings), *(check_network(settings) if in_team else [])]
     voxel_map, settings = load_flyable(settings)
     load_detector(settings)
@@ -69,7 +72,6 @@ def check_network(settings: Settings) -> list[str]:
             "a team needs a network, and DDS stays on this computer until you choose one. Set team.network to the "
             "team's subnet, such as 192.168.8.0/24. docs/team-network.md says what that exposes."
         )
-    require_fast_dds()
     notes = [f"The team node is on the network, at {own_address(team.network)}."]
     if (os.environ.get("ROS_SECURITY_ENABLE"), os.environ.get("ROS_SECURITY_STRATEGY")) != ("true", "Enforce"):
         notes.append(

@@ -8,6 +8,7 @@ from pathlib import Path
 from casmo_ros.flight.folder import MAP_FILE, make_folder, set_mission_aside
 from casmo_ros.graph.checks import check_mission, limits_notes
 from casmo_ros.graph.description import Graph
+from casmo_ros.graph.output import check_output
 from casmo_ros.maps import VoxelMap, save_map
 from casmo_ros.maps.describe import point_text
 from casmo_ros.planning.airspace import Airspace
@@ -37,6 +38,7 @@ def check_scene(voxel_map: VoxelMap, settings: Settings) -> list[str]:
 
 def with_folder(voxel_map: VoxelMap, settings: Settings) -> Settings:
     """Makes the mission's folder. Unless the drone explores, it saves the built-in room there for the nodes to read."""
+    check_output(settings.mission.out)
     folder, saves_room = make_folder(settings.mission.out), not (settings.map.path or settings.mission.explore)
     given = {"map.path": settings.map.path, "sim.world": settings.sim.world}
     paths = {name: Path(path).expanduser().absolute() for name, path in given.items() if path}

@@ -25,6 +25,7 @@ from casmo_ros.flight.mission import Mission
 from casmo_ros.flight.result import ABORTED
 from casmo_ros.flight.signals import Fault, PlanRequest, State
 from casmo_ros.flight.states import SEARCHING
+from casmo_ros.graph.output import check_output
 from casmo_ros.nodes import convert
 from casmo_ros.nodes.base import ERROR, LATCHED, OK, WARN, CasmoNode, run_node
 from casmo_ros.nodes.wires import Wires
@@ -129,6 +130,7 @@ class ExecutorNode(CasmoNode):
 
     def _begin(self, budget_s: float) -> None:
         out, explores = self.settings.mission.out, self.settings.mission.explore
+        check_output(out)
         self._folder = prepare_folder(out, explores) if self._controller.mission is None else further_folder(out)
         self._has_saved_views = False
         self._vehicle.begin_mission()

@@ -48,6 +48,7 @@ def test_a_collision_a_missed_landing_or_no_take_off_fails_the_run_and_its_junit
 
     monkeypatch.setattr(bench_missions, "fly_demo", fly)
     words = ["bench", "missions", "--junit", str(tmp_path / "junit.xml"), "--trials"]
+    assert main(["bench", "missions", "--trials", "2"]) == 1
     assert [main([*words, trials]) for trials in "1245"] == [0, 1, 1, 2]
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
     assert [suite.get(count) for count in ("tests", "failures", "errors")] == ["5", "3", "1"]

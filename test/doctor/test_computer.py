@@ -68,4 +68,4 @@ def test_the_command_goes_on_after_a_failure_and_exits_with_1(tmp_path):
     )
     levels = {finding["check"]: finding["level"] for finding in json.loads(done.stdout)}
     assert levels.pop("ros") in ("ok", "fail")
-    assert (done.returncode, levels) == (1, {"weights": "fail", "map": "ok", "link": "fail"})
+    assert (done.returncode, levels) == (1, {"weights": "fail", "map": "ok", "disk": "ok", "link": "fail"})

@@ -28,6 +28,17 @@ def test_nothing_on_the_drone_can_start_a_search_or_take_the_executor_down(missi
     assert not any(node.required or node.use_sim_time for node in graph.nodes)
 
 
+def test_a_middleware_that_would_put_the_drone_on_the_network_is_refused(mission, monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_cyclonedds_cpp")
+    with pytest.raises(SettingsError, match="anyone could start the drone"):
+        onboard_graph(onboard_defaults().updated(mission))
+
+
+def test_a_folder_that_cannot_be_made_is_refused_at_launch(mission):
+    with pytest.raises(CasmoError, match="cannot hold the results"):
+        onboard_graph(onboard_defaults().updated({**mission, "mission.out": mission["map.path"] / "out"}))
+
+
 def test_other_drivers_and_the_users_dds_profile_can_stand_in(mission, monkeypatch):
     monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", "mine.xml")
     graph = onboard_graph(onboard_defaults().updated(mission), camera=False, tracker=False)
