@@ -6,6 +6,7 @@ import pytest
 from support.flights import START, small_room, small_settings
 
 from casmo_ros.bench.hazards.flights import ARMS, KINDS, Trial
+from casmo_ros.bench.missions import faulty_scene
 from casmo_ros.flight.signals import State
 from casmo_ros.settings import Settings
 from casmo_ros.sim.direct import DirectFlight
@@ -40,6 +41,20 @@ def test_it_keeps_the_gap_and_flies_over_nobody(seed):
     row = Trial("people", seed).fly()
     is_hidden = row["case"] == "behind_door_jamb"
     assert row["nearest_person_m"] >= (0.3 if is_hidden else GAP_M) and row["over_person_s"] == 0
+
+
+@pytest.mark.long
+def test_only_the_failsafe_of_a_dead_executor_comes_down_on_a_ball():
+    seed = 100147
+    settings = Settings().updated_from_file("rough").updated_from_file("fast")
+    flight = DirectFlight(*faulty_scene(settings.updated({"mission.budget_s": 30, "planner.effort": 0.1}), seed))
+    while "executor_killed" not in flight.simulation.active_faults:
+        assert not flight.is_over
+        flight.step()
+    assert flight.simulation.contacts == []
+    result = flight.fly()
+    assert result.landed
+    assert all(one["with"] == "object" and one["position"][2] < 0.3 for one in result.simulation["contacts"])
 
 
 def towards(view, tmp_path, **values):
